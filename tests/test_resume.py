@@ -1,6 +1,5 @@
 """Signals, crashes and damage: every round ends up in metrics/ once, with the same bits."""
 
-import json
 import os
 import shutil
 import signal
@@ -14,7 +13,6 @@ from helpers import (
     COMMAND,
     DIGITS,
     GOLDEN,
-    ROOT,
     TARGET,
     assert_close_metrics,
     assert_same_bits,
@@ -195,14 +193,3 @@ def test_what_resume_refuses(tmp_path):
     RunFolder(out).update(format_version=99)
     with pytest.raises(InputError, match="Upgrade"):
         raydomd.load(out)
-
-
-def test_a_folder_of_format_version_1_opens_and_resumes(tmp_path):
-    """The fixture is never rewritten. It stopped after round 7, and `expected` goes on to 12."""
-    fixture = shutil.copytree(ROOT / "tests" / "formats" / "version-1", tmp_path / "copy")
-    old, expected = raydomd.load(fixture / "run"), pq.read_table(fixture / "expected.parquet")
-    assert json.loads((fixture / "run" / "run.json").read_text())["format_version"] == 1
-    assert_close_metrics(old.metrics, expected[: 2 * 7], 0)
-    assert old.decisions["log"].shape == (6, 3, 3)
-    assert cli("report", old.path).exit_code == 0
-    assert_close_metrics(resume(old.path, rounds=12).metrics, expected, 1e-7)

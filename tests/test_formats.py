@@ -1,0 +1,44 @@
+"""Folders that released versions wrote open and extend. The fixtures are never rewritten."""
+
+import shutil
+
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import pytest
+from helpers import ROOT, assert_close_metrics, cli
+
+import raydomd
+
+
+@pytest.fixture
+def version_1(tmp_path):
+    """Beside each folder is `expected`: the metrics after that version had extended it."""
+    return shutil.copytree(ROOT / "tests" / "formats" / "version-1", tmp_path / "copy")
+
+
+def assert_opens_and_extends(folder):
+    old, expected = raydomd.load(folder), pq.read_table(folder.parent / "expected.parquet")
+    expected = expected.drop(
+        [name for name in ("run", "network.graph") if name in expected.schema.names]
+    )
+    played = old.record["experiment"]["rounds"]
+    assert old.record["format_version"] == 1
+    assert_close_metrics(old.metrics, expected.filter(pc.field("round") <= played), 0)
+    assert cli("report", folder).exit_code == 0
+    extended = raydomd.resume(folder, rounds=pc.max(expected["round"]).as_py(), quiet=True)
+    assert_close_metrics(extended.metrics, expected, 1e-7)
+    return extended
+
+
+def test_a_run_with_delays(version_1):
+    assert assert_opens_and_extends(version_1 / "run").decisions["log"].shape == (6, 3, 3)
+
+
+def test_a_run_with_automatic_steps_and_a_part_of_the_users_own(version_1, monkeypatch):
+    monkeypatch.chdir(version_1 / "own-part")
+    steps = raydomd.load("run").record["plan"]["steps"]
+    assert assert_opens_and_extends(version_1 / "own-part" / "run").record["plan"]["steps"] == steps
+
+
+def test_a_study(version_1):
+    assert len(assert_opens_and_extends(version_1 / "study" / "study").runs) == 4
