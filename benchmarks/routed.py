@@ -7,7 +7,7 @@ import time
 
 from measure import print_machine, require_same, timed_run
 
-from raydomd.runtime.ray_session import ray_session
+from raydomd.runtime.ray.session import ray_session
 
 LEARNERS, STEPS = 128, 26
 

@@ -11,7 +11,6 @@ from rich.console import Console
 from raydomd.base.errors import InputError, RunError
 from raydomd.experiment.parsing import Source, read_source, validate
 from raydomd.experiment.study import is_study_tree
-from raydomd.experiment.study_folder import StudyFolder, is_study
 from raydomd.report.notices import solver_doubts
 from raydomd.report.page import Report
 from raydomd.report.results import Run, Study
@@ -21,6 +20,7 @@ from raydomd.runtime.driver import Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.launch import Launcher
 from raydomd.runtime.study_runner import StudyRunner
+from raydomd.storage.study_folder import StudyFolder, is_study
 
 Folder = str | os.PathLike[str]
 

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from raydomd.runtime.ray_session import ray_session
+from raydomd.runtime.ray.session import ray_session
 
 settings.register_profile(
     "seeded",

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from raydomd.algorithms.algorithm import State
-from raydomd.experiment.plan import Capacity, make_plan
-from raydomd.experiment.run_folder import RunFolder
 from raydomd.experiment.workload import Workload
-from raydomd.runtime.crew import Crew
+from raydomd.planning.plan import Capacity, make_plan
+from raydomd.runtime.actor_group import Crew
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.recorder import Recorder
+from raydomd.storage.run_folder import RunFolder
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import textwrap
 from typing import get_args
 
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.experiment.build_contenders import MIRRORS
+from raydomd.experiment.build_algorithms import MIRRORS
 from raydomd.geometry.sets import SETS
 from raydomd.network.build import SCHEDULES
 from raydomd.network.settings import Family, WeightRule

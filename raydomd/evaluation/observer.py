@@ -11,9 +11,9 @@ from raydomd.algorithms.algorithm import Contender
 from raydomd.base.arrays import Array
 from raydomd.evaluation.columns import SCHEMA
 from raydomd.evaluation.global_loss import GlobalLoss
-from raydomd.evaluation.readings import TOTALS, Readings, total_distance
+from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, total_distance
 from raydomd.evaluation.regret import add_regret, empty_sums
-from raydomd.evaluation.simulation import RoundOrder, Simulation
+from raydomd.evaluation.settings import ObserverSettings
 from raydomd.problems.problem import Objective, Problem
 
 # A loss this many times the first one is past recovery, long before it would overflow.
@@ -32,16 +32,16 @@ class Observed:
 class Observer:
     def __init__(
         self,
-        simulation: Simulation,
+        settings: ObserverSettings,
         problem: Problem,
         held_out: Objective | None,
         memory: dict[str, Array],
     ) -> None:
         """`memory` is what `self.memory` held at a checkpoint, or empty before round 1."""
-        self.simulation, self.problem, self.held_out = simulation, problem, held_out
-        count = len(simulation.contenders)
+        self.settings, self.problem, self.held_out = settings, problem, held_out
+        count = len(settings.contenders)
         self.memory = (
-            empty_sums(simulation, problem)
+            empty_sums(settings, problem)
             | {"first_loss": np.zeros(count), "diverged_in": np.zeros(count)}
             | {name: np.array(values) for name, values in memory.items()}
         )
@@ -55,23 +55,23 @@ class Observer:
         for index, order in enumerate(orders):
             batch = [
                 self._local_row(order, which, {name: totals[name][index][which] for name in totals})
-                for which in range(len(self.simulation.contenders))
+                for which in range(len(self.settings.contenders))
             ]
             if blocks[0].weights:
                 by_algorithm = zip(*(block.weights[index] for block in blocks), strict=True)
                 self._add_global(order, batch, [np.concatenate(each) for each in by_algorithm])
             rows += [row for which, row in enumerate(batch) if self._still_counts(which, row)]
             fallen = self.memory["diverged_in"]
-            if is_over := bool(fallen.all() if self.simulation.in_study else fallen.any()):
+            if is_over := bool(fallen.all() if self.settings.in_study else fallen.any()):
                 break
-        diverged = divergences(self.simulation.contenders, self.memory)
+        diverged = divergences(self.settings.contenders, self.memory)
         return Observed(pa.Table.from_pylist(rows, SCHEMA), diverged, is_over)
 
     def _local_row(self, order: RoundOrder, which: int, totals: dict[str, float]) -> Row:
-        n = self.simulation.learners
+        n = self.problem.learners
         return {
-            "label": self.simulation.contenders[which].label,
-            "seed": self.simulation.seed,
+            "label": self.settings.contenders[which].label,
+            "seed": self.settings.seed,
             "round": order.t,
             "sigma2": order.sigma2,
             "consensus_steps": order.steps[which],
@@ -85,12 +85,12 @@ class Observer:
         }
 
     def _add_global(self, order: RoundOrder, rows: list[Row], watched: list[Array]) -> None:
-        simulation, scope = self.simulation, self.simulation.scope
-        if simulation.watches_all:
+        settings, scope = self.settings, self.settings.scope
+        if settings.watches_all:
             for row, weights in zip(rows, watched, strict=True):
                 mean = weights.mean(axis=0, dtype=np.float64)
                 row["consensus_error"] = total_distance(weights, mean) / len(weights)
-            scored = scope.scored(simulation.seed, order.t, simulation.learners)
+            scored = scope.scored(settings.seed, order.t, self.problem.learners)
             watched = [weights[scored] for weights in watched]
         if self.held_out:
             for row, weights in zip(rows, watched, strict=True):
@@ -99,13 +99,11 @@ class Observer:
                 row["test_accuracy"] = None if accuracies is None else accuracies.mean()
         if scope.mode == "local":
             return
-        global_loss = GlobalLoss(self.problem, scope, simulation.seed, order.t)
+        global_loss = GlobalLoss(self.problem, scope, settings.seed, order.t)
         for row, weights in zip(rows, watched, strict=True):
             row.update(global_loss.measure(weights))
         if scope.minimiser:
-            add_regret(
-                simulation, self.problem, self.memory, order, global_loss.objectives[0], rows
-            )
+            add_regret(settings, self.problem, self.memory, order, global_loss.objectives[0], rows)
 
     def _still_counts(self, which: int, row: Row) -> bool:
         """An algorithm's rows end with the one in which it diverges."""

@@ -1,6 +1,7 @@
 """What the observer reads off a block of learners. Nothing here flows back to a learner."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ TOTALS = np.dtype(
         for name in ("loss", "accuracy", "distance", "messages", "lost", "bytes", "seconds")
     ]
 )
+
+
+class RoundOrder(NamedTuple):
+    """The coordinator's decisions for one round."""
+
+    t: int
+    topology: int  # its key
+    sigma2: float | None
+    steps: tuple[int, ...]  # K of each algorithm
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.evaluation.minimiser import minimise
-from raydomd.evaluation.simulation import RoundOrder, Simulation
+from raydomd.evaluation.readings import RoundOrder
+from raydomd.evaluation.settings import ObserverSettings
 from raydomd.problems.problem import Objective, Problem
 
 
@@ -15,18 +16,18 @@ def is_milestone(t: int) -> bool:
     return len(str(t).rstrip("0")) == 1
 
 
-def empty_sums(simulation: Simulation, problem: Problem) -> dict[str, Array]:
+def empty_sums(settings: ObserverSettings, problem: Problem) -> dict[str, Array]:
     names = ("regret", "total_loss", "regret_bound", "bound_distance")
-    start = simulation.geometry.start(problem.features, problem.outputs)
-    return {name: np.zeros(len(simulation.contenders)) for name in names} | {
+    start = settings.geometry.start(problem.features, problem.outputs)
+    return {name: np.zeros(len(settings.contenders)) for name in names} | {
         "path_length": np.zeros(1),
-        "minimiser": np.array(simulation.geometry.weights(start), float),
+        "minimiser": np.array(settings.geometry.weights(start), float),
         "static_minimiser": np.zeros((problem.features, problem.outputs)),
     }
 
 
 def add_regret(
-    simulation: Simulation,
+    settings: ObserverSettings,
     problem: Problem,
     sums: dict[str, Array],
     order: RoundOrder,
@@ -34,7 +35,7 @@ def add_regret(
     rows: list[dict[str, Any]],
 ) -> None:
     """Fill in the columns that need a minimiser, and bring `sums` up to this round."""
-    feasible, t = simulation.geometry.feasible, order.t
+    feasible, t = settings.geometry.feasible, order.t
     best = minimise(objective, feasible, sums["minimiser"], problem.l1)
     move = float(np.linalg.norm(best.weights - sums["minimiser"]))
     sums["minimiser"] = best.weights
@@ -43,7 +44,7 @@ def add_regret(
     sums["regret"] += losses - best.value
     sums["total_loss"] += losses
 
-    hindsight = problem.history(t) if simulation.scope.static and is_milestone(t) else None
+    hindsight = problem.history(t) if settings.scope.static and is_milestone(t) else None
     if hindsight:
         fixed = minimise(hindsight, feasible, sums["static_minimiser"], problem.l1)
         sums["static_minimiser"] = fixed.weights
@@ -52,8 +53,8 @@ def add_regret(
         row["regret"], row["path_length"] = sums["regret"][which], sums["path_length"][0]
         if hindsight:
             row["static_regret"] = sums["total_loss"][which] - t * fixed.value
-        if bound := simulation.regret_bounds[which]:
-            gap = best.gap + float(np.finfo(simulation.dtype).eps) * abs(best.value)
+        if bound := settings.regret_bounds[which]:
+            gap = best.gap + float(np.finfo(settings.dtype).eps) * abs(best.value)
             mixing = (order.sigma2 or 0.0) ** order.steps[which]
             carried = sums["bound_distance"][which]
             added, sums["bound_distance"][which] = bound.advance(carried, move, gap, mixing)

@@ -1,1 +1,1 @@
-"""From an experiment file to a checked plan, and the run folder that records it."""
+"""From an experiment file to a workload: its settings read, and its parts built."""

@@ -10,7 +10,7 @@ from raydomd.algorithms.algorithm import Contender
 from raydomd.base.arrays import Array
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
-from raydomd.experiment.build_contenders import build_algorithms, build_contenders, build_geometry
+from raydomd.experiment.build_algorithms import build_algorithms, build_contenders, build_geometry
 from raydomd.experiment.build_problem import Learning, build_learning
 from raydomd.experiment.classes import find_class
 from raydomd.experiment.own_code import blamed

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
-from raydomd.experiment.run_folder import RunFolder
+from raydomd.storage.run_folder import RunFolder
 
 
 @dataclass

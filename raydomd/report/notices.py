@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.experiment.run_folder import RunFolder
-from raydomd.experiment.study_folder import StudyFolder, is_study
 from raydomd.report.comparison import Series
+from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.study_folder import StudyFolder, is_study
 
 MOST_NOTICES = 8
 

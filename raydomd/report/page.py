@@ -13,15 +13,15 @@ import jinja2
 import tomli_w
 from matplotlib.figure import Figure
 
-from raydomd.experiment.atomic import replacing
-from raydomd.experiment.run_folder import RunFolder
-from raydomd.experiment.study_folder import StudyFolder, is_study
 from raydomd.report import charts
 from raydomd.report.comparison import collect
 from raydomd.report.drawings import draw_topologies
 from raydomd.report.exports import as_csv, as_latex
 from raydomd.report.notices import notices, remarks
 from raydomd.report.summary import as_text, finding, summarise
+from raydomd.storage.atomic import replacing
+from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.study_folder import StudyFolder, is_study
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("raydomd.report", ""), autoescape=True, trim_blocks=True

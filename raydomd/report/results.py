@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
 from raydomd.evaluation.columns import SCHEMA
-from raydomd.experiment.run_folder import RunFolder
-from raydomd.experiment.study_folder import StudyFolder
 from raydomd.report import charts
 from raydomd.report.page import TEMPLATES, Report
 from raydomd.report.summary import as_text, finding
+from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.study_folder import StudyFolder
 
 
 class _Results(ABC):

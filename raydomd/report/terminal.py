@@ -12,8 +12,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from rich.table import Column, Table
 
-from raydomd.experiment.plan import Plan
 from raydomd.experiment.workload import Workload
+from raydomd.planning.plan import Plan
 from raydomd.report.summary import as_text, number
 
 FIRST_LOG_SECONDS = 5.0

@@ -1,1 +1,1 @@
-"""The actors, and the driver that starts them. Only this folder imports Ray."""
+"""Driving a run or a study from start to end."""

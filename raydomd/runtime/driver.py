@@ -10,14 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.errors import DivergedError, InputError, RunError
-from raydomd.experiment.plan import Plan
-from raydomd.experiment.run_folder import RunFolder
+from raydomd.engine.events import Wish
 from raydomd.experiment.workload import Workload
-from raydomd.runtime.crew import Crew, CrewLostError
-from raydomd.runtime.events import Wish
+from raydomd.planning.plan import Plan
+from raydomd.runtime.actor_group import Crew, CrewLostError
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.ray_session import ray_session
+from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
+from raydomd.storage.run_folder import RunFolder
 
 Tables = Generator[pa.Table, None, None]
 
@@ -72,7 +72,9 @@ class Driver:
             yield from self._attempt(Crew)
             return
         with ray_session():
-            from raydomd.runtime.ray_crew import RayCrew  # only the session may import Ray first
+            from raydomd.runtime.ray.actor_group import (
+                RayCrew,
+            )  # only the session may import Ray first
 
             for restart in range(experiment.runtime.max_restarts + 1):
                 try:

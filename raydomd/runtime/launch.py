@@ -10,14 +10,14 @@ from typing import Any
 from raydomd.base.errors import InputError
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.parsing import override, validate
-from raydomd.experiment.plan import Plan, make_plan
-from raydomd.experiment.run_folder import RunFolder
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.workload import INPUT_KEYS, Workload, build_workload, input_hashes
-from raydomd.runtime import ray_session
+from raydomd.planning.plan import Plan, make_plan
 from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import local_capacity
+from raydomd.runtime.ray import session
+from raydomd.storage.run_folder import RunFolder
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,11 @@ class Launcher:
 @contextmanager
 def planned(workload: Workload, address: str | None, scope: Scope | None = None) -> Iterator[Plan]:
     """A cluster is joined to see its size. A private Ray starts only once the plan stands."""
-    on_cluster = ray_session.is_running() or ray_session.named_address(address)
+    on_cluster = session.is_running() or session.named_address(address)
     with ExitStack() as stack:
         if on_cluster and workload.experiment.runtime.actors != 0:
-            stack.enter_context(ray_session.ray_session(address))
-            capacity = ray_session.cluster_capacity()
+            stack.enter_context(session.ray_session(address))
+            capacity = session.cluster_capacity()
         else:
             capacity = local_capacity()
         yield make_plan(workload, capacity, scope)

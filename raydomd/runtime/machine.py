@@ -6,7 +6,7 @@ from pathlib import Path
 import joblib
 import psutil
 
-from raydomd.experiment.plan import Capacity
+from raydomd.planning.plan import Capacity
 
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -5,11 +5,11 @@ import time
 import numpy as np
 import pyarrow as pa
 
+from raydomd.engine.events import Commit, Event, Metrics, Piece
 from raydomd.evaluation.observer import divergence_message, divergences
-from raydomd.experiment.checkpoints import OBSERVER, Checkpoint
-from raydomd.experiment.run_folder import RunFolder
 from raydomd.experiment.workload import Workload
-from raydomd.runtime.events import Commit, Event, Metrics, Piece
+from raydomd.storage.checkpoints import OBSERVER, Checkpoint
+from raydomd.storage.run_folder import RunFolder
 
 # "auto" waits this many times as long as saving takes, which keeps it to about 2% of the run.
 WORK_PER_SAVING = 50

@@ -13,15 +13,15 @@ from raydomd.base.errors import DivergedError, InputError, RunError
 from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
-from raydomd.experiment.plan import Capacity, Plan
-from raydomd.experiment.run_folder import RunFolder
 from raydomd.experiment.study import Member, anchor_paths, expand
-from raydomd.experiment.study_folder import StudyFolder
 from raydomd.experiment.workload import INPUT_KEYS, Workload, build_workload
-from raydomd.runtime import ray_session
+from raydomd.planning.plan import Capacity, Plan
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.launch import Launcher, check_resumable
 from raydomd.runtime.machine import local_capacity
+from raydomd.runtime.ray import session
+from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.study_folder import StudyFolder
 
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
@@ -78,8 +78,8 @@ class StudyRunner:
         if all(member.experiment.runtime.actors == 0 for member in members):
             yield local_capacity()
         else:
-            with ray_session.ray_session(self.address):
-                yield ray_session.cluster_capacity()
+            with session.ray_session(self.address):
+                yield session.cluster_capacity()
 
     def _run(self, tree: Tree, overrides: Mapping[str, Any], capacity: Capacity) -> None:
         members = expand(tree, self.folder.path)

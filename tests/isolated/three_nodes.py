@@ -9,7 +9,7 @@ import ray
 from ray.cluster_utils import Cluster
 
 import raydomd
-from raydomd.runtime import ray_crew
+from raydomd.runtime.ray import actor_group
 
 assert os.environ["RAYDOMD_TEST_ISOLATED"]
 experiment = json.loads(sys.argv[1])
@@ -19,7 +19,7 @@ nodes = [
     for _ in range(3)
 ]
 cluster.wait_for_nodes()
-hire, homes = ray_crew.RayCrew._hire, []
+hire, homes = actor_group.RayCrew._hire, []
 
 
 def noting_where(crew):
@@ -32,7 +32,7 @@ def noting_where(crew):
     return learners, observer
 
 
-ray_crew.RayCrew._hire = noting_where
+actor_group.RayCrew._hire = noting_where
 raydomd.run(experiment, "calm", address=cluster.address, quiet=True)
 assert not ray.is_initialized()
 

@@ -1,0 +1,1 @@
+"""The simulation itself: learners, coordinator and observer, behind any transport."""

@@ -1,0 +1,125 @@
+"""The learner actor and the observer actor: a block and the observer behind a transport."""
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.base.threads import context_with_threads, one_blas_thread
+from raydomd.consensus.exchange import Send, Talk
+from raydomd.engine.block import Block
+from raydomd.engine.simulation import Simulation
+from raydomd.engine.transport import Transport, opened, sealed
+from raydomd.evaluation.readings import Readings, RoundOrder
+from raydomd.problems.problem import Objective, Problem
+
+T = TypeVar("T")
+
+# What a learner actor answers: parcels by receiver, its part of a total, or its readings.
+SEND, TOTAL, DONE = range(3)
+ALWAYS_IN_STORE = 1 << 62
+
+
+class Actor:
+    def __init__(self, transport: Transport, threads: int, home: str | None = None) -> None:
+        self.transport, self._context = transport, context_with_threads(threads)
+        # Overflow is no warning here: the observer reports it as divergence.
+        self._context.run(np.seterr, all="ignore")
+        if home:  # a private Ray runs under a HOME of its own
+            os.environ["HOME"] = home
+        if not transport.shares_process:
+            one_blas_thread()
+
+    def ping(self) -> int:
+        return os.getpid()
+
+    def work(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call it with this actor's threads."""
+        if not self.transport.shares_process:
+            return self._context.run(function, *arguments)
+        with one_blas_thread():
+            return self._context.run(function, *arguments)
+
+
+class LearnerActor(Actor):
+    """Owns some learners' data and state, and hears of the others only through parcels."""
+
+    _playing: Talk[Readings]
+
+    def start(self, simulation: Simulation, index: int, problem: Problem) -> None:
+        if not self.transport.shares_process:
+            _wait_for_turns()
+        self.block = Block(simulation, index, problem)
+
+    def play(self, orders: list[RoundOrder], added: list[Any], retired: list[int]) -> Any:
+        self.block.learn([self.transport.unpack(parcel) for parcel in added], retired)
+        self._playing = self.block.play(orders)
+        return self._continue(None)
+
+    def deliver(self, inbox: Any) -> Any:
+        unpack = self.transport.unpack
+        return self._continue({sender: unpack(parcel) for sender, parcel in opened(inbox).items()})
+
+    def deliver_total(self, total: Any) -> Any:
+        return self._continue(self.transport.unpack(total))
+
+    def _continue(self, answer: Any) -> Any:
+        """Work until the block next needs the others."""
+        pack = self.transport.pack
+        try:
+            request = self.work(self._playing.send, answer)
+        except StopIteration as end:
+            return sealed((DONE, pack(end.value, end.value.nbytes)))
+        if isinstance(request, Send):
+            distinct = {id(each): each for each in request.parcels.values()}
+            packed = {key: pack(each, each.nbytes) for key, each in distinct.items()}
+            return sealed((SEND, {to: packed[id(each)] for to, each in request.parcels.items()}))
+        return sealed((TOTAL, pack(request.part, request.part.nbytes)))
+
+    def row_bytes(self) -> dict[str, dict[str, int]]:
+        """The size of one learner's part of each array that a checkpoint holds, by owner."""
+        saved = self.block.saved().items()
+        return {owner: {name: own[name][:1].nbytes for name in own} for owner, own in saved}
+
+    def save(self, owner: str, name: str, rows: slice) -> Any:
+        piece = self.block.saved()[owner][name][rows]
+        return self.transport.pack(piece, piece.nbytes)
+
+    def restore(self, owner: str, name: str, rows: slice, piece: Array) -> None:
+        state = self.block.saved()[owner]
+        if rows.start == 0:  # a fresh array, since arrays of a new state may share memory
+            state[name] = np.empty((len(self.block.layout.learners), *piece.shape[1:]), piece.dtype)
+        state[name][rows] = piece
+
+
+class ObserverActor(Actor):
+    def start(
+        self,
+        simulation: Simulation,
+        problem: Problem,
+        held_out: Objective | None,
+        memory: dict[str, Array],
+    ) -> None:
+        from raydomd.evaluation.observer import Observer  # keeps PyArrow out of learner actors
+
+        self.observer = Observer(simulation.observer_settings, problem, held_out, memory)
+
+    def observe(self, orders: list[RoundOrder], parcels: list[Any]) -> Any:
+        observed = self.work(self.observer.observe, orders, [*map(self.transport.unpack, parcels)])
+        return self.transport.pack(observed, ALWAYS_IN_STORE)
+
+    def save(self) -> Any:
+        return self.transport.pack(self.observer.memory, 0)
+
+
+def _wait_for_turns() -> None:
+    """On Linux, do not push the coordinator off its CPU with each parcel that it hands over."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            for thread in Path("/proc/self/task").iterdir():
+                os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))

@@ -1,0 +1,60 @@
+"""Carrying out one algorithm's requests of the network in one round, and counting them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from raydomd.algorithms.net import Average, Mix
+from raydomd.base.arrays import Array
+from raydomd.consensus.exchange import Talk
+from raydomd.consensus.faulty import FaultyRound
+from raydomd.consensus.mixer import Mixer
+from raydomd.consensus.routed import RoutedMixer
+from raydomd.engine.simulation import Simulation
+from raydomd.evaluation.readings import column_sums
+from raydomd.network.topology import Topology
+
+
+@dataclass
+class Carrier:
+    mixer: Mixer
+    topology: Topology
+    simulation: Simulation
+    t: int
+    in_flight: dict[str, Array]
+    # This block's share. Summed over the blocks, they are the network's.
+    messages: float = 0
+    lost: float = 0
+    bytes: float = 0
+
+    def carry(self, request: Mix | Average) -> Talk[Array]:
+        layout, faults = self.mixer.layout, self.simulation.faults
+        if isinstance(request, Average):
+            values = request.values
+            mean = (yield from layout.total(column_sums(values))) / layout.bounds[-1]
+            self._count(2 * len(values), values[:1].nbytes)
+            return np.broadcast_to(mean, values.shape).astype(values.dtype, order="C")
+
+        values = np.array(request.values, order="C", copy=None if request.overwrite else True)
+        flat, steps = values.reshape(len(values), -1), request.steps
+        if faults:
+            sent, lost = yield from self._faulty.mix(
+                flat, steps, request.compressed, self.in_flight
+            )
+            self.lost += lost
+        else:
+            yield from self.mixer.mix(self.topology, flat, steps)
+            sent = self.topology.links * steps if layout.index == 0 else 0
+        self._count(sent, faults.compression.message_bytes(flat.shape[1], flat.itemsize))
+        return values
+
+    def _count(self, messages: int, size: int) -> None:
+        self.messages += messages
+        self.bytes += messages * size
+
+    @cached_property
+    def _faulty(self) -> FaultyRound:
+        assert isinstance(self.mixer, RoutedMixer)
+        routes = self.mixer.routes(self.topology)
+        return FaultyRound(routes, self.simulation.faults, self.simulation.seed, self.t)

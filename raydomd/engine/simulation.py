@@ -1,0 +1,46 @@
+"""The facts of a run that every actor shares."""
+
+from dataclasses import dataclass
+
+from raydomd.algorithms.algorithm import Contender
+from raydomd.consensus.faults import Faults
+from raydomd.evaluation.regret_bound import RegretBound
+from raydomd.evaluation.scope import Scope
+from raydomd.evaluation.settings import ObserverSettings
+from raydomd.geometry.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class Simulation:
+    seed: int
+    dtype: str
+    geometry: Geometry
+    contenders: list[Contender]
+    regret_bounds: list[RegretBound | None]
+    faults: Faults
+    scope: Scope
+    bounds: tuple[int, ...]  # where the learners are cut into blocks
+    routed: bool
+    in_study: bool  # there, the other algorithms go on when one diverges
+
+    @property
+    def learners(self) -> int:
+        return self.bounds[-1]
+
+    @property
+    def watches_all(self) -> bool:
+        """Whether the observer gets every decision. If not, blocks measure their own spread."""
+        return self.scope.mode == "exact" or len(self.bounds) - 1 == self.learners
+
+    @property
+    def observer_settings(self) -> ObserverSettings:
+        return ObserverSettings(
+            self.seed,
+            self.dtype,
+            self.geometry,
+            self.contenders,
+            self.regret_bounds,
+            self.scope,
+            self.watches_all,
+            self.in_study,
+        )

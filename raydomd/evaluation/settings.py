@@ -1,0 +1,20 @@
+"""What the observer is told about a run."""
+
+from dataclasses import dataclass
+
+from raydomd.algorithms.algorithm import Contender
+from raydomd.evaluation.regret_bound import RegretBound
+from raydomd.evaluation.scope import Scope
+from raydomd.geometry.geometry import Geometry
+
+
+@dataclass(frozen=True)
+class ObserverSettings:
+    seed: int
+    dtype: str
+    geometry: Geometry
+    contenders: list[Contender]
+    regret_bounds: list[RegretBound | None]
+    scope: Scope
+    watches_all: bool  # whether it is sent every decision
+    in_study: bool  # there, the other algorithms go on when one diverges

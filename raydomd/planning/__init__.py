@@ -1,0 +1,1 @@
+"""What a workload will cost, where it runs, and how much of it is evaluated."""

@@ -1,0 +1,120 @@
+"""Deciding how much evaluation a run can afford."""
+
+from raydomd.base.errors import InputError
+from raydomd.evaluation.scope import Scope
+from raydomd.geometry.sets import Everywhere
+from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, ROUND_SECONDS, Costs
+from raydomd.problems.moving_target import MovingTarget
+
+# The share of the learners' time that evaluation may plan to add. Estimates err, and the aim is
+# to stay under a third.
+SHARE = 0.2
+# Evaluation that takes no longer than this in all counts as cheap, however short the run.
+CHEAP_SECONDS = 20.0
+TYPICAL_ITERATIONS = 200
+MOST_SAMPLED = 64
+
+
+def choose_scope(costs: Costs, run_seconds: float) -> Scope:
+    problem, settings = costs.problem, costs.workload.experiment.metrics
+    n, rounds = problem.learners, costs.rounds
+    if settings.evaluation == "local":
+        tested = min(n, settings.sample or 4) if costs.workload.learning.held_out else 0
+        why = "only each learner's own loss is computed, so there is no regret"
+        sample = f"; test figures are of {tested} decisions a round" * (0 < tested < n)
+        return Scope("local", tested, 0, False, False, why + sample)
+    budget = SHARE * run_seconds / rounds
+    cheap = max(budget, CHEAP_SECONDS / rounds)
+    solving = _solving_seconds(costs)
+
+    unreachable = None
+    free = isinstance(costs.workload.geometry.feasible, Everywhere) and problem.batch
+    if free and not problem.l2 and (problem.l1 or not problem.quadratic):
+        unreachable = (
+            'there is no regret, because with geometry.set = "none" and no loss.l2 the loss may '
+            "have no minimiser"
+        )
+    elif settings.evaluation != "exact" and solving > cheap:
+        unreachable = (
+            f"there is no regret, because the minimiser would take about "
+            f"{solving * rounds:,.0f} s in all; "
+            'metrics.evaluation = "exact" computes it all the same'
+        )
+    if unreachable:
+        solving = 0.0
+    static = settings.static_regret
+    if static == "auto":
+        # It is solved for in nine rounds of each power of ten, on all the rows seen by then.
+        passes = max(1, min(rounds, problem.stored_rows / max(n * problem.batch, 1)))
+        static = 9 * len(str(rounds)) * passes * solving <= cheap * rounds / 2
+
+    def scope(decisions: int, batches: int, why: str) -> Scope:
+        reason = f"{why}; {unreachable}" if unreachable else why
+        exact = decisions == batches == n
+        return Scope(
+            "exact" if exact else "sampled",
+            decisions,
+            batches,
+            not unreachable,
+            bool(static),
+            reason,
+        )
+
+    if settings.evaluation == "exact" or n <= 2:
+        return scope(n, n, "every decision is scored on all of the round's data")
+    if settings.evaluation == "auto" and solving + _scoring_seconds(costs, n) <= cheap:
+        return scope(n, n, "scoring every decision on all of the round's data is cheap")
+    if settings.sample and settings.sample > n:
+        raise InputError(f"metrics.sample is {settings.sample}, but there are only {n} learners.")
+    left = max(budget - solving, 0.0)
+    sizes = range(2, min(MOST_SAMPLED, n - 1) + 1)
+    affordable = [size for size in sizes if _scoring_seconds(costs, size) <= left]
+    decisions = settings.sample or max(affordable, default=2)
+    batches = n
+    # Regret needs the whole round's data, or its noise would swamp it.
+    if unreachable and not settings.sample and _scoring_seconds(costs, decisions) > left:
+        decisions = min(8, n)
+        one_batch = decisions * len(costs.demands) * _one_score_seconds(costs, 1)
+        batches = max(1, min(n, int(left / one_batch)))
+    data = "all of the round's data" if batches == n else f"{batches:,} of the round's batches"
+    return scope(decisions, batches, f"{decisions} decisions a round are scored on {data}")
+
+
+def observer_seconds(costs: Costs, scope: Scope) -> float:
+    """The observer's work on one round."""
+    scoring = _scoring_seconds(costs, scope.decisions) * scope.batches / costs.problem.learners
+    return scoring + scope.minimiser * _solving_seconds(costs)
+
+
+def _one_score_seconds(costs: Costs, batches: int) -> float:
+    problem = costs.problem
+    reading = batches * problem.batch * problem.features * ELEMENT_SECONDS / 3
+    return costs.scoring_seconds(batches) + reading + 1e-9
+
+
+def _scoring_seconds(costs: Costs, decisions: int) -> float:
+    problem, count = costs.problem, len(costs.demands)
+    n, size = problem.learners, problem.features * problem.outputs
+    shipping = decisions * size * 4 * ELEMENT_SECONDS
+    direct = decisions * costs.scoring_seconds(n) + _one_score_seconds(costs, n)
+    if problem.quadratic and not problem.classes:
+        statistics = (n * problem.batch + decisions) * problem.features**2 * PRODUCT_SECONDS
+        direct = min(direct, statistics) if problem.batch else statistics
+    held_out = costs.workload.learning.held_out
+    testing = costs.scoring_seconds(len(held_out.rows) // problem.batch) if held_out else 0.0
+    return count * (shipping + direct + decisions * testing)
+
+
+def _solving_seconds(costs: Costs) -> float:
+    problem = costs.problem
+    d, size = problem.features, problem.features * problem.outputs
+    if isinstance(problem, MovingTarget):
+        return ROUND_SECONDS + 10 * d**3 * PRODUCT_SECONDS
+    iteration = 20 * size * ELEMENT_SECONDS + ROUND_SECONDS / 3
+    if problem.quadratic:
+        statistics = (problem.learners * problem.batch + 10 * d) * d * d * PRODUCT_SECONDS
+        return statistics + TYPICAL_ITERATIONS * (iteration + d * size * PRODUCT_SECONDS)
+    kinked = 20 if costs.workload.experiment.loss.name == "hinge" else 1
+    return (
+        kinked * TYPICAL_ITERATIONS * (iteration + 2 * _one_score_seconds(costs, problem.learners))
+    )

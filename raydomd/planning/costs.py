@@ -1,0 +1,145 @@
+"""Estimates of traffic, time and memory, from sizes alone. docs/performance.md has the model."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydomd.consensus.fused import SLAB_BYTES
+from raydomd.consensus.planner import TILE_BYTES, Way, choose
+from raydomd.experiment.workload import Workload
+from raydomd.network.topology import Topology
+from raydomd.planning.dry_run import rehearse
+
+CALL_SECONDS = 1e-3
+ACTOR_START_SECONDS = 0.5
+ACTOR_BYTES = 100e6
+RAY_BYTES = 900e6  # Ray itself, the driver, and the actors that are not learners
+ELEMENT_SECONDS = 3e-9  # a few array operations on one number
+PRODUCT_SECONDS = 0.1e-9  # a multiply-add inside a matrix product
+ROUTED_PRODUCT_SECONDS = 0.7e-9
+FAULTY_SLOWDOWN = 5
+ROUND_SECONDS = 1.5e-4
+COPY_BYTES_PER_SECOND = 1e9
+MOST_COUNTED_ROUNDS = 20_000
+
+
+@dataclass(frozen=True)
+class Traffic:
+    label: str
+    least_steps: int
+    most_steps: int
+    messages: float
+    bytes: float
+    ways: list[Way]
+
+
+@dataclass(frozen=True)
+class _Mixing:
+    """A kind of round, and how many of them the run has."""
+
+    rounds: float
+    topology: Topology
+    requests: float
+    steps: int  # of each request
+    width: int
+
+
+class Costs:
+    def __init__(self, workload: Workload) -> None:
+        self.workload, self.problem = workload, workload.problem
+        self.rounds = workload.experiment.rounds
+        self.demands = [rehearse(workload, contender) for contender in workload.contenders]
+        self.state_bytes = self.problem.learners * sum(each.state_bytes for each in self.demands)
+        self.traffic: list[Traffic] = []
+        self._mixings: list[_Mixing] = []
+        for which in range(len(self.demands)):
+            self._count(which)
+        self.fused_seconds = sum(
+            each.rounds * each.requests * self._choice_seconds(each) for each in self._mixings
+        )
+        self.total_steps = sum(each.rounds * each.requests * each.steps for each in self._mixings)
+        self.most_steps_a_round = max(
+            (int(each.requests * each.steps) for each in self._mixings), default=0
+        )
+
+    def _count(self, which: int) -> None:
+        workload, schedule = self.workload, self.workload.schedule
+        contender, itemsize = workload.contenders[which], workload.itemsize
+        counted: list[int] = list(range(1, min(self.rounds, MOST_COUNTED_ROUNDS) + 1))
+        if self.rounds > MOST_COUNTED_ROUNDS:
+            counted[1:-1] = np.random.default_rng(0).integers(1, self.rounds, len(counted)).tolist()
+            counted[-1] = self.rounds
+        kinds: Counter[tuple[Topology, int]] = Counter()
+        for t in counted:
+            topology = schedule.like(t)
+            kinds[topology, contender.algorithm.steps(t, topology.contraction)] += 1
+        messages = size = 0.0
+        ways: set[Way] = set()
+        for (topology, k), count in kinds.items():
+            rounds = count * self.rounds / len(counted)
+            requests, steps, numbers, link_bytes, averages, averaged = self.demands[which].at(k)
+            messages += rounds * (topology.links * steps + 2 * topology.learners * averages)
+            size += rounds * (topology.links * link_bytes + 2 * topology.learners * averaged)
+            if steps:
+                each, width = round(steps / requests), round(numbers / steps)
+                self._mixings.append(_Mixing(rounds, topology, requests, each, width))
+                ways.add(choose(topology, each, width, itemsize).way)
+        ks = [k for _, k in kinds]
+        self.traffic.append(
+            Traffic(contender.label, min(ks), max(ks), messages, size, sorted(ways))
+        )
+
+    def _choice_seconds(self, mixing: _Mixing) -> float:
+        return choose(mixing.topology, mixing.steps, mixing.width, self.workload.itemsize).seconds
+
+    def scoring_seconds(self, batches: int) -> float:
+        """One decision scored on this many learners' batches, on one core."""
+        problem = self.problem
+        scores = batches * problem.batch * problem.outputs
+        return scores * (problem.features * PRODUCT_SECONDS + 3 * ELEMENT_SECONDS)
+
+    def local_seconds(self) -> float:
+        """The learners' own work in the whole run, on one core."""
+        n = self.problem.learners
+        a_round = n * self.problem.elements_per_learner * ELEMENT_SECONDS + ROUND_SECONDS
+        return self.rounds * len(self.demands) * (a_round + 3 * self.scoring_seconds(n))
+
+    def seconds(self, blocks: int, routed: bool, cpus: float) -> float:
+        """The whole run but for evaluation, without start-up."""
+        mixing, calls = self.fused_seconds, 0.0
+        if routed:
+            mixing = sum(
+                each.rounds
+                * each.requests
+                * each.steps
+                * (each.topology.weights.nnz * each.width * ROUTED_PRODUCT_SECONDS + 1e-5)
+                for each in self._mixings
+            )
+            mixing *= FAULTY_SLOWDOWN if self.workload.faults else 1
+            calls = self.total_steps
+        elif blocks > 1:
+            for each in self._mixings:
+                size = self.problem.learners * each.width * self.workload.itemsize
+                mixing += each.rounds * each.requests * 2 * size / COPY_BYTES_PER_SECOND
+                calls += each.rounds * each.requests * 2 * (1 + size / SLAB_BYTES / blocks)
+        latency = calls * blocks * CALL_SECONDS if blocks > 1 else 0.0
+        return (self.local_seconds() + mixing) / cpus + latency
+
+    def decision_bytes(self) -> int:
+        """One algorithm's decisions, over all learners."""
+        start = self.workload.geometry.start(self.problem.features, self.problem.outputs)
+        return self.problem.learners * start.size * self.workload.itemsize
+
+    def array_bytes(self, routed: bool) -> float:
+        """The peak of the arrays, over all actors."""
+        problem, itemsize = self.problem, self.workload.itemsize
+        n, pool = problem.learners, self.workload.schedule.pool
+        copies = 2 * any(demand.copies for demand in self.demands) + 2 * routed
+        copies += (4 * len(self.demands) + 4) * self.workload.faults.delay
+        gradients = n * problem.features * problem.outputs * itemsize
+        mixing = 2 * n * TILE_BYTES + 3 * sum(topology.nbytes for topology in pool)
+        if not routed and any("dense-power" in each.ways for each in self.traffic):
+            mixing += (3 * len(pool) * itemsize + 24) * n * n
+        scratch = gradients + copies * self.decision_bytes()
+        return float(self.state_bytes + scratch + mixing + 2 * problem.stored_bytes())

@@ -1,0 +1,198 @@
+"""Placing a workload on the machines at hand, or refusing it with the setting that would work."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from raydomd.base.errors import InputError, size_text
+from raydomd.consensus.exchange import even_bounds
+from raydomd.engine.simulation import Simulation
+from raydomd.evaluation.regret_bound import RegretBound
+from raydomd.evaluation.scope import Scope
+from raydomd.experiment.workload import Workload
+from raydomd.planning.choose_scope import choose_scope, observer_seconds
+from raydomd.planning.costs import (
+    ACTOR_BYTES,
+    ACTOR_START_SECONDS,
+    CALL_SECONDS,
+    RAY_BYTES,
+    Costs,
+    Traffic,
+)
+from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_unstable_steps
+
+AFFORDABLE_SECONDS = 60.0
+MOST_ROUTED_STEPS = 100_000
+MOST_ROUND_SECONDS = 600.0
+HOPELESS_MIXING_SECONDS = 86_400.0
+
+
+@dataclass(frozen=True)
+class Capacity:
+    nodes: int
+    cpus: float
+    memory: float
+    is_cluster: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    actors: int  # 0 runs in this process
+    consensus: Literal["routed", "fused"]
+    reason: str
+    evaluation: Scope
+    steps: dict[str, float]  # η, by label
+    remarks: list[str]
+    sigma2: list[float | None]
+    traffic: list[Traffic]
+    memory: float
+    state_bytes: int
+    seconds: float  # a rough estimate, without start-up
+    observer_seconds: float  # likewise, for evaluating one round
+
+    def placement_line(self, learners: int) -> str:
+        if self.actors == 0:
+            where = "in this process"
+        elif self.actors == learners:
+            where = "with an actor each"
+        else:
+            where = f"on {self.actors:,} actor{'s' * (self.actors > 1)}"
+        who = f"{learners:,} learner{'s' * (learners > 1)}"
+        return f"{who} {where}, {self.consensus} consensus: {self.reason}."
+
+    def evaluation_line(self) -> str:
+        return f"Evaluation is {self.evaluation.mode}: {self.evaluation.reason}."
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None) -> Plan:
+    """`scope` is that of the run being resumed, if any: its running sums depend on it."""
+    costs, n = Costs(workload), workload.problem.learners
+    actors, routed, reason = _place(costs, capacity)
+    if workload.faults and not routed:
+        routed, reason = True, "an imperfect network's steps cannot be fused"
+    seconds = costs.seconds(max(actors, 1), routed, max(capacity.cpus, 1))
+    scope = scope or choose_scope(costs, seconds)
+    memory = _memory(costs, actors, routed)
+    if scope.mode == "exact" or actors == n:
+        memory += 4 * len(workload.contenders) * costs.decision_bytes()
+    _refuse_the_impossible(costs, capacity, actors, routed, memory)
+    warn_of_unstable_steps(workload)
+    return Plan(
+        actors,
+        "routed" if routed else "fused",
+        reason,
+        scope,
+        {contender.label: contender.step for contender in workload.contenders},
+        bound_remarks(workload) if scope.minimiser else [],
+        [topology.sigma2 for topology in workload.schedule.pool],
+        costs.traffic,
+        memory,
+        costs.state_bytes,
+        seconds,
+        observer_seconds(costs, scope),
+    )
+
+
+def simulation_of(workload: Workload, plan: Plan) -> Simulation:
+    bounds = [regret_bound(workload, contender) for contender in workload.contenders]
+    return Simulation(
+        workload.experiment.seed,
+        workload.experiment.dtype,
+        workload.geometry,
+        workload.contenders,
+        [bound if isinstance(bound, RegretBound) else None for bound in bounds],
+        workload.faults,
+        plan.evaluation,
+        even_bounds(workload.problem.learners, max(plan.actors, 1)),
+        plan.consensus == "routed",
+        workload.variant is not None,
+    )
+
+
+def _memory(costs: Costs, actors: int, routed: bool) -> float:
+    return costs.array_bytes(routed) + (RAY_BYTES + actors * ACTOR_BYTES if actors else 0)
+
+
+def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
+    runtime, n = costs.workload.experiment.runtime, costs.problem.learners
+    cpus = max(capacity.cpus, 1)
+
+    def routed_seconds(actors: int) -> float:
+        starting = actors * ACTOR_START_SECONDS / capacity.nodes
+        return starting + costs.seconds(actors, True, cpus)
+
+    if runtime.actors != "auto":
+        actors = n if runtime.actors == "per-learner" else min(runtime.actors, n)
+        if runtime.consensus != "auto":
+            return actors, runtime.consensus == "routed", "as set"
+        if actors <= 1:
+            return actors, False, "one block has nobody to send messages to"
+        seconds = routed_seconds(actors)
+        why = f"routing every message takes about {_duration(seconds)}"
+        if seconds < AFFORDABLE_SECONDS:
+            return actors, True, why
+        return actors, False, why.replace("takes", "would take")
+
+    seconds = routed_seconds(n)
+    if runtime.consensus == "fused":
+        why = "fused consensus is quickest on few actors"
+    elif _memory(costs, n, True) > capacity.memory / 2:
+        why = f"an actor each would need {size_text(_memory(costs, n, True))}"
+    elif seconds >= AFFORDABLE_SECONDS:
+        why = f"an actor each with routed messages would take about {_duration(seconds)}"
+    else:
+        return n, True, f"that takes only about {_duration(seconds)}"
+    routed = runtime.consensus == "routed" or bool(costs.workload.faults)
+    nodes = min(capacity.nodes, n)
+    fits_one_node = _memory(costs, 1, routed) < 0.7 * capacity.memory / capacity.nodes
+    alone = costs.seconds(1, routed, cpus / capacity.nodes)
+    quicker_alone = alone < max(AFFORDABLE_SECONDS, costs.seconds(nodes, routed, cpus))
+    return 1 if fits_one_node and quicker_alone else nodes, routed, why
+
+
+def _refuse_the_impossible(
+    costs: Costs, capacity: Capacity, actors: int, routed: bool, memory: float
+) -> None:
+    # Asking for CPUs that a cluster lacks is how its autoscaler is told to grow it.
+    asked = costs.workload.experiment.runtime.cpus_per_actor
+    may_grow = capacity.is_cluster and asked != "auto" and asked * actors > capacity.cpus
+    if memory > capacity.memory and not may_grow:
+        if _memory(costs, min(actors, 1), False) < capacity.memory:
+            fix = f'Set runtime.actors = {capacity.nodes} and runtime.consensus = "fused"'
+            if costs.workload.experiment.metrics.evaluation == "exact":
+                fix += ', and metrics.evaluation = "auto"'
+        else:
+            fix = "Use fewer learners, features or algorithms at a time, or a larger cluster"
+            if costs.workload.itemsize == 8:
+                fix += '; dtype = "float32" halves the arrays'
+        raise InputError(
+            f"This run would need about {size_text(memory)} of memory, with {actors:,} learner "
+            f"actors of {size_text(ACTOR_BYTES)} each, and there is {size_text(capacity.memory)}. "
+            f"{fix}."
+        )
+    steps = costs.most_steps_a_round
+    calling = steps * actors * CALL_SECONDS if actors > 1 else 0.0
+    if routed and (steps > MOST_ROUTED_STEPS or calling > MOST_ROUND_SECONDS):
+        fix = 'Set runtime.consensus = "fused", which applies the same steps at once'
+        if costs.workload.faults:
+            fix = "An imperfect network needs that, so set consensus_steps to a small number"
+        raise InputError(
+            f"This run would route up to {steps:,} consensus steps in a round, one after another. "
+            f"{fix}."
+        )
+    if not routed and costs.fused_seconds / costs.rounds > HOPELESS_MIXING_SECONDS:
+        raise InputError(
+            f"Mixing {steps:,} times a round on this network would take about "
+            f"{_duration(costs.fused_seconds / costs.rounds)} a round. Set consensus_steps to a "
+            "smaller number, or use a better connected graph."
+        )
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{math.ceil(seconds)} s"

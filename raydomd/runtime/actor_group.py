@@ -1,0 +1,112 @@
+"""The actors of one attempt at a run, as the driver sees them. This crew stays in one process."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from raydomd.base.threads import cut
+from raydomd.consensus.exchange import Layout
+from raydomd.engine.actors import LearnerActor, ObserverActor
+from raydomd.engine.coordinator import PIECE_BYTES, STRETCH_SECONDS, Coordinator
+from raydomd.engine.events import Event, Wish
+from raydomd.engine.transport import Transport
+from raydomd.experiment.workload import Workload
+from raydomd.planning.plan import Plan, simulation_of
+from raydomd.runtime.interrupts import Interrupts
+from raydomd.runtime.machine import local_capacity
+from raydomd.storage.checkpoints import OBSERVER, Checkpoint
+
+LONGEST_STRETCH = 500
+MOST_WATCHED_BYTES = 16 << 20
+
+
+class CrewLostError(Exception):
+    """An actor or a node died. A new crew can go on from the last checkpoint."""
+
+
+@dataclass
+class Crew:
+    workload: Workload
+    plan: Plan
+    interrupts: Interrupts
+    say: Callable[[str], None]
+    most_cpus: float
+
+    def __post_init__(self) -> None:
+        self.simulation = simulation_of(self.workload, self.plan)
+        self.transport = Transport()
+        self._wish = Wish.GO_ON
+
+    def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
+        """Run from the checkpoint to the last round, or until the wish is to stop."""
+        learners, observer = self._hire()
+        self._brief(learners, observer, checkpoint)
+        coordinator = Coordinator(
+            self.transport,
+            self.simulation,
+            self.workload.schedule,
+            learners,
+            observer,
+            self._longest_stretch(),
+        )
+        done = checkpoint.round if checkpoint else 0
+        for event in self._coordinate(coordinator, done, self.workload.experiment.rounds):
+            [parcel] = self._wait([event.content])
+            yield replace(event, content=self.transport.unpack(parcel))
+
+    def wish(self, wish: Wish) -> None:
+        self._wish = max(self._wish, wish)
+
+    def dismiss(self) -> None:
+        """End every actor that was started."""
+
+    def _hire(self) -> tuple[list[Any], Any]:
+        asked = self.workload.experiment.runtime.cpus_per_actor
+        threads = int(local_capacity().cpus) if asked == "auto" else asked
+        blocks = len(self.simulation.bounds) - 1
+        learners = [LearnerActor(self.transport, threads) for _ in range(blocks)]
+        return learners, ObserverActor(self.transport, threads)
+
+    def _wait(self, calls: list[Any]) -> list[Any]:
+        return calls
+
+    def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
+        events = coordinator.run(done, last)
+        with suppress(StopIteration):
+            event = next(events)
+            while True:
+                yield event
+                wish, self._wish = self._wish, Wish.GO_ON
+                event = events.send(wish)
+
+    def _brief(self, learners: list[Any], observer: Any, checkpoint: Checkpoint | None) -> None:
+        """Give each actor its own data, and its state if there is a checkpoint."""
+        simulation, problem, call = self.simulation, self.workload.problem, self.transport.call
+        owned = [Layout(simulation.bounds, index).learners for index in range(len(learners))]
+        seen = problem.restricted(range(1)) if simulation.scope.mode == "local" else problem
+        memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
+        calls = [call(observer, "start", simulation, seen, self.workload.learning.held_out, memory)]
+        for index, learner in enumerate(learners):
+            calls.append(
+                call(learner, "start", simulation, index, problem.restricted(owned[index]))
+            )
+        self._wait(calls)
+        if checkpoint is None:
+            return
+        for owner in checkpoint.files.keys() - {OBSERVER}:
+            for name, values in checkpoint.arrays(owner).items():
+                for learner, own in zip(learners, owned, strict=True):
+                    for rows in cut(len(own), PIECE_BYTES // values[:1].nbytes):
+                        piece = np.array(values[own.start : own.stop][rows])
+                        self._wait([call(learner, "restore", owner, name, rows, piece)])
+
+    def _longest_stretch(self) -> int:
+        simulation, problem = self.simulation, self.workload.problem
+        watched = simulation.learners if simulation.watches_all else simulation.scope.decisions
+        size = watched * problem.features * problem.outputs * self.workload.itemsize
+        by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.contenders))
+        by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
+        return int(min(LONGEST_STRETCH, by_size, by_time))

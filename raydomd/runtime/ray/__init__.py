@@ -1,0 +1,1 @@
+"""The engine on Ray. Only this folder imports it."""

@@ -1,0 +1,177 @@
+"""A crew of real Ray actors. The driver owns them all, so none outlives it."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import cloudpickle, exceptions
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from raydomd.base.errors import RunError
+from raydomd.engine.actors import LearnerActor, ObserverActor
+from raydomd.engine.coordinator import Coordinator
+from raydomd.engine.events import Event, Wish
+from raydomd.experiment.own_code import modules_to_ship
+from raydomd.runtime.actor_group import Crew, CrewLostError
+from raydomd.runtime.ray import session
+from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel
+from raydomd.runtime.ray.transport import RayTransport
+from raydomd.storage.checkpoints import Checkpoint
+
+POLL_SECONDS = 0.2
+NOTICE_SECONDS = 10.0
+DEATHS = (
+    exceptions.RayActorError,
+    exceptions.ObjectLostError,
+    exceptions.NodeDiedError,
+    exceptions.WorkerCrashedError,
+    exceptions.OutOfMemoryError,
+    exceptions.ActorUnschedulableError,
+)
+
+
+@cache
+def _remote(kind: type) -> Any:
+    return ray.remote(kind)
+
+
+class RayCrew(Crew):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.transport = RayTransport()
+        self._actors: list[Any] = []
+        self._running: list[Any] = []  # the coordinator's call, until it ends well
+        self._channel: Any = None
+        # Other nodes have no copy of a user's own modules.
+        for module in modules_to_ship(self.workload.kinds):
+            cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]
+
+    def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
+        try:
+            yield from super().events(checkpoint)
+        except exceptions.RayError as error:
+            cause: BaseException = error
+            while isinstance(cause, exceptions.RayTaskError):
+                cause = cause.cause
+            if isinstance(cause, DEATHS):
+                raise CrewLostError(str(cause).strip().partition("\n")[0]) from error
+            cause.add_note(str(error))  # Ray's text holds the actor's traceback
+            raise cause from None
+
+    def wish(self, wish: Wish) -> None:
+        if self._channel is not None:
+            self._channel.wish.remote(wish)
+
+    def dismiss(self) -> None:
+        if not ray.is_initialized():
+            return
+        for actor in self._actors:
+            ray.kill(actor)
+        # Killing is only a request; a call that fails shows that it was carried out.
+        deadline = time.monotonic() + 10
+        for actor in self._actors:
+            with suppress(exceptions.RayError):
+                while time.monotonic() < deadline:
+                    ray.get(actor.ping.remote(), timeout=max(0.1, deadline - time.monotonic()))
+        self._actors.clear()
+
+    def _spawn(self, kind: type, *arguments: Any, **options: Any) -> Any:
+        self._actors.append(_remote(kind).options(**options).remote(*arguments))
+        return self._actors[-1]
+
+    def _hire(self) -> tuple[list[Any], Any]:
+        runtime, count = self.workload.experiment.runtime, self.plan.actors
+        asked = runtime.cpus_per_actor
+        cpus = _fair_share(count, self.most_cpus) if asked == "auto" else asked
+        home = str(Path.home()) if session.is_private() else None
+        learners = [
+            self._spawn(
+                LearnerActor,
+                self.transport,
+                max(1, int(cpus)),
+                home,
+                num_cpus=cpus,
+                scheduling_strategy="SPREAD",
+            )
+            for _ in range(count)
+        ]
+        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+        helper = {"num_cpus": 0, "scheduling_strategy": here}
+        observer = self._spawn(ObserverActor, self.transport, 1, home, **helper)
+        self._host = self._spawn(CoordinatorActor, self.transport, 1, home, **helper)
+        self._channel = self._spawn(MetricsChannel, **helper)
+        self._await_places(cpus, runtime.wait_seconds)
+        return learners, observer
+
+    def _await_places(self, cpus: float, patience: float) -> None:
+        """Ray would wait for ever for actors that do not fit. Each arrival restarts the clock."""
+        waiting = [actor.ping.remote() for actor in self._actors]
+        nodes = session.node_resources()
+        total = sum(node.get("CPU", 0) for node in nodes)
+        need = (
+            f"the learner actors need {self.plan.actors:,} × {cpus:g} CPUs, each on one node, and "
+            f"the cluster has {total:g} in all"
+        )
+        # A private Ray that has the CPUs is merely slow, which needs no notice.
+        told = session.is_private() and self.plan.actors * cpus <= total
+        since = time.monotonic()
+        while waiting:
+            ready, waiting = ray.wait(waiting, num_returns=len(waiting), timeout=POLL_SECONDS)
+            if self.interrupts.requested:
+                raise KeyboardInterrupt
+            if ready:
+                ray.get(ready)
+                since = time.monotonic()
+                continue
+            if len(session.node_resources()) < len(nodes):
+                raise CrewLostError("A node left while the actors were starting.")
+            waited = time.monotonic() - since
+            if not told and waited > min(NOTICE_SECONDS, patience):
+                self.say(f"Waiting up to {patience:g} s for actors to start: {need}.")
+                told = True
+            if waited > patience:
+                raise RunError(
+                    f"After {patience:g} s, {len(waiting):,} of the actors have not started: "
+                    f"{need}. Lower runtime.actors or runtime.cpus_per_actor, add nodes, or give "
+                    "an autoscaler longer with runtime.wait_seconds."
+                )
+
+    def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
+        self._running = [self._host.run.remote(coordinator, self._channel, done, last)]
+        while event := self._wait([self._channel.get.remote()])[0]:
+            yield event
+
+    def _wait(self, calls: list[Any]) -> list[Any]:
+        """The calls' results. A failure of the coordinator, or a signal, ends the wait."""
+        for call in calls:
+            while True:
+                ready, _ = ray.wait([call, *self._running], timeout=POLL_SECONDS)
+                if call in ready:
+                    break
+                if ready:
+                    ray.get(self._running.pop())
+                if self.interrupts.requested:
+                    self.wish(Wish.STOP)
+                    self.interrupts.check()
+        return ray.get(calls)
+
+
+def _fair_share(actors: int, most: float) -> float:
+    """The most CPUs that each actor can have of those that are free."""
+    nodes = [node.get("CPU", 0) for node in session.node_resources()]
+    # The CPUs of actors that have just ended come back a moment later.
+    for _ in range(10):
+        free = min(ray.available_resources().get("CPU", 0), most)
+        if free >= min(sum(nodes), most):
+            break
+        time.sleep(0.1)
+    for cpus in range(int(free / actors), 0, -1):
+        if sum(node // cpus for node in nodes) >= actors:
+            return cpus
+    # More actors than CPUs: a sliver each, which still keeps them off nodes that offer none.
+    return max(math.floor(5000 * max(free, 1) / actors), 1) / 10_000

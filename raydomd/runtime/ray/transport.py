@@ -1,0 +1,30 @@
+"""Calls between Ray actors, with large parcels left in the object store."""
+
+from typing import Any
+
+import numpy as np
+import ray
+
+from raydomd.engine.transport import Transport
+
+MOST_INLINE_BYTES = 64 << 10
+
+
+class RayTransport(Transport):
+    shares_process = False
+
+    def call(self, actor: Any, method: str, *arguments: Any) -> Any:
+        return getattr(actor, method).remote(*arguments)
+
+    def gather(self, calls: list[Any]) -> list[Any]:
+        return ray.get(calls)
+
+    def pack(self, value: Any, size: int) -> Any:
+        if size <= MOST_INLINE_BYTES:
+            return super().pack(value, size)
+        if isinstance(value, np.ndarray):
+            value = np.ascontiguousarray(value)  # Ray copies a strided array several times
+        return [ray.put(value)]  # in a list, or Ray would fetch it on the way
+
+    def unpack(self, parcel: Any) -> Any:
+        return ray.get(parcel[0]) if isinstance(parcel, list) else super().unpack(parcel)

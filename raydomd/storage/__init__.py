@@ -1,0 +1,1 @@
+"""Run folders, study folders and checkpoints on disk."""

@@ -1,0 +1,119 @@
+"""Checkpoints: folders of plain .npy files with a manifest of checksums, renamed into place."""
+
+import json
+import shutil
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
+from raydomd.storage.atomic import sync, sync_folder
+
+FORMAT_VERSION = 1
+KEPT = 2
+OBSERVER = "observer"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    round: int
+    files: dict[str, dict[str, Path]]  # by owner (an algorithm's number, or OBSERVER) and name
+
+    def arrays(self, owner: str) -> dict[str, Array]:
+        return {name: np.load(path, mmap_mode="r") for name, path in self.files[owner].items()}
+
+
+def write_npy_header(
+    stream: IO[bytes], shape: tuple[int, ...], dtype: np.dtype[np.generic]
+) -> None:
+    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(stream, header)
+
+
+class Checkpoints:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._draft = folder, folder / ".draft"
+        self._files: dict[str, dict[str, str]] = {}
+
+    def append(self, owner: str, name: str, rows: int, piece: Array) -> None:
+        """Add the next rows of an array that will have `rows` of them."""
+        if not self._files:
+            self.discard_draft()
+            self._draft.mkdir(parents=True)
+        files = self._files.setdefault(owner, {})
+        is_new = name not in files
+        files.setdefault(name, f"{owner}-{len(files)}.npy")
+        with (self._draft / files[name]).open("ab") as stream:
+            if is_new:
+                write_npy_header(stream, (rows, *piece.shape[1:]), piece.dtype)
+            stream.write(np.ascontiguousarray(piece).data)
+
+    def commit(self, t: int) -> Checkpoint:
+        checksums = {}
+        for path in self._draft.iterdir():
+            with path.open("r+b") as stream:
+                checksums[path.name] = _checksum(stream)
+                sync(stream)
+        manifest = {"format_version": FORMAT_VERSION, "round": t, "files": self._files}
+        with (self._draft / "manifest.json").open("wb") as stream:
+            stream.write(json.dumps(manifest | {"crc32": checksums}, indent=1).encode())
+            sync(stream)
+        sync_folder(self._draft)
+        final = self._draft.rename(self.folder / f"round-{t:010d}")
+        sync_folder(self.folder)
+        files, self._files = self._files, {}
+        for old in self._all()[KEPT:]:
+            shutil.rmtree(old)
+        return _checkpoint(final, t, files)
+
+    def discard_draft(self) -> None:
+        self._files = {}
+        shutil.rmtree(self._draft, ignore_errors=True)
+
+    def rewind(self, latest_round: int) -> tuple[Checkpoint | None, list[str]]:
+        """The newest sound checkpoint up to that round, and the names of newer ones, now gone."""
+        self.discard_draft()
+        dropped: list[str] = []
+        for folder in self._all():
+            checkpoint = _verified(folder)
+            if checkpoint and checkpoint.round <= latest_round:
+                return checkpoint, dropped
+            shutil.rmtree(folder)
+            dropped.append(folder.name)
+        return None, dropped
+
+    def _all(self) -> list[Path]:
+        return sorted(self.folder.glob("round-*"), reverse=True)
+
+
+def _checkpoint(folder: Path, t: int, files: dict[str, dict[str, str]]) -> Checkpoint:
+    return Checkpoint(
+        t, {owner: {name: folder / own[name] for name in own} for owner, own in files.items()}
+    )
+
+
+def _verified(folder: Path) -> Checkpoint | None:
+    try:
+        manifest = json.loads((folder / "manifest.json").read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+        if not newer:
+            checkpoint = _checkpoint(folder, manifest["round"], manifest["files"])
+            for path in (path for own in checkpoint.files.values() for path in own.values()):
+                with path.open("rb") as stream:
+                    if _checksum(stream) != manifest["crc32"][path.name]:
+                        return None
+            return checkpoint if folder.name == f"round-{checkpoint.round:010d}" else None
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    raise InputError(f"{folder} was written by a newer raydomd. Upgrade to resume it.")
+
+
+def _checksum(stream: IO[bytes]) -> int:
+    checksum = 0
+    while block := stream.read(1 << 20):
+        checksum = zlib.crc32(block, checksum)
+    return checksum

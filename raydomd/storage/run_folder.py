@@ -1,0 +1,167 @@
+"""The folder that records a run. docs/metrics.md describes its format."""
+
+import hashlib
+import json
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import filelock
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
+from raydomd.base.threads import cut
+from raydomd.experiment.workload import Workload, input_hashes
+from raydomd.geometry.geometry import Geometry
+from raydomd.network.sketch import sketch
+from raydomd.planning.plan import Plan
+from raydomd.storage.atomic import replacing
+from raydomd.storage.checkpoints import Checkpoints, write_npy_header
+from raydomd.storage.metric_parts import MetricParts
+
+FORMAT_VERSION = 1
+PACKAGES = ("raydomd", "ray", "numpy", "scipy", "numba", "networkx", "pyarrow")
+MOST_SKETCHES = 6
+OWN_NAMES = ("run.json", "study.json", "metrics", "decisions", "checkpoints", "report.html")
+
+
+def file_stem(label: str) -> str:
+    """A label as one harmless file name, with anything unusual percent-encoded."""
+    stem = quote(label, safe="")
+    if stem[0] in ".-":
+        stem = f"%{ord(stem[0]):02X}{stem[1:]}"
+    if len(stem) > 120:
+        stem = f"{stem[:100]}~{hashlib.sha256(label.encode()).hexdigest()[:16]}"
+    return stem
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        newer = record["format_version"] > FORMAT_VERSION
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path.parent} holds no run: it has no {path.name}. Name the folder that was given "
+            "as --out, or start the run with 'raydomd run'."
+        ) from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
+    if newer:
+        raise InputError(
+            f"{path.parent} has format version {record['format_version']}, and this raydomd reads "
+            f"up to {FORMAT_VERSION}. Upgrade raydomd."
+        )
+    return record
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    with replacing(path) as stream:
+        stream.write(json.dumps(record, indent=2, ensure_ascii=False, default=str).encode())
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.metrics = MetricParts(path / "metrics")
+        self.checkpoints = Checkpoints(path / "checkpoints")
+
+    def read(self) -> dict[str, Any]:
+        return read_record(self.path / "run.json")
+
+    def update(self, **fields: Any) -> None:
+        write_record(self.path / "run.json", self.read() | fields)
+
+    def require_unused(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file. Give --out a folder that is new or empty.")
+        for name in OWN_NAMES:
+            if (self.path / name).exists():
+                what = f"already has '{name}', which a run would overwrite. Choose another --out"
+                if name.endswith(".json"):
+                    what = (
+                        "already holds a run. Choose another --out, or continue that run with "
+                        f"'raydomd resume {self.path}'"
+                    )
+                raise InputError(f"{self.path} {what}.")
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Be the only writer. The system drops the lock if this process dies."""
+        lock = filelock.FileLock(self.path / ".lock", timeout=0, thread_local=False)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another process is writing {self.path}. Wait for it to end, or stop it first."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {self.path}: {error.strerror}. Choose another folder."
+            ) from None
+        try:
+            for draft in [*self.path.glob(".*.draft"), *self.path.glob("*/.*.draft")]:
+                draft.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def keep_given(self, unsaved: dict[str, dict[str, Array]]) -> dict[str, Path]:
+        """Give files to the inputs that came from Python, so that the run can be resumed."""
+        paths = {table: self.path.resolve() / f"given-{table}.npz" for table in unsaved}
+        for table, arrays in unsaved.items():
+            with replacing(paths[table]) as stream:
+                np.savez(stream, allow_pickle=False, **arrays)
+        return paths
+
+    def movable(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Name the folder's own copies of inputs relative to it, so that it can be moved."""
+        here = self.path.resolve()
+        for table in ("data", "network"):
+            path = Path(settings.get(table, {}).get("path", ""))
+            if path.name == f"given-{table}.npz" and path.parent in (here, here.parent.parent):
+                settings[table]["path"] = os.path.relpath(path, here)
+        return settings
+
+    def begin(self, workload: Workload, plan: Plan) -> None:
+        """Record what is about to run."""
+        experiment = workload.experiment
+        for table, path in self.keep_given(workload.unsaved).items():
+            getattr(experiment, table).path = path
+        settings = self.movable(experiment.model_dump(mode="json", exclude_none=True))
+        sketches = [sketch(topology) for topology in workload.schedule.pool[:MOST_SKETCHES]]
+        with replacing(self.path / "topologies.json") as stream:
+            stream.write(json.dumps(sketches).encode())
+        record = {
+            "format_version": FORMAT_VERSION,
+            "status": "running",
+            "message": None,
+            "diverged": [],
+            "variant": workload.variant,
+            "experiment": settings,
+            "plan": plan.as_json(),
+            "classes": workload.learning.classes,
+            "learners": workload.learning.names,
+            "versions": {"python": platform.python_version()}
+            | {package: version(package) for package in PACKAGES},
+            "inputs": input_hashes(experiment),
+        }
+        write_record(self.path / "run.json", record)
+
+    def decisions_path(self, label: str) -> Path:
+        return self.path / "decisions" / f"{file_stem(label)}.npy"
+
+    def write_decisions(self, label: str, x: Array, geometry: Geometry) -> None:
+        """Write the model weights of decisions x."""
+        path = self.decisions_path(label)
+        path.parent.mkdir(exist_ok=True)
+        with replacing(path) as stream:
+            write_npy_header(stream, (len(x), *geometry.weights(x[0]).shape), x.dtype)
+            for rows in cut(len(x), (8 << 20) // x[0].nbytes):
+                stream.write(np.ascontiguousarray(geometry.weights(x[rows])).data)

@@ -1,0 +1,133 @@
+"""The conformance suite: every built-in and example passes it, and broken parts do not."""
+
+import importlib
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from helpers import ROOT, TARGET, assert_close_metrics, changed, workload_of
+
+import raydomd
+from raydomd import InputError
+from raydomd.algorithms.catalogue import ALGORITHMS
+from raydomd.checks import check
+from raydomd.checks.trial import trial
+from raydomd.experiment.build_algorithms import MIRRORS
+from raydomd.problems.losses import LOSSES, Squared
+
+OWN = ROOT / "examples" / "own"
+
+
+@pytest.mark.parametrize("name", [*ALGORITHMS, *LOSSES, *MIRRORS])
+def test_built_ins(name):
+    overrides = {
+        "domd-dynamics": {"algorithms.dynamics": 1.1 * np.eye(4)[::-1]},
+        "entropy": {"geometry.set": "l1-ball"},
+        "choco": {"network.top_k": 5},
+    }
+    assert check((ALGORITHMS | LOSSES | MIRRORS)[name], overrides.get(name)) is None
+
+
+@pytest.mark.parametrize("options", [{"mixing": "chebyshev"}, {"averages": "gradients"}])
+def test_variants_of_domd_madgc(options):
+    overrides = {f"algorithms.{key}": value for key, value in options.items()}
+    assert check(ALGORITHMS["domd-madgc"], overrides) is None
+
+
+@pytest.mark.parametrize("module", sorted(path.stem for path in OWN.glob("*.py")))
+def test_examples(module, monkeypatch):
+    monkeypatch.syspath_prepend(OWN)
+    kind = getattr(importlib.import_module(module), module.title().replace("_", ""))
+    assert check(kind, {"geometry.set": "box"} if module == "stretched" else {}) is None
+
+
+def test_the_examples_together_on_ray(ray, tmp_path):
+    overrides = {"rounds": 6, "runtime.actors": 3}
+    run = raydomd.run(OWN / "experiment.toml", tmp_path, overrides=overrides, quiet=True)
+    raydomd.resume(tmp_path, rounds=8, overrides={"runtime.actors": 0}, quiet=True)
+    experiment = changed(run.record["experiment"])
+    assert_close_metrics(run.metrics, trial(workload_of(experiment)).metrics)
+
+
+class Peeks(raydomd.Algorithm):
+    def round(self, state, local, net):
+        y = yield net.mix(state["x"])
+        return {"x": local.mirror_step(y, local.gradient(y) - local.gradient(y).mean(axis=0) / 2)}
+
+
+class Escapes(raydomd.Algorithm):
+    def round(self, state, local, net):
+        y = yield net.mix(state["x"])
+        return {"x": y - local.gradient(y)}
+
+
+class Remembers(raydomd.Algorithm):
+    def round(self, state, local, net):
+        y = yield net.mix(state["x"])
+        age = getattr(state["x"], "age", 0) + 1  # kept where no checkpoint sees it
+        x = local.mirror_step(np.asarray(y), age * local.gradient(np.asarray(y))).view(Aged)
+        x.age = age
+        return {"x": x}
+
+
+class Aged(np.ndarray):
+    pass
+
+
+class WrongSlope(Squared):
+    def slope(self, scores, targets):
+        return scores - targets
+
+
+class Unseeded(raydomd.GraphSchedule):
+    draws = np.random.default_rng(0)
+
+    def graph(self, t, learners, random):
+        share = self.draws.uniform(0.1, 0.9)
+        return share * np.eye(learners) + (1 - share) / learners
+
+
+@pytest.mark.parametrize(
+    ("kind", "failure"),
+    [
+        (Peeks, "Placement changes"),
+        (Escapes, "leave the feasible set"),
+        (Remembers, "Resuming changes"),
+        (WrongSlope, "finite differences"),
+        (Unseeded, "Running it again"),
+    ],
+)
+def test_broken_parts_fail(kind, failure):
+    with pytest.raises(AssertionError, match=failure):
+        check(kind)
+
+
+class Returns(raydomd.Algorithm):
+    def round(self, state, local, net):
+        return state
+
+
+@dataclass(frozen=True, kw_only=True)
+class Raises(raydomd.Algorithm):
+    result: int = 0
+
+    def round(self, state, local, net):
+        yield net.mix(state["x"])
+        return 1 / self.result
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ({"name": Returns}, "must be a generator"),
+        ({"name": Raises}, r"ZeroDivisionError.*test_own_parts.py, line"),
+        ({"name": Raises, "result": 1}, "must return a dict"),
+        ({"name": "absent_module:Thing"}, "No module named 'absent_module'"),
+        ({"name": WrongSlope}, "subclass of raydomd.Algorithm"),
+        ({"name": raydomd.Algorithm}, "Give it the method round"),
+    ],
+)
+def test_mistakes_in_a_users_class_are_explained_before_the_run(entry, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        raydomd.run(changed(TARGET, algorithms=[entry]), tmp_path / "out", quiet=True)
+    assert not (tmp_path / "out").exists()
