@@ -51,11 +51,11 @@ class Algorithm(ABC):
 
 
 @dataclass(frozen=True)
-class Contender:
-    """An algorithm as it is entered in an experiment."""
+class ConfiguredAlgorithm:
+    """An algorithm with the label and the step that an experiment gives it."""
 
     label: str
-    algorithm: Algorithm
+    rule: Algorithm
     step: float
     schedule: StepSchedule = "constant"
 

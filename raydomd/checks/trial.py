@@ -11,7 +11,7 @@ import pyarrow as pa
 from raydomd.algorithms.algorithm import State
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Capacity, make_plan
-from raydomd.runtime.actor_group import Crew
+from raydomd.runtime.actor_group import ActorGroup
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.recorder import Recorder
 from raydomd.storage.run_folder import RunFolder
@@ -37,11 +37,11 @@ def trial(
         for rounds in filter(None, (pause, experiment.rounds)):
             recorder.rewind()
             part = replace(workload, experiment=experiment.model_copy(update={"rounds": rounds}))
-            for event in Crew(part, plan, Interrupts(), print, 1).events(recorder.checkpoint):
+            for event in ActorGroup(part, plan, Interrupts(), print, 1).events(recorder.checkpoint):
                 recorder.record(event)
         assert recorder.checkpoint
         states = {}
-        for which, contender in enumerate(workload.contenders):
+        for which, algorithm in enumerate(workload.algorithms):
             saved = recorder.checkpoint.arrays(str(which))
-            states[contender.label] = {name: np.array(values) for name, values in saved.items()}
+            states[algorithm.label] = {name: np.array(values) for name, values in saved.items()}
         return Trial(folder.metrics.read(), states)

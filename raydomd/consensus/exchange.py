@@ -15,9 +15,9 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Send:
-    """Parcels by receiving block. The answer is the parcels for this block, by sender."""
+    """Payloads by receiving block. The answer is the payloads for this block, by sender."""
 
-    parcels: dict[int, Array]
+    payloads: dict[int, Array]
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Total:
     part: Array
 
 
-Talk: TypeAlias = Generator[Send | Total, Any, T]
+Communication: TypeAlias = Generator[Send | Total, Any, T]
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Layout:
     def rows(self, block: int) -> slice:
         return slice(self.bounds[block], self.bounds[block + 1])
 
-    def total(self, part: Array) -> Talk[Array]:
+    def total(self, part: Array) -> Communication[Array]:
         if self.blocks > 1:
             part = yield Total(part)
         return part

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import normal, uniform
-from raydomd.consensus.exchange import Talk
+from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faults import Faults
 from raydomd.consensus.routed import Routes
 
@@ -35,7 +35,7 @@ class FaultyRound:
 
     def mix(
         self, values: Array, steps: int, compressed: bool, in_flight: dict[str, Array]
-    ) -> Talk[tuple[int, int]]:
+    ) -> Communication[tuple[int, int]]:
         """Overwrite `values`, and return how many messages were sent and how many lost.
 
         `in_flight` keeps what delayed messages need from earlier rounds.

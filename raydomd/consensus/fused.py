@@ -9,7 +9,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.threads import cut
 from raydomd.consensus.dense_power import DensePower
-from raydomd.consensus.exchange import Layout, Send, Talk, even_bounds
+from raydomd.consensus.exchange import Communication, Layout, Send, even_bounds
 from raydomd.consensus.low_rank import mix_low_rank
 from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.planner import Way, choose
@@ -28,7 +28,7 @@ class FusedMixer(Mixer):
         super().__init__(layout)
         self._powers: dict[int, dict[tuple[Way, int], Power]] = defaultdict(dict)
 
-    def mix(self, topology: Topology, values: Array, steps: int) -> Talk[None]:
+    def mix(self, topology: Topology, values: Array, steps: int) -> Communication[None]:
         if not steps or not topology.links:
             return
         choice = choose(topology, steps, values.shape[1], values.itemsize)
@@ -43,7 +43,7 @@ class FusedMixer(Mixer):
         for slab in cut(values.shape[1], per_block * self.layout.blocks):
             yield from self._mix_by_columns(power, values[:, slab], steps)
 
-    def _mix_by_columns(self, power: Power, slab: Array, steps: int) -> Talk[None]:
+    def _mix_by_columns(self, power: Power, slab: Array, steps: int) -> Communication[None]:
         """Trade rows for columns, so that each block mixes some columns of all learners."""
         layout, me = self.layout, self.layout.index
         bounds = pairwise(even_bounds(slab.shape[1], layout.blocks))

@@ -4,11 +4,13 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads
-from raydomd.consensus.exchange import Layout, Talk
+from raydomd.consensus.exchange import Communication, Layout
 from raydomd.network.topology import Modes
 
 
-def mix_low_rank(modes: Modes, rank: int, layout: Layout, values: Array, steps: int) -> Talk[None]:
+def mix_low_rank(
+    modes: Modes, rank: int, layout: Layout, values: Array, steps: int
+) -> Communication[None]:
     """Blocks need only add up their [rank, width] coefficients."""
     vectors = modes.vectors[layout.rows(layout.index), :rank].astype(values.dtype)
     chunks = cut(values.shape[1], max(256, CHUNK_ELEMENTS // len(values)))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from raydomd.base.arrays import Array
-from raydomd.consensus.exchange import Layout, Talk
+from raydomd.consensus.exchange import Communication, Layout
 from raydomd.network.topology import Topology
 
 
@@ -12,7 +12,7 @@ class Mixer(ABC):
         self.layout = layout
 
     @abstractmethod
-    def mix(self, topology: Topology, values: Array, steps: int) -> Talk[None]:
+    def mix(self, topology: Topology, values: Array, steps: int) -> Communication[None]:
         """Overwrite this block's rows of V, as [learners, width], with those of Wᴷ V."""
 
     @abstractmethod

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from raydomd.base.arrays import Array
-from raydomd.consensus.exchange import Layout, Send, Talk
+from raydomd.consensus.exchange import Communication, Layout, Send
 from raydomd.consensus.mixer import Mixer
 from raydomd.network.topology import Topology
 
@@ -29,11 +29,11 @@ class Routes:
             if block != layout.index
         }
 
-    def hear(self, values: Array) -> Talk[Array]:
+    def hear(self, values: Array) -> Communication[Array]:
         """Send `values` to the neighbours. Returns the value of each learner in `heard`."""
         if self.layout.blocks == 1:
             return values
-        if len(values) == 1:  # all neighbours get the same parcel
+        if len(values) == 1:  # all neighbours get the same payload
             inbox = yield Send(dict.fromkeys(self.speakers, values))
         else:
             inbox = yield Send({block: values[rows] for block, rows in self.speakers.items()})
@@ -51,7 +51,7 @@ class RoutedMixer(Mixer):
             self._routes[topology.key] = Routes(topology, self.layout)
         return self._routes[topology.key]
 
-    def mix(self, topology: Topology, values: Array, steps: int) -> Talk[None]:
+    def mix(self, topology: Topology, values: Array, steps: int) -> Communication[None]:
         routes = self.routes(topology)
         weights = routes.weights.astype(values.dtype, copy=False)
         if len(values) == 1 and weights.nnz == weights.shape[1]:

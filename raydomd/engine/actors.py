@@ -11,7 +11,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import context_with_threads, one_blas_thread
-from raydomd.consensus.exchange import Send, Talk
+from raydomd.consensus.exchange import Communication, Send
 from raydomd.engine.block import Block
 from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Transport, opened, sealed
@@ -20,7 +20,7 @@ from raydomd.problems.problem import Objective, Problem
 
 T = TypeVar("T")
 
-# What a learner actor answers: parcels by receiver, its part of a total, or its readings.
+# What a learner actor answers: payloads by receiver, its part of a total, or its readings.
 SEND, TOTAL, DONE = range(3)
 ALWAYS_IN_STORE = 1 << 62
 
@@ -47,9 +47,9 @@ class Actor:
 
 
 class LearnerActor(Actor):
-    """Owns some learners' data and state, and hears of the others only through parcels."""
+    """Owns some learners' data and state, and hears of the others only through payloads."""
 
-    _playing: Talk[Readings]
+    _playing: Communication[Readings]
 
     def start(self, simulation: Simulation, index: int, problem: Problem) -> None:
         if not self.transport.shares_process:
@@ -57,13 +57,15 @@ class LearnerActor(Actor):
         self.block = Block(simulation, index, problem)
 
     def play(self, orders: list[RoundOrder], added: list[Any], retired: list[int]) -> Any:
-        self.block.learn([self.transport.unpack(parcel) for parcel in added], retired)
+        self.block.learn([self.transport.unpack(payload) for payload in added], retired)
         self._playing = self.block.play(orders)
         return self._continue(None)
 
     def deliver(self, inbox: Any) -> Any:
         unpack = self.transport.unpack
-        return self._continue({sender: unpack(parcel) for sender, parcel in opened(inbox).items()})
+        return self._continue(
+            {sender: unpack(payload) for sender, payload in opened(inbox).items()}
+        )
 
     def deliver_total(self, total: Any) -> Any:
         return self._continue(self.transport.unpack(total))
@@ -76,9 +78,9 @@ class LearnerActor(Actor):
         except StopIteration as end:
             return sealed((DONE, pack(end.value, end.value.nbytes)))
         if isinstance(request, Send):
-            distinct = {id(each): each for each in request.parcels.values()}
+            distinct = {id(each): each for each in request.payloads.values()}
             packed = {key: pack(each, each.nbytes) for key, each in distinct.items()}
-            return sealed((SEND, {to: packed[id(each)] for to, each in request.parcels.items()}))
+            return sealed((SEND, {to: packed[id(each)] for to, each in request.payloads.items()}))
         return sealed((TOTAL, pack(request.part, request.part.nbytes)))
 
     def row_bytes(self) -> dict[str, dict[str, int]]:
@@ -109,8 +111,8 @@ class ObserverActor(Actor):
 
         self.observer = Observer(simulation.observer_settings, problem, held_out, memory)
 
-    def observe(self, orders: list[RoundOrder], parcels: list[Any]) -> Any:
-        observed = self.work(self.observer.observe, orders, [*map(self.transport.unpack, parcels)])
+    def observe(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:
+        observed = self.work(self.observer.observe, orders, [*map(self.transport.unpack, payloads)])
         return self.transport.pack(observed, ALWAYS_IN_STORE)
 
     def save(self) -> Any:
@@ -118,7 +120,7 @@ class ObserverActor(Actor):
 
 
 def _wait_for_turns() -> None:
-    """On Linux, do not push the coordinator off its CPU with each parcel that it hands over."""
+    """On Linux, do not push the coordinator off its CPU with each payload that it hands over."""
     if sys.platform == "linux":
         with suppress(OSError):
             for thread in Path("/proc/self/task").iterdir():

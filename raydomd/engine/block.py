@@ -8,10 +8,10 @@ from raydomd.algorithms.algorithm import State
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array
-from raydomd.consensus.exchange import Layout, Talk
+from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
 from raydomd.consensus.routed import RoutedMixer
-from raydomd.engine.round_network import Carrier
+from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, column_sums, read_learners
 from raydomd.network.topology import Topology
@@ -27,8 +27,8 @@ class Block:
         first = simulation.geometry.start(problem.features, problem.outputs)
         copies = len(self.layout.learners), 1, 1
         self.states: list[State] = [
-            contender.algorithm.start(np.tile(first.astype(simulation.dtype), copies))
-            for contender in simulation.contenders
+            algorithm.rule.start(np.tile(first.astype(simulation.dtype), copies))
+            for algorithm in simulation.algorithms
         ]
         self.in_flight: list[State] = [{} for _ in self.states]
 
@@ -43,7 +43,7 @@ class Block:
             self.mixer.forget(key)
         self.topologies.update({topology.key: topology for topology in added})
 
-    def play(self, orders: list[RoundOrder]) -> Talk[Readings]:
+    def play(self, orders: list[RoundOrder]) -> Communication[Readings]:
         """Run some rounds of every algorithm."""
         totals = np.zeros((len(orders), len(self.states)), TOTALS)
         watched = []
@@ -65,33 +65,33 @@ class Block:
             rows = scored[(scored >= own.start) & (scored < own.stop)] - own.start
         return [simulation.geometry.weights(state["x"][rows]) for state in self.states]
 
-    def _read(self, t: int, x: Array) -> Talk[tuple[float, float, float]]:
+    def _read(self, t: int, x: Array) -> Communication[tuple[float, float, float]]:
         simulation, mean = self.simulation, None
         if not simulation.watches_all:
             mean = (yield from self.layout.total(column_sums(x))) / simulation.learners
         return read_learners(self.problem, simulation.geometry, t, self.layout.learners, x, mean)
 
-    def _round(self, order: RoundOrder, which: int) -> Talk[tuple[float, float, float]]:
+    def _round(self, order: RoundOrder, which: int) -> Communication[tuple[float, float, float]]:
         """One algorithm's round. Returns this block's count of messages, lost ones and bytes."""
         simulation, t = self.simulation, order.t
-        contender, topology = simulation.contenders[which], self.topologies[order.topology]
+        algorithm, topology = simulation.algorithms[which], self.topologies[order.topology]
         learners, state = self.layout.learners, self.states[which]
-        local = Local(t, contender.step_at(t), learners, self.problem, simulation.geometry)
+        local = Local(t, algorithm.step_at(t), learners, self.problem, simulation.geometry)
         net = Net(order.steps[which], topology.contraction, simulation.faults.compression)
-        carrier = Carrier(self.mixer, topology, simulation, t, self.in_flight[which])
+        network = RoundNetwork(self.mixer, topology, simulation, t, self.in_flight[which])
 
         frozen: State = {}
-        if simulation.faults.sleep.chance and not contender.algorithm.centralised:
+        if simulation.faults.sleep.chance and not algorithm.rule.centralised:
             asleep = simulation.faults.sleep.hits(simulation.seed, t, np.array(learners))
             frozen = {name: values[asleep] for name, values in state.items()}
-        script = contender.algorithm.round(state, local, net)
+        script = algorithm.rule.round(state, local, net)
         try:
             request = next(script)
             while True:
-                request = script.send((yield from carrier.carry(request)))
+                request = script.send((yield from network.serve(request)))
         except StopIteration as end:
             state = self.states[which] = end.value
         for name in state if frozen else ():
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)
-        return carrier.messages, carrier.lost, carrier.bytes
+        return network.messages, network.lost, network.bytes

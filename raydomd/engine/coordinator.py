@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from raydomd.base.threads import cut
-from raydomd.engine.actors import DONE, SEND
-from raydomd.engine.events import Commit, Event, Metrics, Piece, Wish
+from raydomd.engine.actors import DONE, SEND, LearnerActor, ObserverActor
+from raydomd.engine.events import Commit, DriverRequest, Event, Metrics, Piece
 from raydomd.engine.simulation import Simulation
-from raydomd.engine.transport import Transport, opened, sealed
+from raydomd.engine.transport import Handle, Transport, opened, sealed
 from raydomd.evaluation.readings import RoundOrder
 from raydomd.network.schedules import Schedule
 
@@ -18,7 +18,7 @@ STRETCH_SECONDS = 0.2
 MOST_NEW_TOPOLOGY_BYTES = 32 << 20
 PIECE_BYTES = 16 << 20
 
-Events = Generator[Event, Wish, None]
+Events = Generator[Event, DriverRequest, None]
 
 
 @dataclass
@@ -26,12 +26,12 @@ class Coordinator:
     transport: Transport
     simulation: Simulation
     schedule: Schedule
-    learners: list[Any]
-    observer: Any
+    learners: list[Handle[LearnerActor]]
+    observer: Handle[ObserverActor]
     longest_stretch: int
 
     def __post_init__(self) -> None:
-        self._wish = Wish.GO_ON
+        self._request = DriverRequest.GO_ON
         self._sent: set[int] = set()
         self._lasting = {topology.key for topology in self.schedule.pool}
 
@@ -49,24 +49,24 @@ class Coordinator:
             pace = max(pace / 1.5, (time.monotonic() - started) / len(orders), 1e-9)
             fitting = min(2 * stretch, int(STRETCH_SECONDS / pace), self.longest_stretch)
             stretch = max(1, fitting)
-            if self._wish or done == last:
+            if self._request or done == last:
                 yield from self._checkpoint(done)
-                if self._wish is Wish.STOP:
+                if self._request is DriverRequest.STOP:
                     return
-                self._wish = Wish.GO_ON
+                self._request = DriverRequest.GO_ON
 
     def _publish(self, event: Event) -> Events:
-        wish = yield event
-        self._wish = max(self._wish, wish)
+        request = yield event
+        self._request = max(self._request, request)
 
     def _play(self, rounds: range) -> tuple[list[RoundOrder], list[Any]]:
-        transport, contenders = self.transport, self.simulation.contenders
+        transport, algorithms = self.transport, self.simulation.algorithms
         retired = sorted(self._sent - self._lasting)
         self._sent &= self._lasting
         orders, added, added_bytes = [], [], 0
         for t in rounds:
             topology = self.schedule.at(t)
-            steps = tuple(each.algorithm.steps(t, topology.contraction) for each in contenders)
+            steps = tuple(each.rule.steps(t, topology.contraction) for each in algorithms)
             orders.append(RoundOrder(t, topology.key, topology.sigma2, steps))
             if topology.key not in self._sent:
                 self._sent.add(topology.key)
@@ -87,15 +87,15 @@ class Coordinator:
     def _route(self, outboxes: list[dict[int, Any]]) -> list[Any]:
         inboxes: list[dict[int, Any]] = [{} for _ in outboxes]
         for sender, outbox in enumerate(outboxes):
-            for receiver, parcel in outbox.items():
-                inboxes[receiver][sender] = parcel
+            for receiver, payload in outbox.items():
+                inboxes[receiver][sender] = payload
         pairs = zip(self.learners, inboxes, strict=True)
         return [self.transport.call(learner, "deliver", sealed(inbox)) for learner, inbox in pairs]
 
     def _add_up(self, parts: list[Any]) -> list[Any]:
         total: Any = sum(map(self.transport.unpack, parts))
-        parcel = self.transport.pack(total, total.nbytes)
-        return [self.transport.call(learner, "deliver_total", parcel) for learner in self.learners]
+        payload = self.transport.pack(total, total.nbytes)
+        return [self.transport.call(learner, "deliver_total", payload) for learner in self.learners]
 
     def _checkpoint(self, t: int) -> Events:
         """The state goes from the learners to the driver piece by piece, by reference."""

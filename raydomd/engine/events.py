@@ -1,11 +1,11 @@
-"""What travels from the coordinator to the driver, and the driver's wishes that travel back."""
+"""What travels from the coordinator to the driver, and the driver's requests that travel back."""
 
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
 
-class Wish(IntEnum):
+class DriverRequest(IntEnum):
     GO_ON = 0
     CHECKPOINT = 1
     STOP = 2  # after a checkpoint
@@ -13,7 +13,7 @@ class Wish(IntEnum):
 
 @dataclass(frozen=True)
 class Event:
-    content: Any  # a call that gives a parcel; the driver replaces it with what is inside
+    content: Any  # a call that gives a payload; the driver replaces it with what is inside
 
 
 @dataclass(frozen=True)

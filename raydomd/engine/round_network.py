@@ -7,7 +7,7 @@ import numpy as np
 
 from raydomd.algorithms.net import Average, Mix
 from raydomd.base.arrays import Array
-from raydomd.consensus.exchange import Talk
+from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faulty import FaultyRound
 from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.routed import RoutedMixer
@@ -17,7 +17,7 @@ from raydomd.network.topology import Topology
 
 
 @dataclass
-class Carrier:
+class RoundNetwork:
     mixer: Mixer
     topology: Topology
     simulation: Simulation
@@ -28,7 +28,7 @@ class Carrier:
     lost: float = 0
     bytes: float = 0
 
-    def carry(self, request: Mix | Average) -> Talk[Array]:
+    def serve(self, request: Mix | Average) -> Communication[Array]:
         layout, faults = self.mixer.layout, self.simulation.faults
         if isinstance(request, Average):
             values = request.values

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from raydomd.algorithms.algorithm import Contender
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.consensus.faults import Faults
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
@@ -15,7 +15,7 @@ class Simulation:
     seed: int
     dtype: str
     geometry: Geometry
-    contenders: list[Contender]
+    algorithms: list[ConfiguredAlgorithm]
     regret_bounds: list[RegretBound | None]
     faults: Faults
     scope: Scope
@@ -38,7 +38,7 @@ class Simulation:
             self.seed,
             self.dtype,
             self.geometry,
-            self.contenders,
+            self.algorithms,
             self.regret_bounds,
             self.scope,
             self.watches_all,

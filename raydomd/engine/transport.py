@@ -2,15 +2,26 @@
 
 import marshal
 import pickle
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
+
+A = TypeVar("A", covariant=True)
+T = TypeVar("T")
+
+
+class Handle(Generic[A]):
+    """Stands for an actor of class A, wherever it lives. Only a transport can call it."""
+
+
+def local_handle(actor: T) -> Handle[T]:
+    return cast(Handle[T], actor)
 
 
 class Transport:
     shares_process = True  # with the caller's own code
 
-    def call(self, actor: Any, method: str, *arguments: Any) -> Any:
+    def call(self, actor: Handle[object], method: str, *arguments: Any) -> Any:
         """Start a call. `gather` gives its result."""
         return getattr(actor, method)(*arguments)
 
@@ -23,18 +34,18 @@ class Transport:
             return value.dtype.str, value.shape, value.tobytes()
         return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
-    def unpack(self, parcel: Any) -> Any:
-        if isinstance(parcel, tuple):
-            return np.ndarray(parcel[1], parcel[0], parcel[2])
-        return pickle.loads(parcel)
+    def unpack(self, payload: Any) -> Any:
+        if isinstance(payload, tuple):
+            return np.ndarray(payload[1], payload[0], payload[2])
+        return pickle.loads(payload)
 
 
-def sealed(parcels: Any) -> Any:
-    """Small parcels as one string of bytes, which Ray passes on far faster than a dictionary."""
+def sealed(payloads: Any) -> Any:
+    """Small payloads as one string of bytes, which Ray passes on far faster than a dictionary."""
     try:
-        return marshal.dumps(parcels)
+        return marshal.dumps(payloads)
     except ValueError:  # some are references, which Ray must see
-        return parcels
+        return payloads
 
 
 def opened(envelope: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from raydomd.algorithms.algorithm import Contender
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.evaluation.columns import SCHEMA
 from raydomd.evaluation.global_loss import GlobalLoss
@@ -39,7 +39,7 @@ class Observer:
     ) -> None:
         """`memory` is what `self.memory` held at a checkpoint, or empty before round 1."""
         self.settings, self.problem, self.held_out = settings, problem, held_out
-        count = len(settings.contenders)
+        count = len(settings.algorithms)
         self.memory = (
             empty_sums(settings, problem)
             | {"first_loss": np.zeros(count), "diverged_in": np.zeros(count)}
@@ -55,7 +55,7 @@ class Observer:
         for index, order in enumerate(orders):
             batch = [
                 self._local_row(order, which, {name: totals[name][index][which] for name in totals})
-                for which in range(len(self.settings.contenders))
+                for which in range(len(self.settings.algorithms))
             ]
             if blocks[0].weights:
                 by_algorithm = zip(*(block.weights[index] for block in blocks), strict=True)
@@ -64,13 +64,13 @@ class Observer:
             fallen = self.memory["diverged_in"]
             if is_over := bool(fallen.all() if self.settings.in_study else fallen.any()):
                 break
-        diverged = divergences(self.settings.contenders, self.memory)
+        diverged = divergences(self.settings.algorithms, self.memory)
         return Observed(pa.Table.from_pylist(rows, SCHEMA), diverged, is_over)
 
     def _local_row(self, order: RoundOrder, which: int, totals: dict[str, float]) -> Row:
         n = self.problem.learners
         return {
-            "label": self.settings.contenders[which].label,
+            "label": self.settings.algorithms[which].label,
             "seed": self.settings.seed,
             "round": order.t,
             "sigma2": order.sigma2,
@@ -117,15 +117,15 @@ class Observer:
         return True
 
 
-def divergences(contenders: list[Contender], memory: dict[str, Array]) -> dict[str, str]:
-    rounds = zip(contenders, memory["diverged_in"], strict=True)
+def divergences(algorithms: list[ConfiguredAlgorithm], memory: dict[str, Array]) -> dict[str, str]:
+    rounds = zip(algorithms, memory["diverged_in"], strict=True)
     return {each.label: divergence_message(each, int(t)) for each, t in rounds if t}
 
 
-def divergence_message(contender: Contender, t: int) -> str:
+def divergence_message(algorithm: ConfiguredAlgorithm, t: int) -> str:
     return (
-        f"'{contender.label}' diverged in round {t:,}. Lower its step size from "
-        f'{contender.step:g}, or scale the features with data.scale = "standard". '
+        f"'{algorithm.label}' diverged in round {t:,}. Lower its step size from "
+        f'{algorithm.step:g}, or scale the features with data.scale = "standard". '
         "The metrics up to that round are kept."
     )
 

@@ -19,7 +19,7 @@ def is_milestone(t: int) -> bool:
 def empty_sums(settings: ObserverSettings, problem: Problem) -> dict[str, Array]:
     names = ("regret", "total_loss", "regret_bound", "bound_distance")
     start = settings.geometry.start(problem.features, problem.outputs)
-    return {name: np.zeros(len(settings.contenders)) for name in names} | {
+    return {name: np.zeros(len(settings.algorithms)) for name in names} | {
         "path_length": np.zeros(1),
         "minimiser": np.array(settings.geometry.weights(start), float),
         "static_minimiser": np.zeros((problem.features, problem.outputs)),

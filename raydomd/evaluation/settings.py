@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from raydomd.algorithms.algorithm import Contender
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.geometry.geometry import Geometry
@@ -13,7 +13,7 @@ class ObserverSettings:
     seed: int
     dtype: str
     geometry: Geometry
-    contenders: list[Contender]
+    algorithms: list[ConfiguredAlgorithm]
     regret_bounds: list[RegretBound | None]
     scope: Scope
     watches_all: bool  # whether it is sent every decision

@@ -1,6 +1,6 @@
 """From the [geometry] and [[algorithms]] tables to the rules that compete."""
 
-from raydomd.algorithms.algorithm import Algorithm, Contender
+from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.errors import InputError
 from raydomd.experiment.classes import find_class, with_options
@@ -30,40 +30,40 @@ def build_geometry(experiment: Experiment) -> Geometry:
     return geometry
 
 
-def build_algorithms(experiment: Experiment) -> list[Algorithm]:
-    algorithms = []
+def build_rules(experiment: Experiment) -> list[Algorithm]:
+    rules = []
     for index, entry in enumerate(experiment.algorithms, 1):
         table = f"algorithms[{index}]"
         kind = find_class(entry.name, ALGORITHMS, Algorithm, f"{table}.name", experiment)
-        algorithms.append(with_options(kind, entry.options, table, AlgorithmSettings.model_fields))
-    return algorithms
+        rules.append(with_options(kind, entry.options, table, AlgorithmSettings.model_fields))
+    return rules
 
 
-def build_contenders(
+def configure_algorithms(
     experiment: Experiment,
-    algorithms: list[Algorithm],
+    rules: list[Algorithm],
     curvature: Curvature | None,
     geometry: Geometry,
     schedule: Schedule,
-) -> list[Contender]:
-    contenders, damping = [], None
-    for entry, algorithm in zip(experiment.algorithms, algorithms, strict=True):
+) -> list[ConfiguredAlgorithm]:
+    algorithms, damping = [], None
+    for entry, rule in zip(experiment.algorithms, rules, strict=True):
         step = entry.step
         if isinstance(step, str):
             step = 0.0
             if curvature and curvature.smoothness:
                 step = 1 / (curvature.convexity + geometry.smoothness(curvature))
-            if algorithm.step_damping():
+            if rule.step_damping():
                 damping = _damping(schedule) if damping is None else damping
-                step *= damping ** algorithm.step_damping()
+                step *= damping ** rule.step_damping()
             if not step > 0:
                 raise InputError(
                     f"No safe step is known for '{entry.label}': that needs a smooth loss on data "
                     "that is known in advance, and weights that are not periodic. Set its step to "
                     "a number."
                 )
-        contenders.append(Contender(entry.label, algorithm, step, entry.step_schedule))
-    return contenders
+        algorithms.append(ConfiguredAlgorithm(entry.label, rule, step, entry.step_schedule))
+    return algorithms
 
 
 def _damping(schedule: Schedule) -> float:

@@ -1,6 +1,6 @@
 """Refusing an algorithm in a setting where it has no meaning."""
 
-from raydomd.algorithms.algorithm import Contender, Need
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Need
 from raydomd.base.errors import InputError
 from raydomd.consensus.compression import Compression
 from raydomd.consensus.faults import Faults, Outage
@@ -31,7 +31,7 @@ def build_faults(settings: NetworkSettings) -> Faults:
 
 
 def check_pairings(
-    contenders: list[Contender], geometry: Geometry, schedule: Schedule, faults: Faults
+    algorithms: list[ConfiguredAlgorithm], geometry: Geometry, schedule: Schedule, faults: Faults
 ) -> None:
     one_way = any(topology.sigma2 is None for topology in schedule.pool)
     if one_way and faults:
@@ -68,9 +68,9 @@ def check_pairings(
             'Set geometry.mirror = "euclidean"',
         ),
     }
-    for contender in contenders:
+    for algorithm in algorithms:
         for need, (is_lacking, reason) in lacking.items():
-            if is_lacking and need in contender.algorithm.needs():
-                raise PairingError(f"'{contender.label}' needs {reason}.")
+            if is_lacking and need in algorithm.rule.needs():
+                raise PairingError(f"'{algorithm.label}' needs {reason}.")
         for topology in schedule.pool:  # raises if K has no value
-            contender.algorithm.steps(2, topology.contraction)
+            algorithm.rule.steps(2, topology.contraction)

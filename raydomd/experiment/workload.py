@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import Contender
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
-from raydomd.experiment.build_algorithms import build_algorithms, build_contenders, build_geometry
+from raydomd.experiment.build_algorithms import build_geometry, build_rules, configure_algorithms
 from raydomd.experiment.build_problem import Learning, build_learning
 from raydomd.experiment.classes import find_class
 from raydomd.experiment.own_code import blamed
@@ -35,7 +35,7 @@ class Workload:
     geometry: Geometry
     schedule: Schedule
     faults: Faults
-    contenders: list[Contender]
+    algorithms: list[ConfiguredAlgorithm]
     kinds: list[type]  # of the parts that a user may have written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
     unsaved: dict[str, dict[str, Array]]
@@ -54,7 +54,7 @@ def build_workload(experiment: Experiment, data: Any = None, network: Any = None
     """`data` is (X, y), and `network` is graphs or matrices. Each replaces the file's own."""
     experiment = experiment.model_copy(deep=True)
     settings = experiment.network
-    geometry, algorithms = build_geometry(experiment), build_algorithms(experiment)
+    geometry, rules = build_geometry(experiment), build_rules(experiment)
     faults, own_schedule = build_faults(settings), own_graphs(experiment)
     given = load_network(settings, network)
     learning = build_learning(experiment, data, given)
@@ -66,16 +66,16 @@ def build_workload(experiment: Experiment, data: Any = None, network: Any = None
     def typical_steps(sigma2: float) -> int:
         if faults or sigma2 >= 1:
             return 0
-        return max(algorithm.steps(TYPICAL_ROUND, sigma2) for algorithm in algorithms)
+        return max(rule.steps(TYPICAL_ROUND, sigma2) for rule in rules)
 
     with blamed(f"The schedule {settings.schedule}"):
         schedule = build_schedule(settings, given, experiment.seed, typical_steps, own_schedule)
     curvature = learning.problem.curvature()
-    contenders = build_contenders(experiment, algorithms, curvature, geometry, schedule)
-    check_pairings(contenders, geometry, schedule, faults)
-    kinds = [*map(type, [*algorithms, geometry, own_schedule, *learning.parts])]
+    algorithms = configure_algorithms(experiment, rules, curvature, geometry, schedule)
+    check_pairings(algorithms, geometry, schedule, faults)
+    kinds = [*map(type, [*rules, geometry, own_schedule, *learning.parts])]
     return Workload(
-        experiment, learning, curvature, geometry, schedule, faults, contenders, kinds, unsaved
+        experiment, learning, curvature, geometry, schedule, faults, algorithms, kinds, unsaved
     )
 
 

@@ -74,7 +74,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     # Regret needs the whole round's data, or its noise would swamp it.
     if unreachable and not settings.sample and _scoring_seconds(costs, decisions) > left:
         decisions = min(8, n)
-        one_batch = decisions * len(costs.demands) * _one_score_seconds(costs, 1)
+        one_batch = decisions * len(costs.uses) * _one_score_seconds(costs, 1)
         batches = max(1, min(n, int(left / one_batch)))
     data = "all of the round's data" if batches == n else f"{batches:,} of the round's batches"
     return scope(decisions, batches, f"{decisions} decisions a round are scored on {data}")
@@ -93,7 +93,7 @@ def _one_score_seconds(costs: Costs, batches: int) -> float:
 
 
 def _scoring_seconds(costs: Costs, decisions: int) -> float:
-    problem, count = costs.problem, len(costs.demands)
+    problem, count = costs.problem, len(costs.uses)
     n, size = problem.learners, problem.features * problem.outputs
     shipping = decisions * size * 4 * ELEMENT_SECONDS
     direct = decisions * costs.scoring_seconds(n) + _one_score_seconds(costs, n)

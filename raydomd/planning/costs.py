@@ -9,7 +9,7 @@ from raydomd.consensus.fused import SLAB_BYTES
 from raydomd.consensus.planner import TILE_BYTES, Way, choose
 from raydomd.experiment.workload import Workload
 from raydomd.network.topology import Topology
-from raydomd.planning.dry_run import rehearse
+from raydomd.planning.dry_run import dry_run
 
 CALL_SECONDS = 1e-3
 ACTOR_START_SECONDS = 0.5
@@ -49,11 +49,11 @@ class Costs:
     def __init__(self, workload: Workload) -> None:
         self.workload, self.problem = workload, workload.problem
         self.rounds = workload.experiment.rounds
-        self.demands = [rehearse(workload, contender) for contender in workload.contenders]
-        self.state_bytes = self.problem.learners * sum(each.state_bytes for each in self.demands)
+        self.uses = [dry_run(workload, algorithm) for algorithm in workload.algorithms]
+        self.state_bytes = self.problem.learners * sum(each.state_bytes for each in self.uses)
         self.traffic: list[Traffic] = []
         self._mixings: list[_Mixing] = []
-        for which in range(len(self.demands)):
+        for which in range(len(self.uses)):
             self._count(which)
         self.fused_seconds = sum(
             each.rounds * each.requests * self._choice_seconds(each) for each in self._mixings
@@ -65,7 +65,7 @@ class Costs:
 
     def _count(self, which: int) -> None:
         workload, schedule = self.workload, self.workload.schedule
-        contender, itemsize = workload.contenders[which], workload.itemsize
+        algorithm, itemsize = workload.algorithms[which], workload.itemsize
         counted: list[int] = list(range(1, min(self.rounds, MOST_COUNTED_ROUNDS) + 1))
         if self.rounds > MOST_COUNTED_ROUNDS:
             counted[1:-1] = np.random.default_rng(0).integers(1, self.rounds, len(counted)).tolist()
@@ -73,21 +73,21 @@ class Costs:
         kinds: Counter[tuple[Topology, int]] = Counter()
         for t in counted:
             topology = schedule.like(t)
-            kinds[topology, contender.algorithm.steps(t, topology.contraction)] += 1
+            kinds[topology, algorithm.rule.steps(t, topology.contraction)] += 1
         messages = size = 0.0
         ways: set[Way] = set()
         for (topology, k), count in kinds.items():
             rounds = count * self.rounds / len(counted)
-            requests, steps, numbers, link_bytes, averages, averaged = self.demands[which].at(k)
-            messages += rounds * (topology.links * steps + 2 * topology.learners * averages)
-            size += rounds * (topology.links * link_bytes + 2 * topology.learners * averaged)
-            if steps:
-                each, width = round(steps / requests), round(numbers / steps)
-                self._mixings.append(_Mixing(rounds, topology, requests, each, width))
+            asked, servers = self.uses[which].at(k), 2 * topology.learners
+            messages += rounds * (topology.links * asked.steps + servers * asked.averages)
+            size += rounds * (topology.links * asked.link_bytes + servers * asked.averaged_bytes)
+            if asked.steps:
+                each, width = round(asked.steps / asked.mixes), round(asked.numbers / asked.steps)
+                self._mixings.append(_Mixing(rounds, topology, asked.mixes, each, width))
                 ways.add(choose(topology, each, width, itemsize).way)
         ks = [k for _, k in kinds]
         self.traffic.append(
-            Traffic(contender.label, min(ks), max(ks), messages, size, sorted(ways))
+            Traffic(algorithm.label, min(ks), max(ks), messages, size, sorted(ways))
         )
 
     def _choice_seconds(self, mixing: _Mixing) -> float:
@@ -103,7 +103,7 @@ class Costs:
         """The learners' own work in the whole run, on one core."""
         n = self.problem.learners
         a_round = n * self.problem.elements_per_learner * ELEMENT_SECONDS + ROUND_SECONDS
-        return self.rounds * len(self.demands) * (a_round + 3 * self.scoring_seconds(n))
+        return self.rounds * len(self.uses) * (a_round + 3 * self.scoring_seconds(n))
 
     def seconds(self, blocks: int, routed: bool, cpus: float) -> float:
         """The whole run but for evaluation, without start-up."""
@@ -135,8 +135,8 @@ class Costs:
         """The peak of the arrays, over all actors."""
         problem, itemsize = self.problem, self.workload.itemsize
         n, pool = problem.learners, self.workload.schedule.pool
-        copies = 2 * any(demand.copies for demand in self.demands) + 2 * routed
-        copies += (4 * len(self.demands) + 4) * self.workload.faults.delay
+        copies = 2 * any(use.copies for use in self.uses) + 2 * routed
+        copies += (4 * len(self.uses) + 4) * self.workload.faults.delay
         gradients = n * problem.features * problem.outputs * itemsize
         mixing = 2 * n * TILE_BYTES + 3 * sum(topology.nbytes for topology in pool)
         if not routed and any("dense-power" in each.ways for each in self.traffic):

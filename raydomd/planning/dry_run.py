@@ -1,11 +1,12 @@
-"""What an algorithm asks of the network and of memory, found by rehearsing it on one learner."""
+"""What an algorithm asks of the network and of memory, found by a dry run on one learner."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import Contender, Round, State
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Net
 from raydomd.base.arrays import Array
@@ -14,45 +15,51 @@ from raydomd.experiment.own_code import blamed
 from raydomd.experiment.workload import Workload
 
 
+class Requests(NamedTuple):
+    """What one learner asks of the network in a round."""
+
+    mixes: float
+    steps: float  # of all the mixes
+    numbers: float  # that cross one link
+    link_bytes: float
+    averages: float
+    averaged_bytes: float
+
+
 @dataclass
-class Demand:
-    """Mixes, their steps, numbers and bytes per link, and averages with their bytes, in a round.
-
-    Each count is taken to grow linearly with K.
-    """
-
-    counts: Array  # at K = 1 and at K = 2
+class ResourceUse:
+    counts: Array  # the Requests at K = 1 and at K = 2
     state_bytes: int = 0  # of one learner
     copies: bool = False  # whether it mixes into new arrays
 
-    def at(self, steps: int) -> list[float]:
+    def at(self, steps: int) -> Requests:
+        """Each count is taken to grow linearly with K."""
         counts = self.counts[0] + (steps - 1.0) * (self.counts[1] - self.counts[0])
-        return [*np.maximum(counts, 0).tolist()] if steps else [0, 0, 0, 0, *counts[4:].tolist()]
+        requests = Requests(*np.maximum(counts, 0).tolist())
+        return requests if steps else requests._replace(mixes=0, steps=0, numbers=0, link_bytes=0)
 
 
-def rehearse(workload: Workload, contender: Contender) -> Demand:
-    problem, geometry, algorithm = workload.problem, workload.geometry, contender.algorithm
-    demand = Demand(np.zeros((2, 6)))
-    with blamed(f"A trial round of '{contender.label}'"), np.errstate(all="ignore"):
+def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
+    problem, geometry, rule = workload.problem, workload.geometry, algorithm.rule
+    use = ResourceUse(np.zeros((2, 6)))
+    with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
         x = geometry.start(problem.features, problem.outputs).astype(workload.experiment.dtype)
-        state = algorithm.start(x[None].copy())
-        for t, steps in ((1, algorithm.steps(1, 0.5)), (2, 1), (2, 2)):
-            local = Local(t, contender.step, range(1), problem, geometry)
-            script = algorithm.round(state, local, Net(steps, 0.5, workload.faults.compression))
+        state = rule.start(x[None].copy())
+        for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
+            local = Local(t, algorithm.step, range(1), problem, geometry)
+            script = rule.round(state, local, Net(steps, 0.5, workload.faults.compression))
             if not isinstance(script, Generator):
                 raise InputError(
-                    f"The round of '{contender.label}' must be a generator. Write "
+                    f"The round of '{algorithm.label}' must be a generator. Write "
                     "'y = yield net.mix(x)', or 'yield from ()' if it never communicates."
                 )
-            state = _count(
-                script, demand, demand.counts[steps - 1] if t > 1 else np.zeros(6), workload
-            )
-            _check_state(state, x, contender.label)
-    demand.state_bytes = sum(values.nbytes for values in state.values())
-    return demand
+            state = _count(script, use, use.counts[steps - 1] if t > 1 else np.zeros(6), workload)
+            _check_state(state, x, algorithm.label)
+    use.state_bytes = sum(values.nbytes for values in state.values())
+    return use
 
 
-def _count(script: Round, demand: Demand, counts: Array, workload: Workload) -> State:
+def _count(script: Round, use: ResourceUse, counts: Array, workload: Workload) -> State:
     try:
         request = next(script)
         while True:
@@ -64,7 +71,7 @@ def _count(script: Round, demand: Demand, counts: Array, workload: Workload) -> 
             else:
                 size = workload.faults.compression.message_bytes(values.size, values.itemsize)
                 counts[:4] += 1, request.steps, request.steps * values.size, request.steps * size
-                demand.copies |= not request.overwrite
+                use.copies |= not request.overwrite
             request = script.send(values.copy())
     except StopIteration as end:
         state: State = end.value

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import Contender
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.algorithms.domd_madgc import DomdMadgc
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.experiment.workload import Workload
@@ -15,10 +15,10 @@ from raydomd.problems.quadratic import Quadratic
 MOST_FEATURES_TO_PROBE = 1000
 
 
-def regret_bound(workload: Workload, contender: Contender) -> RegretBound | str | None:
+def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBound | str | None:
     """The bound, or why there is none. None for algorithms that the theorem is not about."""
-    algorithm, problem = contender.algorithm, workload.problem
-    if type(algorithm) is not DomdMadgc:
+    rule, problem = algorithm.rule, workload.problem
+    if type(rule) is not DomdMadgc:
         return None
     reach = workload.geometry.feasible.reach(problem.features, problem.outputs)
     if type(workload.geometry) is not Euclidean:
@@ -32,10 +32,10 @@ def regret_bound(workload: Workload, contender: Contender) -> RegretBound | str 
         return "the losses are not known to be strongly convex; set loss.l2 above 0"
     if workload.faults:
         return "the network is imperfect"
-    if (algorithm.averages, algorithm.mixing, contender.schedule) != ("both", "plain", "constant"):
+    if (rule.averages, rule.mixing, algorithm.schedule) != ("both", "plain", "constant"):
         return "it needs a constant step, and plain averaging of both decisions and gradients"
     gradient = curvature.gradient_at_zero + curvature.smoothness * reach
-    bound = RegretBound(contender.step, curvature.convexity, curvature.smoothness, gradient, reach)
+    bound = RegretBound(algorithm.step, curvature.convexity, curvature.smoothness, gradient, reach)
     if bound.contraction >= 1:
         return f"its step is not below 2/β = {2 / curvature.smoothness:.3g}"
     return bound
@@ -43,9 +43,9 @@ def regret_bound(workload: Workload, contender: Contender) -> RegretBound | str 
 
 def bound_remarks(workload: Workload) -> list[str]:
     labels: dict[str, list[str]] = {}
-    for contender in workload.contenders:
-        if isinstance(reason := regret_bound(workload, contender), str):
-            labels.setdefault(reason, []).append(contender.label)
+    for algorithm in workload.algorithms:
+        if isinstance(reason := regret_bound(workload, algorithm), str):
+            labels.setdefault(reason, []).append(algorithm.label)
     return [f"No regret bound for {', '.join(own)}: {reason}." for reason, own in labels.items()]
 
 
@@ -59,11 +59,11 @@ def warn_of_unstable_steps(workload: Workload) -> None:
     first = problem.objective(1, np.arange(min(problem.learners, 1000))).for_solving()
     assert isinstance(first, Quadratic)
     least, most = np.linalg.eigvalsh(first.hessian)[[0, -1]]
-    for contender in workload.contenders:
-        step = contender.step
-        if contender.schedule == "constant" and step * most > 2 and step * least < 1:
+    for algorithm in workload.algorithms:
+        step = algorithm.step
+        if algorithm.schedule == "constant" and step * most > 2 and step * least < 1:
             warnings.warn(
-                f"The step {step:g} of '{contender.label}' is inside the paper's window η < 1/λ, "
+                f"The step {step:g} of '{algorithm.label}' is inside the paper's window η < 1/λ, "
                 f"but unstable: round 1's loss has β = {most:.3g}, so η must be below 2/β = "
                 f'{2 / most:.3g}. Lower it, or set step = "auto".',
                 stacklevel=1,

@@ -77,7 +77,7 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     scope = scope or choose_scope(costs, seconds)
     memory = _memory(costs, actors, routed)
     if scope.mode == "exact" or actors == n:
-        memory += 4 * len(workload.contenders) * costs.decision_bytes()
+        memory += 4 * len(workload.algorithms) * costs.decision_bytes()
     _refuse_the_impossible(costs, capacity, actors, routed, memory)
     warn_of_unstable_steps(workload)
     return Plan(
@@ -85,7 +85,7 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         "routed" if routed else "fused",
         reason,
         scope,
-        {contender.label: contender.step for contender in workload.contenders},
+        {algorithm.label: algorithm.step for algorithm in workload.algorithms},
         bound_remarks(workload) if scope.minimiser else [],
         [topology.sigma2 for topology in workload.schedule.pool],
         costs.traffic,
@@ -97,12 +97,12 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
 
 
 def simulation_of(workload: Workload, plan: Plan) -> Simulation:
-    bounds = [regret_bound(workload, contender) for contender in workload.contenders]
+    bounds = [regret_bound(workload, algorithm) for algorithm in workload.algorithms]
     return Simulation(
         workload.experiment.seed,
         workload.experiment.dtype,
         workload.geometry,
-        workload.contenders,
+        workload.algorithms,
         [bound if isinstance(bound, RegretBound) else None for bound in bounds],
         workload.faults,
         plan.evaluation,

@@ -70,7 +70,7 @@ class Display:
         for line in (plan.evaluation_line(), *plan.remarks):
             self.say(line)
         self._rounds = workload.experiment.rounds
-        with self.bars([contender.label for contender in workload.contenders]):
+        with self.bars([algorithm.label for algorithm in workload.algorithms]):
             yield
 
     @contextmanager

@@ -1,4 +1,4 @@
-"""The actors of one attempt at a run, as the driver sees them. This crew stays in one process."""
+"""The actors of one attempt at a run, as the driver sees them. This group stays in one process."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -11,8 +11,8 @@ from raydomd.base.threads import cut
 from raydomd.consensus.exchange import Layout
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import PIECE_BYTES, STRETCH_SECONDS, Coordinator
-from raydomd.engine.events import Event, Wish
-from raydomd.engine.transport import Transport
+from raydomd.engine.events import DriverRequest, Event
+from raydomd.engine.transport import Handle, Transport, local_handle
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan, simulation_of
 from raydomd.runtime.interrupts import Interrupts
@@ -22,13 +22,15 @@ from raydomd.storage.checkpoints import OBSERVER, Checkpoint
 LONGEST_STRETCH = 500
 MOST_WATCHED_BYTES = 16 << 20
 
+Handles = tuple[list[Handle[LearnerActor]], Handle[ObserverActor]]
 
-class CrewLostError(Exception):
-    """An actor or a node died. A new crew can go on from the last checkpoint."""
+
+class ActorLostError(Exception):
+    """An actor or a node died. New actors can go on from the last checkpoint."""
 
 
 @dataclass
-class Crew:
+class ActorGroup:
     workload: Workload
     plan: Plan
     interrupts: Interrupts
@@ -38,12 +40,12 @@ class Crew:
     def __post_init__(self) -> None:
         self.simulation = simulation_of(self.workload, self.plan)
         self.transport = Transport()
-        self._wish = Wish.GO_ON
+        self._request = DriverRequest.GO_ON
 
     def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
-        """Run from the checkpoint to the last round, or until the wish is to stop."""
-        learners, observer = self._hire()
-        self._brief(learners, observer, checkpoint)
+        """Run from the checkpoint to the last round, or until asked to stop."""
+        learners, observer = self._start_actors()
+        self._send_inputs(learners, observer, checkpoint)
         coordinator = Coordinator(
             self.transport,
             self.simulation,
@@ -54,21 +56,21 @@ class Crew:
         )
         done = checkpoint.round if checkpoint else 0
         for event in self._coordinate(coordinator, done, self.workload.experiment.rounds):
-            [parcel] = self._wait([event.content])
-            yield replace(event, content=self.transport.unpack(parcel))
+            [payload] = self._wait([event.content])
+            yield replace(event, content=self.transport.unpack(payload))
 
-    def wish(self, wish: Wish) -> None:
-        self._wish = max(self._wish, wish)
+    def request(self, request: DriverRequest) -> None:
+        self._request = max(self._request, request)
 
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         """End every actor that was started."""
 
-    def _hire(self) -> tuple[list[Any], Any]:
+    def _start_actors(self) -> Handles:
         asked = self.workload.experiment.runtime.cpus_per_actor
         threads = int(local_capacity().cpus) if asked == "auto" else asked
         blocks = len(self.simulation.bounds) - 1
-        learners = [LearnerActor(self.transport, threads) for _ in range(blocks)]
-        return learners, ObserverActor(self.transport, threads)
+        learners = [local_handle(LearnerActor(self.transport, threads)) for _ in range(blocks)]
+        return learners, local_handle(ObserverActor(self.transport, threads))
 
     def _wait(self, calls: list[Any]) -> list[Any]:
         return calls
@@ -79,10 +81,15 @@ class Crew:
             event = next(events)
             while True:
                 yield event
-                wish, self._wish = self._wish, Wish.GO_ON
-                event = events.send(wish)
+                request, self._request = self._request, DriverRequest.GO_ON
+                event = events.send(request)
 
-    def _brief(self, learners: list[Any], observer: Any, checkpoint: Checkpoint | None) -> None:
+    def _send_inputs(
+        self,
+        learners: list[Handle[LearnerActor]],
+        observer: Handle[ObserverActor],
+        checkpoint: Checkpoint | None,
+    ) -> None:
         """Give each actor its own data, and its state if there is a checkpoint."""
         simulation, problem, call = self.simulation, self.workload.problem, self.transport.call
         owned = [Layout(simulation.bounds, index).learners for index in range(len(learners))]
@@ -107,6 +114,6 @@ class Crew:
         simulation, problem = self.simulation, self.workload.problem
         watched = simulation.learners if simulation.watches_all else simulation.scope.decisions
         size = watched * problem.features * problem.outputs * self.workload.itemsize
-        by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.contenders))
+        by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.algorithms))
         by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
         return int(min(LONGEST_STRETCH, by_size, by_time))

@@ -1,4 +1,4 @@
-"""The driver sees a planned run through: it starts crews, records, and recovers from deaths."""
+"""The driver sees a planned run through: it starts actors, records, and recovers from deaths."""
 
 import errno
 import traceback
@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.errors import DivergedError, InputError, RunError
-from raydomd.engine.events import Wish
+from raydomd.engine.events import DriverRequest
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan
-from raydomd.runtime.actor_group import Crew, CrewLostError
+from raydomd.runtime.actor_group import ActorGroup, ActorLostError
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
@@ -66,21 +66,21 @@ class Driver:
         self._rewind()
         if self.recorder.saved_round == experiment.rounds:
             return
-        for contender in self.workload.contenders:  # those of a shorter run
-            self.folder.decisions_path(contender.label).unlink(missing_ok=True)
+        for algorithm in self.workload.algorithms:  # those of a shorter run
+            self.folder.decisions_path(algorithm.label).unlink(missing_ok=True)
         if not self.plan.actors:
-            yield from self._attempt(Crew)
+            yield from self._attempt(ActorGroup)
             return
         with ray_session():
             from raydomd.runtime.ray.actor_group import (
-                RayCrew,
+                RayActorGroup,
             )  # only the session may import Ray first
 
             for restart in range(experiment.runtime.max_restarts + 1):
                 try:
-                    yield from self._attempt(RayCrew)
+                    yield from self._attempt(RayActorGroup)
                     return
-                except CrewLostError as lost:
+                except ActorLostError as lost:
                     if self.interrupts.requested:
                         return
                     if self.recorder.saved_round == experiment.rounds:
@@ -105,11 +105,11 @@ class Driver:
                 f"goes on from round {self.recorder.saved_round:,}."
             )
 
-    def _attempt(self, kind: type[Crew]) -> Iterator[pa.Table]:
-        crew = kind(self.workload, self.plan, self.interrupts, self.say, self.cpus)
+    def _attempt(self, kind: type[ActorGroup]) -> Iterator[pa.Table]:
+        group = kind(self.workload, self.plan, self.interrupts, self.say, self.cpus)
         recorder = self.recorder
         try:
-            for event in crew.events(recorder.checkpoint):
+            for event in group.events(recorder.checkpoint):
                 table = recorder.record(event)
                 if table is None:
                     self.interrupts.extend()
@@ -120,11 +120,11 @@ class Driver:
                 if recorder.is_over:
                     return
                 if self.interrupts.requested:
-                    crew.wish(Wish.STOP)
+                    group.request(DriverRequest.STOP)
                 elif recorder.wants_checkpoint():
-                    crew.wish(Wish.CHECKPOINT)
+                    group.request(DriverRequest.CHECKPOINT)
         finally:
-            crew.dismiss()
+            group.stop()
 
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, InputError | RunError):

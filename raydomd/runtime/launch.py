@@ -53,9 +53,9 @@ class Launcher:
     def _drive(self, workload: Workload, plan: Plan, folder: RunFolder) -> Tables:
         with self.admit(workload, plan):
             driver = Driver(workload, plan, folder, self.interrupts, self.say, self.cpus)
-            yield from self._politely(driver.tables())
+            yield from self._saving_before_stop(driver.tables())
 
-    def _politely(self, tables: Tables) -> Tables:
+    def _saving_before_stop(self, tables: Tables) -> Tables:
         """Save before stopping, on a signal or when the caller stops reading."""
         try:
             while True:

@@ -75,11 +75,11 @@ class Recorder:
     def write_decisions(self) -> None:
         """Those of the last checkpoint, for each algorithm that has not diverged by then."""
         assert self.checkpoint
-        contenders, geometry = self.workload.contenders, self.workload.geometry
-        self.diverged = divergences(contenders, self.checkpoint.arrays(OBSERVER))
-        for which, contender in enumerate(contenders):
+        algorithms, geometry = self.workload.algorithms, self.workload.geometry
+        self.diverged = divergences(algorithms, self.checkpoint.arrays(OBSERVER))
+        for which, algorithm in enumerate(algorithms):
             x = self.checkpoint.arrays(str(which))["x"]
-            if contender.label not in self.diverged and not np.isfinite([x.min(), x.max()]).all():
-                self.diverged[contender.label] = divergence_message(contender, self.saved_round)
-            if contender.label not in self.diverged:
-                self.folder.write_decisions(contender.label, x, geometry)
+            if algorithm.label not in self.diverged and not np.isfinite([x.min(), x.max()]).all():
+                self.diverged[algorithm.label] = divergence_message(algorithm, self.saved_round)
+            if algorithm.label not in self.diverged:
+                self.folder.write_decisions(algorithm.label, x, geometry)

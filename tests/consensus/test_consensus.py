@@ -50,7 +50,7 @@ def mixed_by_blocks(kind, topology, values, steps, blocks):
             return np.concatenate(parts)
         if isinstance(requests[0], Send):
             answers = [
-                {i: r.parcels[to].copy() for i, r in enumerate(requests) if to in r.parcels}
+                {i: r.payloads[to].copy() for i, r in enumerate(requests) if to in r.payloads}
                 for to in range(blocks)
             ]
         else:

@@ -19,11 +19,11 @@ nodes = [
     for _ in range(3)
 ]
 cluster.wait_for_nodes()
-hire, homes = actor_group.RayCrew._hire, []
+start_actors, homes = actor_group.RayActorGroup._start_actors, []
 
 
-def noting_where(crew):
-    learners, observer = hire(crew)
+def noting_where(group):
+    learners, observer = start_actors(group)
     where = [
         each.__ray_call__.remote(lambda _: ray.get_runtime_context().get_node_id())
         for each in learners
@@ -32,7 +32,7 @@ def noting_where(crew):
     return learners, observer
 
 
-actor_group.RayCrew._hire = noting_where
+actor_group.RayActorGroup._start_actors = noting_where
 raydomd.run(experiment, "calm", address=cluster.address, quiet=True)
 assert not ray.is_initialized()
 

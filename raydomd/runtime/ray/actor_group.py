@@ -1,4 +1,4 @@
-"""A crew of real Ray actors. The driver owns them all, so none outlives it."""
+"""A group of real Ray actors. The driver owns them all, so none outlives it."""
 
 import math
 import time
@@ -10,14 +10,15 @@ from typing import Any
 
 import ray
 from ray import cloudpickle, exceptions
+from ray.actor import ActorHandle
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raydomd.base.errors import RunError
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import Coordinator
-from raydomd.engine.events import Event, Wish
+from raydomd.engine.events import DriverRequest, Event
 from raydomd.experiment.own_code import modules_to_ship
-from raydomd.runtime.actor_group import Crew, CrewLostError
+from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
 from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel
 from raydomd.runtime.ray.transport import RayTransport
@@ -40,13 +41,13 @@ def _remote(kind: type) -> Any:
     return ray.remote(kind)
 
 
-class RayCrew(Crew):
+class RayActorGroup(ActorGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.transport = RayTransport()
-        self._actors: list[Any] = []
+        self._actors: list[ActorHandle[Any]] = []
         self._running: list[Any] = []  # the coordinator's call, until it ends well
-        self._channel: Any = None
+        self._channel: ActorHandle[MetricsChannel] | None = None
         # Other nodes have no copy of a user's own modules.
         for module in modules_to_ship(self.workload.kinds):
             cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]
@@ -59,15 +60,15 @@ class RayCrew(Crew):
             while isinstance(cause, exceptions.RayTaskError):
                 cause = cause.cause
             if isinstance(cause, DEATHS):
-                raise CrewLostError(str(cause).strip().partition("\n")[0]) from error
+                raise ActorLostError(str(cause).strip().partition("\n")[0]) from error
             cause.add_note(str(error))  # Ray's text holds the actor's traceback
             raise cause from None
 
-    def wish(self, wish: Wish) -> None:
+    def request(self, request: DriverRequest) -> None:
         if self._channel is not None:
-            self._channel.wish.remote(wish)
+            self._channel.request.remote(request)
 
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         if not ray.is_initialized():
             return
         for actor in self._actors:
@@ -84,7 +85,7 @@ class RayCrew(Crew):
         self._actors.append(_remote(kind).options(**options).remote(*arguments))
         return self._actors[-1]
 
-    def _hire(self) -> tuple[list[Any], Any]:
+    def _start_actors(self) -> Handles:
         runtime, count = self.workload.experiment.runtime, self.plan.actors
         asked = runtime.cpus_per_actor
         cpus = _fair_share(count, self.most_cpus) if asked == "auto" else asked
@@ -129,7 +130,7 @@ class RayCrew(Crew):
                 since = time.monotonic()
                 continue
             if len(session.node_resources()) < len(nodes):
-                raise CrewLostError("A node left while the actors were starting.")
+                raise ActorLostError("A node left while the actors were starting.")
             waited = time.monotonic() - since
             if not told and waited > min(NOTICE_SECONDS, patience):
                 self.say(f"Waiting up to {patience:g} s for actors to start: {need}.")
@@ -142,6 +143,7 @@ class RayCrew(Crew):
                 )
 
     def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
+        assert self._channel
         self._running = [self._host.run.remote(coordinator, self._channel, done, last)]
         while event := self._wait([self._channel.get.remote()])[0]:
             yield event
@@ -156,7 +158,7 @@ class RayCrew(Crew):
                 if ready:
                     ray.get(self._running.pop())
                 if self.interrupts.requested:
-                    self.wish(Wish.STOP)
+                    self.request(DriverRequest.STOP)
                     self.interrupts.check()
         return ray.get(calls)
 

@@ -2,13 +2,13 @@
 
 import asyncio
 from contextlib import suppress
-from typing import Any
 
 import ray
+from ray.actor import ActorHandle
 
 from raydomd.engine.actors import Actor
 from raydomd.engine.coordinator import Coordinator
-from raydomd.engine.events import Event, Wish
+from raydomd.engine.events import DriverRequest, Event
 
 CHANNEL_CAPACITY = 4
 
@@ -18,25 +18,27 @@ class MetricsChannel:
 
     def __init__(self) -> None:
         self._queue: asyncio.Queue[Event | None] = asyncio.Queue(CHANNEL_CAPACITY)
-        self._wish = Wish.GO_ON
+        self._request = DriverRequest.GO_ON
 
-    async def put(self, event: Event | None) -> Wish:
+    async def put(self, event: Event | None) -> DriverRequest:
         await self._queue.put(event)
-        wish, self._wish = self._wish, Wish.GO_ON
-        return wish
+        request, self._request = self._request, DriverRequest.GO_ON
+        return request
 
     async def get(self) -> Event | None:
         return await self._queue.get()
 
-    async def wish(self, wish: Wish) -> None:
-        self._wish = max(self._wish, wish)
+    async def request(self, request: DriverRequest) -> None:
+        self._request = max(self._request, request)
 
     async def ping(self) -> None:
         pass
 
 
 class CoordinatorActor(Actor):
-    def run(self, coordinator: Coordinator, channel: Any, done: int, last: int) -> None:
+    def run(
+        self, coordinator: Coordinator, channel: "ActorHandle[MetricsChannel]", done: int, last: int
+    ) -> None:
         with suppress(StopIteration):
             events = coordinator.run(done, last)
             event = next(events)

@@ -1,11 +1,11 @@
-"""Calls between Ray actors, with large parcels left in the object store."""
+"""Calls between Ray actors, with large payloads left in the object store."""
 
 from typing import Any
 
 import numpy as np
 import ray
 
-from raydomd.engine.transport import Transport
+from raydomd.engine.transport import Handle, Transport
 
 MOST_INLINE_BYTES = 64 << 10
 
@@ -13,7 +13,7 @@ MOST_INLINE_BYTES = 64 << 10
 class RayTransport(Transport):
     shares_process = False
 
-    def call(self, actor: Any, method: str, *arguments: Any) -> Any:
+    def call(self, actor: Handle[object], method: str, *arguments: Any) -> Any:
         return getattr(actor, method).remote(*arguments)
 
     def gather(self, calls: list[Any]) -> list[Any]:
@@ -26,5 +26,5 @@ class RayTransport(Transport):
             value = np.ascontiguousarray(value)  # Ray copies a strided array several times
         return [ray.put(value)]  # in a list, or Ray would fetch it on the way
 
-    def unpack(self, parcel: Any) -> Any:
-        return ray.get(parcel[0]) if isinstance(parcel, list) else super().unpack(parcel)
+    def unpack(self, payload: Any) -> Any:
+        return ray.get(payload[0]) if isinstance(payload, list) else super().unpack(payload)

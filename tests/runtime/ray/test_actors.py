@@ -18,7 +18,7 @@ from raydomd.planning.plan import Capacity, make_plan
 from raydomd.runtime import actor_group
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.ray import actors
-from raydomd.runtime.ray.actor_group import RayCrew
+from raydomd.runtime.ray.actor_group import RayActorGroup
 from raydomd.runtime.ray.transport import RayTransport
 
 pytestmark = pytest.mark.usefixtures("ray")
@@ -34,20 +34,22 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
             calls.append((actor, method, arguments))
             return super().call(actor, method, *arguments)
 
-    class TappedCrew(RayCrew):
+    class TappedGroup(RayActorGroup):
         """The coordinator works here, where its calls to the real actors can be seen."""
 
         def _coordinate(self, coordinator, done, last):
             self.learners = coordinator.learners
             coordinator.transport, coordinator.longest_stretch = Tap(), 1
-            return actor_group.Crew._coordinate(self, coordinator, done, last)
+            return actor_group.ActorGroup._coordinate(self, coordinator, done, last)
 
-    tapped = TappedCrew(workload, make_plan(workload, Capacity(1, 2, 1e10)), Interrupts(), print, 2)
+    tapped = TappedGroup(
+        workload, make_plan(workload, Capacity(1, 2, 1e10)), Interrupts(), print, 2
+    )
     try:
         list(tapped.events(None))
         pids = ray.get([learner.ping.remote() for learner in tapped.learners])
     finally:
-        tapped.dismiss()
+        tapped.stop()
     assert len({*pids, os.getpid()}) == 7
     steps = 0
     for actor, method, arguments in calls:
@@ -58,7 +60,7 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
         elif method == "deliver":
             me, weights = tapped.learners.index(actor), workload.schedule.at(order.t).weights
             assert set(inbox := opened(arguments[0])) == set(weights[[me]].indices) - {me}
-            assert {Tap().unpack(parcel).shape for parcel in inbox.values()} == {(1, 4)}
+            assert {Tap().unpack(payload).shape for payload in inbox.values()} == {(1, 4)}
             steps -= 1
     assert steps == 0 and order.t == 4
 
@@ -79,7 +81,7 @@ def test_a_slow_reader_slows_the_run_and_loses_no_row(ray, tmp_path, monkeypatch
     tables = raydomd.stream(experiment, tmp_path / "run")
     seen = [next(tables)]
     time.sleep(1.5)
-    # Beside the queue: three rehearsals, the round that was read, and one waiting to be put.
+    # Beside the queue: three rounds of the dry run, the round that was read, and one waiting to be put.
     assert len(log.read_text()) <= actors.CHANNEL_CAPACITY + 5
     seen.append(next(tables))
     assert 1 <= len(pq.read_table(tmp_path / "run" / "metrics")) <= 2

@@ -32,9 +32,9 @@ def killing(victims, experiment, out):
 def test_each_kind_of_actor_may_die(undisturbed, tmp_path, monkeypatch):
     monkeypatch.setattr(actor_group, "LONGEST_STRETCH", 1)
     victims, starts = ["LearnerActor", "CoordinatorActor", "MetricsChannel", "ObserverActor"], []
-    events = actor_group.Crew.events
+    events = actor_group.ActorGroup.events
     monkeypatch.setattr(
-        actor_group.Crew, "events", lambda self, at: starts.append(at) or events(self, at)
+        actor_group.ActorGroup, "events", lambda self, at: starts.append(at) or events(self, at)
     )
     streamed = pa.concat_tables(killing(victims, EXPERIMENT, tmp_path))
     assert len(starts) == 5 and starts[-1].round > 0
