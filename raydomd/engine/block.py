@@ -10,10 +10,11 @@ from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array
 from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
+from raydomd.consensus.mean import network_mean
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
-from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, column_sums, read_learners
+from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
 from raydomd.network.topology import Topology
 from raydomd.problems.problem import Problem
 
@@ -68,7 +69,7 @@ class Block:
     def _read(self, t: int, x: Array) -> Communication[tuple[float, float, float]]:
         simulation, mean = self.simulation, None
         if not simulation.watches_all:
-            mean = (yield from self.layout.total(column_sums(x))) / simulation.learners
+            mean = yield from network_mean(x, self.layout)
         return read_learners(self.problem, simulation.geometry, t, self.layout.learners, x, mean)
 
     def _round(self, order: RoundOrder, which: int) -> Communication[tuple[float, float, float]]:

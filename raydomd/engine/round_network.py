@@ -9,10 +9,10 @@ from raydomd.algorithms.net import Average, Mix
 from raydomd.base.arrays import Array
 from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faulty import FaultyRound
+from raydomd.consensus.mean import network_mean
 from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.simulation import Simulation
-from raydomd.evaluation.readings import column_sums
 from raydomd.network.topology import Topology
 
 
@@ -32,7 +32,7 @@ class RoundNetwork:
         layout, faults = self.mixer.layout, self.simulation.faults
         if isinstance(request, Average):
             values = request.values
-            mean = (yield from layout.total(column_sums(values))) / layout.bounds[-1]
+            mean = yield from network_mean(values, layout)
             self._count(2 * len(values), values[:1].nbytes)
             return np.broadcast_to(mean, values.shape).astype(values.dtype, order="C")
 

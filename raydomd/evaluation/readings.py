@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_chunks, in_threads
+from raydomd.base.threads import in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.problem import Problem
 
@@ -36,20 +36,6 @@ class Readings:
     @property
     def nbytes(self) -> int:
         return self.totals.nbytes + sum(each.nbytes for row in self.weights for each in row)
-
-
-def column_sums(decisions: Array) -> Array:
-    """The sum over learners, in float64. Short runs of rows keep float32's error small."""
-    flat = decisions.reshape(len(decisions), -1)
-    run = 4096 if flat.itemsize == 8 else 256
-    ones, sums = np.ones(min(run, len(flat)), flat.dtype), np.zeros(flat.shape[1])
-
-    def add(columns: slice) -> None:
-        for rows in cut(len(flat), run):
-            sums[columns] += ones[: rows.stop - rows.start] @ flat[rows, columns]
-
-    in_threads(add, cut(flat.shape[1], max(8192, CHUNK_ELEMENTS // len(flat))))
-    return sums.reshape(decisions.shape[1:])
 
 
 def total_distance(weights: Array, mean: Array) -> float:

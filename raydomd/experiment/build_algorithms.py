@@ -11,6 +11,7 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.geometry.sets import SETS
 from raydomd.network.schedules import Schedule
 from raydomd.network.spectrum import least_eigenvalue
+from raydomd.network.topology import Topology
 from raydomd.problems.problem import Curvature
 
 MIRRORS: dict[str, type[Geometry]] = {"euclidean": Euclidean, "entropy": Entropy}
@@ -68,5 +69,11 @@ def configure_algorithms(
 
 def _damping(schedule: Schedule) -> float:
     """(1 + least eigenvalue) / 2. One mixing step and one gradient step overshoot together."""
-    halves = ((each.weights + each.weights.T) / 2 for each in schedule.pool[:20])
-    return round((1 + min(least_eigenvalue(half, 1e-3) for half in halves)) / 2, 6)
+    return round((1 + min(map(_least_eigenvalue, schedule.pool[:20]))) / 2, 6)
+
+
+def _least_eigenvalue(topology: Topology) -> float:
+    """Of W's symmetric part."""
+    if topology.least_eigenvalue is not None:
+        return topology.least_eigenvalue
+    return least_eigenvalue((topology.weights + topology.weights.T) / 2, 1e-3)

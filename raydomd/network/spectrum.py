@@ -33,9 +33,7 @@ def analyse(weights: Sparse, key: int) -> Topology:
     n, rows_sum_to_one = weights.shape[0], np.abs(weights.sum(axis=1) - 1).max() < 1e-5
     sigma2 = second_singular_value(weights, symmetric) if rows_sum_to_one else None
     average = Modes(np.ones(1), np.full((n, 1), n**-0.5), rest=1.0 if sigma2 is None else sigma2)
-    least = -average.rest
-    if symmetric and n <= MOST_LEARNERS_FOR_LEAST:
-        least = max(least, least_eigenvalue(weights, 1e-3) - 5e-3)
+    least = least_eigenvalue(weights, 1e-3) if symmetric and n <= MOST_LEARNERS_FOR_LEAST else None
     return Topology(key, weights, sigma2, symmetric, links, average, least)
 
 

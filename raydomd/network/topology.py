@@ -34,7 +34,13 @@ class Topology:
     symmetric: bool
     links: int  # non-zero weights off the diagonal: the messages of one step
     modes: Modes
-    least: float  # if symmetric, no eigenvalue is below this
+    least_eigenvalue: float | None  # to within a thousandth, where it was worth finding
+
+    @property
+    def least(self) -> float:
+        """If symmetric, no eigenvalue is below this."""
+        found = -1.0 if self.least_eigenvalue is None else self.least_eigenvalue - 5e-3
+        return max(-self.contraction, found)
 
     @property
     def contraction(self) -> float:

@@ -71,8 +71,6 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     """`scope` is that of the run being resumed, if any: its running sums depend on it."""
     costs, n = Costs(workload), workload.problem.learners
     actors, routed, reason = _place(costs, capacity)
-    if workload.faults and not routed:
-        routed, reason = True, "an imperfect network's steps cannot be fused"
     seconds = costs.seconds(max(actors, 1), routed, max(capacity.cpus, 1))
     scope = scope or choose_scope(costs, seconds)
     memory = _memory(costs, actors, routed)
@@ -118,6 +116,9 @@ def _memory(costs: Costs, actors: int, routed: bool) -> float:
 
 def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
     runtime, n = costs.workload.experiment.runtime, costs.problem.learners
+    consensus, as_set = runtime.consensus, "as set"
+    if costs.workload.faults and consensus != "routed":
+        consensus, as_set = "routed", "an imperfect network's steps cannot be fused"
     cpus = max(capacity.cpus, 1)
 
     def routed_seconds(actors: int) -> float:
@@ -126,8 +127,8 @@ def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
 
     if runtime.actors != "auto":
         actors = n if runtime.actors == "per-learner" else min(runtime.actors, n)
-        if runtime.consensus != "auto":
-            return actors, runtime.consensus == "routed", "as set"
+        if consensus != "auto":
+            return actors, consensus == "routed", as_set
         if actors <= 1:
             return actors, False, "one block has nobody to send messages to"
         seconds = routed_seconds(actors)
@@ -137,7 +138,7 @@ def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
         return actors, False, why.replace("takes", "would take")
 
     seconds = routed_seconds(n)
-    if runtime.consensus == "fused":
+    if consensus == "fused":
         why = "fused consensus is quickest on few actors"
     elif _memory(costs, n, True) > capacity.memory / 2:
         why = f"an actor each would need {size_text(_memory(costs, n, True))}"
@@ -145,7 +146,7 @@ def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
         why = f"an actor each with routed messages would take about {_duration(seconds)}"
     else:
         return n, True, f"that takes only about {_duration(seconds)}"
-    routed = runtime.consensus == "routed" or bool(costs.workload.faults)
+    routed = consensus == "routed"
     nodes = min(capacity.nodes, n)
     fits_one_node = _memory(costs, 1, routed) < 0.7 * capacity.memory / capacity.nodes
     alone = costs.seconds(1, routed, cpus / capacity.nodes)

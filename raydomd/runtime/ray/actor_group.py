@@ -111,7 +111,7 @@ class RayActorGroup(ActorGroup):
 
     def _await_places(self, cpus: float, patience: float) -> None:
         """Ray would wait for ever for actors that do not fit. Each arrival restarts the clock."""
-        waiting = [actor.ping.remote() for actor in self._actors]
+        waiting: list[Any] = [actor.ping.remote() for actor in self._actors]
         nodes = session.node_resources()
         total = sum(node.get("CPU", 0) for node in nodes)
         need = (

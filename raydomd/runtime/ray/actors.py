@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from typing import Any
 
 import ray
 from ray.actor import ActorHandle
@@ -43,5 +44,6 @@ class CoordinatorActor(Actor):
             events = coordinator.run(done, last)
             event = next(events)
             while True:
-                event = events.send(ray.get(channel.put.remote(event)))
+                asked: Any = channel.put.remote(event)
+                event = events.send(ray.get(asked))
         ray.get(channel.put.remote(None))

@@ -81,7 +81,7 @@ def test_a_slow_reader_slows_the_run_and_loses_no_row(ray, tmp_path, monkeypatch
     tables = raydomd.stream(experiment, tmp_path / "run")
     seen = [next(tables)]
     time.sleep(1.5)
-    # Beside the queue: three rounds of the dry run, the round that was read, and one waiting to be put.
+    # Beside the queue: the dry run's three, the round that was read, and one waiting.
     assert len(log.read_text()) <= actors.CHANNEL_CAPACITY + 5
     seen.append(next(tables))
     assert 1 <= len(pq.read_table(tmp_path / "run" / "metrics")) <= 2
