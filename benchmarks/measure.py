@@ -21,6 +21,8 @@ from raydomd.experiment.workload import build_workload
 
 os.environ.pop("RAY_ADDRESS", None)  # every benchmark is of a private Ray on this machine
 
+RELEASE = "140043d"
+
 
 @dataclass
 class Timed:
@@ -120,6 +122,16 @@ def watched_run(experiment, every=0.25):
         if process.returncode:
             sys.exit(f"The run ended with status {process.returncode}.")
         return samples
+
+
+def released(folder):
+    """An environment in which `import raydomd` finds the first release, unpacked from git."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.check_output(["git", "archive", RELEASE, "raydomd"], cwd=root)
+    (folder / "released").mkdir(exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", folder / "released"], input=archive, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "released"], check=True)
+    return os.environ | {"PYTHONPATH": str(folder / "released")}
 
 
 def print_machine():

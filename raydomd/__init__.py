@@ -4,7 +4,9 @@ The names in `__all__` are the public surface. Each loads on first use, so that 
 `raydomd --help` nor a learner actor pays for imports that it does not need.
 """
 
+import sys
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -47,11 +49,24 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "checks":
-        return import_module("raydomd.checks")
+        return _imported("checks")
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"raydomd.{module}"), name)
+            return getattr(_imported(module), name)
     raise AttributeError(f"module 'raydomd' has no attribute '{name}'")
+
+
+def _imported(module: str) -> Any:
+    try:
+        return import_module(f"raydomd.{module}")
+    except (ImportError, AttributeError) as error:
+        for file in Path(sys.path[0]).glob("*.py"):
+            if file.stem in sys.stdlib_module_names:
+                raise ImportError(
+                    f"{file.resolve()} hides Python's own module '{file.stem}', which raydomd's "
+                    f"libraries need. Rename it, say to my_{file.name}."
+                ) from error
+        raise
 
 
 def __dir__() -> list[str]:

@@ -8,11 +8,12 @@ from typing import Any
 
 from rich.console import Console
 
+from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.experiment.parsing import Source, read_source, validate
 from raydomd.experiment.study import is_study_tree
+from raydomd.report.contents import Report
 from raydomd.report.notices import solver_doubts
-from raydomd.report.page import Report
 from raydomd.report.results import Run, Study
 from raydomd.report.summary import finding
 from raydomd.report.terminal import Display, plain_console, print_summary
@@ -21,56 +22,64 @@ from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.launch import Launcher
 from raydomd.runtime.study_runner import StudyRunner
 from raydomd.storage.study_folder import StudyFolder, is_study
+from raydomd.storage.temporary import TemporaryFolder, owner_of
 
 Folder = str | os.PathLike[str]
 
 
 def run(
     experiment: Source,
-    out: Folder,
+    out: Folder | None = None,
     *,
     data: Any = None,
     network: Any = None,
     overrides: Mapping[str, Any] | None = None,
     address: str | None = None,
     quiet: bool = False,
+    overwrite: bool = False,
 ) -> Run | Study:
     """Run an experiment, or a study if it has `seeds` or a `[sweep]`, and return its results.
 
     Args:
         experiment: The path of a TOML file, or the same as nested dictionaries.
-        out: The folder to write. It must not hold a run yet.
+        out: The folder to write. Without it, the results last as long as the object returned, and
+            no report is drawn until its `report()` is called.
         data: A pair (X, y), in place of `data.path`.
         network: A NetworkX graph, a weight matrix, or a list of them, in place of `network.path`.
         overrides: Values by dotted key, such as `{"runtime.actors": 4}`.
         address: The Ray cluster to join. Without it, the run uses the Ray that this process has
             started, or else the one in RAY_ADDRESS, or else a private one.
         quiet: Show neither progress nor the closing table.
+        overwrite: Replace the run that `out` holds. Other files there are left alone.
 
     Raises:
         InputError: The experiment or an input is wrong.
         RunError: The run diverged or failed. Its metrics so far are in `out`.
     """
     tree, base = read_source(experiment, overrides)
-    path, display = Path(out).expanduser(), Display(quiet)
-    with _reporting(path, plain_console(quiet=quiet)):
-        if is_study_tree(tree):
-            with _study(path, address, display) as runner:
-                runner.start(tree, base, data, network)
-        else:
-            tables = _launcher(address, display).start(validate(tree, base), path, data, network)
-            _follow(tables, display)
-    return load(path)
+    display = Display(quiet)
+    with _destination(out) as path:
+        with _reporting(path, plain_console(quiet=quiet)):
+            if is_study_tree(tree):
+                with _study(path, address, display) as runner:
+                    runner.start(tree, base, data, network, overwrite)
+            else:
+                launcher = _launcher(address, display)
+                _follow(
+                    launcher.start(validate(tree, base), path, data, network, overwrite), display
+                )
+        return load(path)
 
 
 def stream(
     experiment: Source,
-    out: Folder,
+    out: Folder | None = None,
     *,
     data: Any = None,
     network: Any = None,
     overrides: Mapping[str, Any] | None = None,
     address: str | None = None,
+    overwrite: bool = False,
 ) -> Tables:
     """Like `run`, but yield Arrow tables of metrics while the run goes on.
 
@@ -80,11 +89,9 @@ def stream(
     tree, base = read_source(experiment, overrides)
     if is_study_tree(tree):
         raise InputError("stream() follows one run. Take out seeds and [sweep], or call run().")
-    path = Path(out).expanduser()
-    with _reporting(path, plain_console(quiet=True)):
-        yield from _launcher(address, Display(True)).start(
-            validate(tree, base), path, data, network
-        )
+    with _destination(out) as path, _reporting(path, plain_console(quiet=True)):
+        launcher = _launcher(address, Display(True))
+        yield from launcher.start(validate(tree, base), path, data, network, overwrite)
 
 
 def resume(
@@ -133,24 +140,41 @@ def _study(path: Path, address: str | None, display: Display) -> Iterator[StudyR
 
 
 @contextmanager
+def _destination(out: Folder | None) -> Iterator[Path]:
+    if out is not None:
+        yield Path(out).expanduser()
+        return
+    folder = TemporaryFolder()
+    try:
+        yield folder.path
+    except (RunError, KeyboardInterrupt):  # their messages point to it
+        folder.keep_until_exit()
+        raise
+
+
+@contextmanager
 def _reporting(path: Path, console: Console) -> Iterator[None]:
-    """Write the page at the end, also for what a failed run has left."""
-    page = path / "report.html"
+    """Write the page at the end, also for what a failed run has left. Then print the table."""
+    page = None if owner_of(path.resolve()) else path / "report.html"
     try:
         yield
     except RunError:
         with suppress(InputError, OSError):
-            Report([path]).write_page(page)
+            if page:
+                load(path).report(page)
         raise
-    report = Report([path])
-    print_summary(console, report.summary)
-    for line in (finding(report.summary), *solver_doubts(report.series)):
-        console.print(line, soft_wrap=True)
     try:
-        report.write_page(page)
+        if page:
+            load(path).report(page)
     except OSError as error:
+        again = spelling.either(f"'raydomd report {path}'", f"raydomd.load({str(path)!r}).report()")
         raise RunError(
             f"The run is complete, but {page} could not be written: {error.strerror}. "
-            f"'raydomd report {path}' tries again."
+            f"{again} tries again."
         ) from error
-    console.print(f"Report: {page}", soft_wrap=True)
+    if not console.quiet:
+        report = Report([path])
+        print_summary(console, report.summary)
+        lines = [finding(report.summary), *solver_doubts(report.series)]
+        for line in lines + [f"Report: {page}"] * bool(page):
+            console.print(line, soft_wrap=True)

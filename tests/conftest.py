@@ -33,5 +33,5 @@ def pages_only_where_they_are_tested(request):
     """Drawing a report takes longer than most of these runs."""
     with pytest.MonkeyPatch.context() as patch:
         if request.module.__name__ != "test_report":
-            patch.setattr("raydomd.report.page.Report.write_page", lambda *_: None)
+            patch.setattr("raydomd.report.page.write_page", lambda *_: None)
         yield

@@ -60,6 +60,6 @@ class ConfiguredAlgorithm:
     schedule: StepSchedule = "constant"
 
     def step_at(self, t: int) -> float:
-        return (
-            self.step / {"constant": 1, "inverse-sqrt": math.sqrt(t), "inverse": t}[self.schedule]
-        )
+        if self.schedule == "constant":
+            return self.step
+        return self.step / (t if self.schedule == "inverse" else math.sqrt(t))

@@ -10,7 +10,7 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.problems.problem import Problem
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Local:
     t: int
     step: float  # η of this round
@@ -38,14 +38,15 @@ class Local:
         in_chunks(
             lambda some: self.geometry.step(y[some], gradient[some], self.step, x[some]),
             len(y),
-            y[0].size,
+            y.size // len(y),
         )
         return x
 
     def project(self, y: Array) -> Array:
         """The decisions nearest to y, as the geometry measures distance."""
-        zeros = np.zeros((1, self.problem.features, self.problem.outputs), y.dtype)
-        return self.mirror_step(y, np.broadcast_to(zeros, (len(y), *zeros.shape[1:])))
+        shape = len(y), self.problem.features, self.problem.outputs
+        zeros = np.ndarray(shape, y.dtype, bytes(y.itemsize), strides=(0, 0, 0))  # of one number
+        return self.mirror_step(y, zeros)
 
     def prox(self, y: Array) -> Array:
         """argmin over the set of l1·‖x‖₁ + ‖x − y‖² / 2η. For the Euclidean map only."""

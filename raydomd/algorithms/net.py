@@ -6,7 +6,7 @@ from raydomd.base.arrays import Array
 from raydomd.consensus.compression import Compression
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Mix:
     values: Array
     steps: int
@@ -14,12 +14,12 @@ class Mix:
     compressed: bool
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Average:
     values: Array
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Net:
     steps: int  # K of this round
     sigma2: float  # 1 where the weights are not doubly stochastic

@@ -1,6 +1,7 @@
 """The failures that a user is told about in one paragraph."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -32,3 +33,10 @@ def size_text(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1000
     return f"{size:,.0f} PB"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{math.ceil(seconds)} s"

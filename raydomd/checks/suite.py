@@ -89,7 +89,8 @@ def _check_gradients(workload: Workload) -> None:
         gradient = np.empty_like(weights)
         problem.gradient(2, own, weights, gradient)
         above, below = (
-            problem.local_score(2, own, weights + h * direction)[0] for h in (1e-6, -1e-6)
+            problem.local_score(range(2, 3), own, (weights + h * direction)[None])[0][0]
+            for h in (1e-6, -1e-6)
         )
         if not np.isclose((above - below) / 2e-6, np.vdot(gradient, direction), 1e-4, 1e-6):
             raise AssertionError(

@@ -6,18 +6,18 @@ from typing import Any
 from typer.core import TyperGroup
 
 from raydomd.base.errors import InputError, RunError
+from raydomd.base.spelling import for_the_shell
 
 
 class ExplainingGroup(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
         try:
-            return super().invoke(ctx)
+            with for_the_shell():
+                return super().invoke(ctx)
         except InputError as error:
             status, message = 2, f"Error: {error}"
         except RunError as error:
             status, message = 1, f"Error: {error}"
-        except BrokenPipeError:
-            raise
         except OSError as error:
             status, message = 1, f"Error: {error.filename or 'a file'}: {error.strerror or error}."
         except MemoryError:

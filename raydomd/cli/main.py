@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
-import io
 import signal
 import sys
 import warnings
@@ -13,6 +12,7 @@ import typer
 
 import raydomd
 from raydomd.cli.failures import ExplainingGroup
+from raydomd.cli.streams import forgiving
 
 app = typer.Typer(
     cls=ExplainingGroup,
@@ -23,7 +23,8 @@ app = typer.Typer(
 )
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file, in TOML.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write. It must hold no run.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that DIR holds.")]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as runtime.actors=4."),
@@ -63,15 +64,23 @@ def _overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 @app.command()
-def demo(out: Out, assignments: Assignments = None, address: Address = None) -> None:
+def demo(
+    out: Out, assignments: Assignments = None, address: Address = None, overwrite: Overwrite = False
+) -> None:
     """Watch ten actors learn handwritten digits."""
-    run(Path(__file__).with_name("demo.toml"), out, assignments, address)
+    run(Path(__file__).with_name("demo.toml"), out, assignments, address, overwrite)
 
 
 @app.command()
-def run(file: File, out: Out, assignments: Assignments = None, address: Address = None) -> None:
+def run(
+    file: File,
+    out: Out,
+    assignments: Assignments = None,
+    address: Address = None,
+    overwrite: Overwrite = False,
+) -> None:
     """Run an experiment or a study."""
-    raydomd.run(file, out, overrides=_overrides(assignments), address=address)
+    raydomd.run(file, out, overrides=_overrides(assignments), address=address, overwrite=overwrite)
 
 
 @app.command()
@@ -107,13 +116,14 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild report.html, of one folder or of several together."""
-    from raydomd.report.page import Report
+    from raydomd.report import page
+    from raydomd.report.contents import Report
 
     built = Report(folders)
     out = out or (folders[0] if len(folders) == 1 else Path("report"))
     out.mkdir(parents=True, exist_ok=True)
-    built.write_page(out / "report.html")
-    exported = [path for kind in formats or [] for path in built.export(kind.value, out)]
+    page.write_page(built, out / "report.html")
+    exported = [path for kind in formats or [] for path in page.export(built, kind.value, out)]
     print(out / "report.html", *exported, sep="\n")
 
 
@@ -161,7 +171,6 @@ def list_parts() -> None:
 
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # not every locale can write σ₂
-        sys.stdout.reconfigure(errors="replace")
+    sys.stdout, sys.stderr = forgiving(sys.stdout), forgiving(sys.stderr)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="raydomd")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from raydomd.base.errors import size_text
+from raydomd.base.errors import duration, size_text
 from raydomd.experiment.parsing import read_source, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.study import expand, is_study_tree
@@ -23,11 +23,14 @@ def show_plan(file: Path, overrides: dict[str, Any], address: str | None) -> Non
     for member in members:
         if member.experiment.seed == members[0].experiment.seed:
             print("\n" + ", ".join(f"{key} = {value}" for key, value in member.variant.items()))
-            _show(member.experiment, address)
+            _show(member.experiment, address, member.variant)
 
 
-def _show(experiment: Experiment, address: str | None) -> None:
+def _show(
+    experiment: Experiment, address: str | None, variant: dict[str, Any] | None = None
+) -> None:
     workload = build_workload(experiment)
+    workload.variant = variant
     problem = workload.problem
     with planned(workload, address) as plan:
         print(f"Model: {problem.features:,} × {problem.outputs:,} {experiment.dtype} weights.")
@@ -48,4 +51,7 @@ def _show(experiment: Experiment, address: str | None) -> None:
         print_table(plain_console(), cells)
         print(f"Placement: {plan.placement_line(problem.learners)}")
         print(plan.evaluation_line(), *plan.remarks, sep="\n")
-        print(f"Memory: about {size_text(plan.memory)}.")
+        print(
+            f"Time: about {duration(plan.seconds)}, after start-up.",
+            f"Memory: about {size_text(plan.memory)}.",
+        )

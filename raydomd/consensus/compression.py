@@ -27,6 +27,8 @@ class Compression:
 
     def message_bytes(self, width: int, itemsize: int) -> int:
         """The kept values, their positions if some are left out, and one scale if rounded."""
+        if not (self.top_k or self.bits):
+            return width * itemsize
         kept = min(self.top_k or width, width)
         position_bits = (width - 1).bit_length() if kept < width else 0
         scale = itemsize if self.bits else 0

@@ -6,6 +6,8 @@ from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads
 from raydomd.network.topology import Topology
 
+FEWEST_COLUMNS = 512  # in one product
+
 
 class DensePower:
     def __init__(self, topology: Topology, dtype: np.dtype[np.floating]) -> None:
@@ -14,28 +16,34 @@ class DensePower:
 
     def apply(self, values: Array, steps: int) -> None:
         """Overwrite `values` [n, width] with Wᴷ values."""
-        power = self._power(steps)
+        power = self._powers.get(steps)
+        if power is None:
+            power = self._power(steps)
+        if values.shape[1] <= FEWEST_COLUMNS:
+            values[...] = power.dot(values)
+            return
 
         def mix(columns: slice) -> None:
             values[:, columns] = power @ values[:, columns]
 
-        in_threads(mix, cut(values.shape[1], max(512, CHUNK_ELEMENTS // len(values))))
+        in_threads(mix, cut(values.shape[1], max(FEWEST_COLUMNS, CHUNK_ELEMENTS // len(values))))
 
     def _power(self, steps: int) -> Array:
         """Each power is built afresh, so that it does not depend on which came before."""
-        power = self._powers.pop(steps, None)
-        if power is None:
-            power = weights = self.topology.weights.toarray()
-            for bit in bin(steps)[3:]:
-                power = _product(power, power)
-                if bit == "1":
-                    power = _product(power, weights)
-                # Squaring would double any error in the column sums each time.
-                power /= power.sum(axis=0)
-            power = power.astype(self.dtype, copy=False)
-        # Log K only grows, so of the powers used so far a few recent ones are enough.
-        self._powers = dict([*self._powers.items(), (steps, power)][-3:])
-        return power
+        power = weights = self.topology.weights.toarray()
+        for bit in bin(steps)[3:]:
+            power = _product(power, power)
+            if bit == "1":
+                power = _product(power, weights)
+            # Squaring would double any error in the column sums each time.
+            power /= power.sum(axis=0)
+        # Log K only grows, so a few recent powers are enough, beside W for other algorithms.
+        recent = [known for known in self._powers if known != 1][-2:]
+        self._powers = {
+            known: kept for known, kept in self._powers.items() if known in (1, *recent)
+        }
+        self._powers[steps] = np.asarray(power, self.dtype)
+        return self._powers[steps]
 
 
 def _product(left: Array, right: Array) -> Array:

@@ -1,6 +1,7 @@
 """What can go wrong in the network. Each draw is a function of the round and of whom it hits."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -44,5 +45,9 @@ class Faults:
     def compressing(self) -> bool:
         return self.compression != Compression()
 
-    def __bool__(self) -> bool:
+    @cached_property
+    def present(self) -> bool:
         return self.unreliable or self.compressing
+
+    def __bool__(self) -> bool:
+        return self.present

@@ -12,11 +12,12 @@ from raydomd.consensus.dense_power import DensePower
 from raydomd.consensus.exchange import Communication, Layout, Send, even_bounds
 from raydomd.consensus.low_rank import mix_low_rank
 from raydomd.consensus.mixer import Mixer
-from raydomd.consensus.planner import Way, choose
+from raydomd.consensus.planner import Choice, Way, choose
 from raydomd.network.topology import Topology
 
 # Columns cross between blocks a slab at a time, so the object store reuses the same few pages.
 SLAB_BYTES = 32 << 20
+MOST_CHOICES_KEPT = 16
 
 
 class Power(Protocol):
@@ -27,11 +28,17 @@ class FusedMixer(Mixer):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
         self._powers: dict[int, dict[tuple[Way, int], Power]] = defaultdict(dict)
+        self._choices: dict[int, dict[tuple[int, ...], Choice]] = defaultdict(dict)
 
     def mix(self, topology: Topology, values: Array, steps: int) -> Communication[None]:
         if not steps or not topology.links:
             return
-        choice = choose(topology, steps, values.shape[1], values.itemsize)
+        sizes, choices = (steps, values.shape[1], values.itemsize), self._choices[topology.key]
+        if sizes not in choices:
+            if len(choices) >= MOST_CHOICES_KEPT:
+                choices.clear()
+            choices[sizes] = choose(topology, *sizes)
+        choice = choices[sizes]
         if choice.way == "low-rank":
             yield from mix_low_rank(topology.modes, choice.rank, self.layout, values, steps)
             return
@@ -74,3 +81,4 @@ class FusedMixer(Mixer):
 
     def forget(self, key: int) -> None:
         self._powers.pop(key, None)
+        self._choices.pop(key, None)

@@ -7,20 +7,24 @@ from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads
 from raydomd.consensus.exchange import Communication, Layout
 
 
-def _column_sums(decisions: Array) -> Array:
-    """The sum over learners, in float64. Short runs of rows keep float32's error small."""
-    flat = decisions.reshape(len(decisions), -1)
+def column_sums(stack: Array) -> Array:
+    """Sums over the learners of [stack, learners, ...], in float64.
+
+    Short runs of rows keep float32's error small.
+    """
+    flat = stack.reshape(*stack.shape[:2], -1)
+    count, learners, width = flat.shape
     run = 4096 if flat.itemsize == 8 else 256
-    ones, sums = np.ones(min(run, len(flat)), flat.dtype), np.zeros(flat.shape[1])
+    ones, sums = np.ones(min(run, learners), flat.dtype), np.zeros((count, width))
 
     def add(columns: slice) -> None:
-        for rows in cut(len(flat), run):
-            sums[columns] += ones[: rows.stop - rows.start] @ flat[rows, columns]
+        for rows in cut(learners, run):
+            sums[:, columns] += ones[: rows.stop - rows.start] @ flat[:, rows, columns]
 
-    in_threads(add, cut(flat.shape[1], max(8192, CHUNK_ELEMENTS // len(flat))))
-    return sums.reshape(decisions.shape[1:])
+    in_threads(add, cut(width, max(8192, CHUNK_ELEMENTS // learners)))
+    return sums.reshape(count, *stack.shape[2:])
 
 
-def network_mean(values: Array, layout: Layout) -> Communication[Array]:
-    """The mean over the learners of all blocks, in float64."""
-    return (yield from layout.total(_column_sums(values))) / layout.bounds[-1]
+def network_means(stack: Array, layout: Layout) -> Communication[Array]:
+    """The means over the learners of all blocks."""
+    return (yield from layout.total(column_sums(stack))) / layout.bounds[-1]

@@ -4,8 +4,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import pooch
-
 from raydomd.base.errors import InputError
 
 
@@ -35,6 +33,8 @@ PUBLISHED = {
 
 
 def fetch(name: str, mirror: str | None) -> Path:
+    import pooch  # slow, and in a notebook its progress bars warn of missing widgets
+
     published = PUBLISHED[name]
     url, cache = (
         mirror or published.url,

@@ -20,6 +20,9 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
     unusual = "," if usual == "." else "."
     proofs = {usual: 0, unusual: 0}
     doubtful = False
+    columns = list(columns)
+    if not any(pc.any(pc.match_substring(column, unusual)).as_py() for column in columns):
+        return usual
     for column in columns:
         for mark in proofs:
             cells = column.filter(pc.match_substring(column, mark))

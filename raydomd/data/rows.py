@@ -1,6 +1,6 @@
 """Examples as they come from a reader, checked once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,12 @@ class Rows:
     labels: Array  # [rows], numbers or text
     sites: Array | None = None  # [rows], who holds each
     names: list[str] | None = None  # of the features
+    chosen: Array | None = None  # the features' positions in the source, if some were left out
+    source_width: int = 0
 
     def take(self, index: Array) -> "Rows":
         sites = None if self.sites is None else self.sites[index]
-        return Rows(self.features[index], self.labels[index], sites, self.names)
+        return replace(self, features=self.features[index], labels=self.labels[index], sites=sites)
 
 
 def check_size(rows: int, features: int, source: object) -> None:

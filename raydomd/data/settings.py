@@ -49,3 +49,11 @@ class DataSettings(Section):
     moves: NonNegativeInt | None = None
     spread: NonNegativeFloat = 1.0
     condition: float = Field(4.0, ge=1)
+
+    @property
+    def depends_on_seed(self) -> bool:
+        """Whether another seed gives the learners other rows, or the same in another order."""
+        is_dealt_at_random = self.site is None and self.partition in ("iid", "dirichlet")
+        return bool(
+            self.stream or self.name == "moving-target" or self.shuffle or is_dealt_at_random
+        )

@@ -1,12 +1,15 @@
 """From the [data] table to rows: which reader a file needs."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import open_unpacked, plain_suffix, require_file
 from raydomd.data.archives import members
@@ -26,12 +29,13 @@ _LIBSVM_LINE = re.compile(rb"(?m)^\W*[\d.eE+-]+([ \t]+qid:\d+)?[ \t]+\d+:[\d.eE+
 _PICKLES = (".pkl", ".pickle", ".pt", ".joblib")
 
 
+Reader = Callable[[DataSettings], tuple[Rows, Rows | None]]
+
+
 def load_rows(settings: DataSettings) -> tuple[Rows, Rows | None]:
     """The rows, and those of data.test_path. Fills in the files and the format that it finds."""
     if settings.name == "digits":
-        from sklearn.datasets import load_digits  # slow to import
-
-        features, labels = load_digits(return_X_y=True)
+        features, labels = _digits()
         return chosen(checked_rows(features, labels, "digits"), settings, "digits"), None
     if settings.path is None:
         settings.path = fetch(str(settings.name), settings.url)
@@ -45,6 +49,18 @@ def load_rows(settings: DataSettings) -> tuple[Rows, Rows | None]:
     else:
         found = [_read(path, settings) for path in paths]
     return found[0], found[1] if settings.test_path else None
+
+
+def _digits() -> tuple[Array, Array]:
+    """From scikit-learn's own file where it is found: importing the package takes a second."""
+    spec = find_spec("sklearn")
+    path = Path((spec and spec.origin) or "").parent / "datasets" / "data" / "digits.csv.gz"
+    if not path.exists():
+        from sklearn.datasets import load_digits
+
+        return load_digits().data, load_digits().target
+    table = np.loadtxt(path, delimiter=",")
+    return table[:, :-1], table[:, -1].astype(int)
 
 
 def _read(path: Path, settings: DataSettings) -> Rows:

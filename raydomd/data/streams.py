@@ -32,6 +32,13 @@ class Stream(ABC):
         each = [self.examples(t, range(learner, learner + 1)) for learner in learners]
         return np.concatenate([rows for rows, _ in each]), np.concatenate([z for _, z in each])
 
+    def stretch(self, rounds: range, learners: range) -> tuple[Array, Array]:
+        """The examples of several rounds, stacked."""
+        each = [self.examples(t, learners) for t in rounds]
+        if len(each) == 1:  # which may be large, so it is not copied
+            return each[0][0][None], each[0][1][None]
+        return np.stack([rows for rows, _ in each]), np.stack([labels for _, labels in each])
+
     def restricted(self, learners: range) -> "Stream":
         """The stream as it is sent to the actor that hosts these learners."""
         return self
@@ -60,6 +67,14 @@ class Shards(Stream):
         return self.examples_of(t, np.arange(learners.start, learners.stop))
 
     def examples_of(self, t: int, learners: Array) -> tuple[Array, Array]:
+        return self._gathered(t, learners)
+
+    def stretch(self, rounds: range, learners: range) -> tuple[Array, Array]:
+        if len(rounds) == 1:
+            return super().stretch(rounds, learners)
+        return self._gathered(np.array(rounds)[:, None, None], np.array(learners))
+
+    def _gathered(self, t: int | Array, learners: Array) -> tuple[Array, Array]:
         own, places = learners - self.first, (t - 1) * self.batch + np.arange(self.batch)
         index = places % self.sizes[own, None] + self.starts[own, None]
         return self.rows.take(index, axis=0), self.labels.take(index)
@@ -72,10 +87,12 @@ class Shards(Stream):
         batches = laps * (sums[starts + sizes] - sums[starts]) + sums[starts + ends] - sums[:-1]
         return float(batches.max()) / self.batch
 
-    def times_seen(self, t: int) -> Array:
-        """How often each row has come up in rounds 1 to t."""
-        places = np.arange(len(self.rows)) - np.repeat(self.starts[:-1], self.sizes)
-        return np.asarray(-((places - t * self.batch) // np.repeat(self.sizes, self.sizes)))
+    def seen_by(self, t: int) -> tuple[Array, Array]:
+        """The rows that have come up in rounds 1 to t, and how often each has."""
+        counts = np.minimum(self.sizes, t * self.batch)
+        places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        times = -((places - t * self.batch) // np.repeat(self.sizes, counts))
+        return places + np.repeat(self.starts[:-1], counts), times
 
     def restricted(self, learners: range) -> "Shards":
         start, stop = learners.start - self.first, learners.stop - self.first

@@ -78,6 +78,8 @@ def table_rows(table: Table, settings: DataSettings, labels: Array | None = None
     return replace(
         checked_rows(values, labels, table.path),
         sites=_categories(table, site[0], decimal) if site else None,
+        chosen=None if label else np.array(features),
+        source_width=len(table.columns),
         names=table.names and [simplify(table.names[column]) for column in features],
     )
 

@@ -15,6 +15,7 @@ from raydomd.consensus.exchange import Communication, Send
 from raydomd.engine.block import Block
 from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Transport, opened, sealed
+from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.readings import Readings, RoundOrder
 from raydomd.problems.problem import Objective, Problem
 
@@ -106,10 +107,11 @@ class ObserverActor(Actor):
         problem: Problem,
         held_out: Objective | None,
         memory: dict[str, Array],
+        shared: Solved | None,
     ) -> None:
         from raydomd.evaluation.observer import Observer  # keeps PyArrow out of learner actors
 
-        self.observer = Observer(simulation.observer_settings, problem, held_out, memory)
+        self.observer = Observer(simulation.observer_settings, problem, held_out, memory, shared)
 
     def observe(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:
         observed = self.work(self.observer.observe, orders, [*map(self.transport.unpack, payloads)])

@@ -1,6 +1,7 @@
 """A contiguous block of learners, as arrays. It may hold just one."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +9,25 @@ from raydomd.algorithms.algorithm import State
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array
+from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
-from raydomd.consensus.mean import network_mean
+from raydomd.consensus.mean import network_means
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
 from raydomd.network.topology import Topology
 from raydomd.problems.problem import Problem
+
+
+class RoundCost(NamedTuple):
+    """This block's share of one algorithm's round."""
+
+    messages: float
+    lost: float
+    bytes: float
+    seconds: float
 
 
 class Block:
@@ -32,6 +43,11 @@ class Block:
             for algorithm in simulation.algorithms
         ]
         self.in_flight: list[State] = [{} for _ in self.states]
+        # Small rounds are read together, since an array operation then costs more than its work.
+        largest = int(np.diff(simulation.bounds).max()) * (
+            problem.elements_per_learner + first.size
+        )
+        self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
 
     def saved(self) -> dict[str, State]:
         """All that a checkpoint must hold, by owner."""
@@ -46,38 +62,66 @@ class Block:
 
     def play(self, orders: list[RoundOrder]) -> Communication[Readings]:
         """Run some rounds of every algorithm."""
-        totals = np.zeros((len(orders), len(self.states)), TOTALS)
-        watched = []
-        for index, order in enumerate(orders):
-            if self.simulation.watches_all or self.simulation.scope.decisions:
-                watched.append(self._watched(order.t))
-            for which in range(len(self.states)):
-                started = time.perf_counter()
-                reading = yield from self._read(order.t, self.states[which]["x"])
-                traffic = yield from self._round(order, which)
-                totals[index, which] = *reading, *traffic, time.perf_counter() - started
-        return Readings(totals, watched)
+        totals = np.zeros((len(orders), len(self.states), TOTALS.itemsize // 8))
+        watched: list[list[Array]] = [[] for _ in self.states]
+        rounds = range(orders[0].t, orders[-1].t + 1)
+        is_watched = self._watched(rounds)
+        for some in cut(len(orders), self._rounds_at_once):
+            problem = self.problem
+            if self._rounds_at_once > 1:
+                problem = problem.prefetched(rounds[some], self.layout.learners)
+            for which, seen in enumerate(watched):
+                own = totals[some, which]
+                played = yield from self._play_together(
+                    problem, orders[some], which, is_watched[some], own
+                )
+                seen.append(played)
+        weights = [np.concatenate(each) if len(each) > 1 else each[0] for each in watched]
+        return Readings(
+            totals.view(TOTALS)[..., 0],
+            weights if self.simulation.watches_any else [],
+            is_watched.nonzero()[0],
+        )
 
-    def _watched(self, t: int) -> list[Array]:
+    def _watched(self, rounds: range) -> Array:
+        """Whose decisions the observer is sent, as a mask [rounds, learners]."""
         simulation, own = self.simulation, self.layout.learners
-        rows = np.arange(len(own))
-        if not simulation.watches_all:
-            scored = simulation.scope.scored(simulation.seed, t, simulation.learners)
-            rows = scored[(scored >= own.start) & (scored < own.stop)] - own.start
-        return [simulation.geometry.weights(state["x"][rows]) for state in self.states]
+        mask = np.full((len(rounds), len(own)), simulation.watches_all)
+        if simulation.watches_any and not simulation.watches_all:
+            for row, t in zip(mask, rounds, strict=True):
+                scored = simulation.scope.scored(simulation.seed, t, simulation.learners)
+                row[scored[(scored >= own.start) & (scored < own.stop)] - own.start] = True
+        return mask
 
-    def _read(self, t: int, x: Array) -> Communication[tuple[float, float, float]]:
-        simulation, mean = self.simulation, None
-        if not simulation.watches_all:
-            mean = yield from network_mean(x, self.layout)
-        return read_learners(self.problem, simulation.geometry, t, self.layout.learners, x, mean)
+    def _play_together(
+        self, problem: Problem, orders: list[RoundOrder], which: int, watched: Array, totals: Array
+    ) -> Communication[Array]:
+        """One algorithm's rounds, whose decisions are read in one go. Returns the watched ones.
 
-    def _round(self, order: RoundOrder, which: int) -> Communication[tuple[float, float, float]]:
-        """One algorithm's round. Returns this block's count of messages, lost ones and bytes."""
-        simulation, t = self.simulation, order.t
+        They are read just before the last round, so that a single round needs no copy of them.
+        """
+        earlier, costs = [], []
+        for order in orders[:-1]:
+            earlier.append(self.states[which]["x"].copy())
+            costs.append((yield from self._round(problem, order, which)))
+        started, x = time.perf_counter(), self.states[which]["x"]
+        x = np.array([*earlier, x]) if earlier else x[None]
+        simulation, rounds = self.simulation, range(orders[0].t, orders[-1].t + 1)
+        means = None if simulation.watches_all else (yield from network_means(x, self.layout))
+        learners, geometry = self.layout.learners, simulation.geometry
+        totals[:, :3] = read_learners(problem, geometry, rounds, learners, x, means).T
+        weights, reading = geometry.weights(x[watched]), time.perf_counter() - started
+        del x  # the round may want to free it
+        totals[:, 3:] = [*costs, (yield from self._round(problem, orders[-1], which))]
+        totals[:, -1] += reading / len(orders)
+        return weights
+
+    def _round(self, problem: Problem, order: RoundOrder, which: int) -> Communication[RoundCost]:
+        """One algorithm's round."""
+        started, simulation, t = time.perf_counter(), self.simulation, order.t
         algorithm, topology = simulation.algorithms[which], self.topologies[order.topology]
         learners, state = self.layout.learners, self.states[which]
-        local = Local(t, algorithm.step_at(t), learners, self.problem, simulation.geometry)
+        local = Local(t, algorithm.step_at(t), learners, problem, simulation.geometry)
         net = Net(order.steps[which], topology.contraction, simulation.faults.compression)
         network = RoundNetwork(self.mixer, topology, simulation, t, self.in_flight[which])
 
@@ -95,4 +139,6 @@ class Block:
         for name in state if frozen else ():
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)
-        return network.messages, network.lost, network.bytes
+        return RoundCost(
+            network.messages, network.lost, network.bytes, time.perf_counter() - started
+        )

@@ -9,7 +9,7 @@ from raydomd.algorithms.net import Average, Mix
 from raydomd.base.arrays import Array
 from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faulty import FaultyRound
-from raydomd.consensus.mean import network_mean
+from raydomd.consensus.mean import network_means
 from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.simulation import Simulation
@@ -32,13 +32,13 @@ class RoundNetwork:
         layout, faults = self.mixer.layout, self.simulation.faults
         if isinstance(request, Average):
             values = request.values
-            mean = yield from network_mean(values, layout)
+            [mean] = yield from network_means(values[None], layout)
             self._count(2 * len(values), values[:1].nbytes)
             return np.broadcast_to(mean, values.shape).astype(values.dtype, order="C")
 
         values = np.array(request.values, order="C", copy=None if request.overwrite else True)
         flat, steps = values.reshape(len(values), -1), request.steps
-        if faults:
+        if faults.present:
             sent, lost = yield from self._faulty.mix(
                 flat, steps, request.compressed, self.in_flight
             )

@@ -13,6 +13,7 @@ from raydomd.geometry.geometry import Geometry
 @dataclass(frozen=True)
 class Simulation:
     seed: int
+    rounds: int
     dtype: str
     geometry: Geometry
     algorithms: list[ConfiguredAlgorithm]
@@ -33,9 +34,14 @@ class Simulation:
         return self.scope.mode == "exact" or len(self.bounds) - 1 == self.learners
 
     @property
+    def watches_any(self) -> bool:
+        return self.watches_all or self.scope.decisions > 0
+
+    @property
     def observer_settings(self) -> ObserverSettings:
         return ObserverSettings(
             self.seed,
+            self.rounds,
             self.dtype,
             self.geometry,
             self.algorithms,

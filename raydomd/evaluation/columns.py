@@ -1,6 +1,9 @@
 """The columns of the metrics table. docs/metrics.md says what each means."""
 
+import numpy as np
 import pyarrow as pa
+
+from raydomd.base.arrays import Array
 
 SCHEMA = pa.schema(
     [
@@ -29,3 +32,17 @@ SCHEMA = pa.schema(
         ("seconds", pa.float64()),
     ]
 )
+
+
+def as_table(labels: list[str], columns: dict[str, Array], kept: Array) -> pa.Table:
+    """Rows for the places of [rounds, algorithms] that are kept. Masked or left out is null."""
+    arrays = [pa.array(labels).take(np.nonzero(kept)[1])]
+    for field in list(SCHEMA)[1:]:
+        if field.name not in columns:
+            arrays.append(pa.nulls(len(arrays[0]), field.type))
+            continue
+        values = columns[field.name]
+        mask = np.ma.getmask(values)
+        nulls = np.broadcast_to(mask, kept.shape)[kept] if mask.any() else None
+        arrays.append(pa.array(np.broadcast_to(values, kept.shape)[kept], field.type, nulls))
+    return pa.Table.from_arrays(arrays, schema=SCHEMA)

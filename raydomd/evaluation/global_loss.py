@@ -1,7 +1,5 @@
 """The mean over learners of the global loss at their decisions: exact, or from a sample."""
 
-import math
-
 import numpy as np
 
 from raydomd.base.arrays import Array
@@ -11,30 +9,34 @@ from raydomd.problems.problem import Problem
 
 
 class GlobalLoss:
-    """One round's measure. Every algorithm is scored on the same sample."""
+    """The measure of some rounds. Every algorithm is scored on the same sample."""
 
-    def __init__(self, problem: Problem, scope: Scope, seed: int, t: int) -> None:
+    def __init__(self, problem: Problem, scope: Scope, seed: int, rounds: range) -> None:
+        """Where batches are sampled, it takes one round at a time."""
         self.problem = problem
         self.learners, self.whole = problem.learners, scope.batches == problem.learners
         if self.whole:
-            self.objectives = [problem.objective(t)]
+            self.objectives = [problem.objective(rounds)]
         else:
+            [t] = rounds
             random = generator(seed, "batches", t)
             self.objectives = [
-                problem.objective(t, random.choice(self.learners, scope.batches, replace=False))
+                problem.objective(
+                    rounds, random.choice(self.learners, scope.batches, replace=False)
+                )
                 for _ in range(scope.decisions)
             ]
 
-    def measure(self, weights: Array) -> dict[str, float | None]:
-        groups = np.split(weights, len(self.objectives))
+    def measure(self, weights: Array) -> dict[str, Array]:
+        """Figures for each round, of decisions [rounds, scored, features, outputs]."""
+        groups = np.split(weights, len(self.objectives), axis=1)
         scores = [each.score(group) for each, group in zip(self.objectives, groups, strict=True)]
-        losses = np.concatenate([loss for loss, _ in scores]) + self.problem.l1_terms(weights)
-        accuracies = [accuracy for _, accuracy in scores if accuracy is not None]
+        losses = np.hstack([loss for loss, _ in scores]) + self.problem.l1_terms(weights)
         # Drawing without replacement: the error vanishes as the sample becomes everyone.
-        unseen = 1 - len(losses) / self.learners if self.whole else 1.0
-        variance = unseen * float(losses.var(ddof=1)) / len(losses) if unseen else 0.0
-        return {
-            "loss": float(losses.mean()),
-            "loss_stderr": math.sqrt(variance),
-            "accuracy": float(np.mean(accuracies)) if accuracies else None,
-        }
+        count = losses.shape[1]
+        unseen = 1 - count / self.learners if self.whole else 1.0
+        variances = unseen * losses.var(axis=1, ddof=1) / count if unseen else np.zeros(len(losses))
+        figures = {"loss": losses.mean(axis=1), "loss_stderr": np.sqrt(variances)}
+        if accuracies := [accuracy for _, accuracy in scores if accuracy is not None]:
+            figures["accuracy"] = np.hstack(accuracies).mean(axis=1)
+        return figures

@@ -1,25 +1,27 @@
 """The observer stands outside the simulated network and turns readings into metrics rows."""
 
-import math
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
-from raydomd.evaluation.columns import SCHEMA
+from raydomd.base.threads import CHUNK_ELEMENTS, cut
+from raydomd.consensus.mean import column_sums
+from raydomd.evaluation.columns import as_table
+from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.global_loss import GlobalLoss
-from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, total_distance
-from raydomd.evaluation.regret import add_regret, empty_sums
+from raydomd.evaluation.readings import Readings, RoundOrder, total_distances
+from raydomd.evaluation.regret import Regret
 from raydomd.evaluation.settings import ObserverSettings
 from raydomd.problems.problem import Objective, Problem
 
 # A loss this many times the first one is past recovery, long before it would overflow.
 DIVERGED_RATIO = 1e12
 
-Row = dict[str, Any]
+Columns = dict[str, Array]  # each broadcasts to [rounds, algorithms]
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Observed:
     table: pa.Table
     diverged: dict[str, str]  # what to tell the user, by label
     is_over: bool  # because of that; the table then ends at the round that diverged
+    solved: Solved  # for other runs on the same losses
 
 
 class Observer:
@@ -36,85 +39,110 @@ class Observer:
         problem: Problem,
         held_out: Objective | None,
         memory: dict[str, Array],
+        shared: Solved | None,
     ) -> None:
         """`memory` is what `self.memory` held at a checkpoint, or empty before round 1."""
         self.settings, self.problem, self.held_out = settings, problem, held_out
-        count = len(settings.algorithms)
-        self.memory = (
-            empty_sums(settings, problem)
-            | {"first_loss": np.zeros(count), "diverged_in": np.zeros(count)}
-            | {name: np.array(values) for name, values in memory.items()}
-        )
+        self.memory = {name: np.array(values) for name, values in memory.items()}
+        for name in ("first_loss", "diverged_in"):
+            self.memory.setdefault(name, np.zeros(len(settings.algorithms)))
+        self.regret = Regret(settings, problem, self.memory, shared)
 
     def observe(self, orders: list[RoundOrder], blocks: list[Readings]) -> Observed:
-        stacked = np.stack([block.totals for block in blocks])
-        totals = {name: stacked[name].sum(axis=0).tolist() for name in TOTALS.names or ()}
-        totals["seconds"] = stacked["seconds"].max(axis=0).tolist()
-        rows: list[Row] = []
-        is_over = False
-        for index, order in enumerate(orders):
-            batch = [
-                self._local_row(order, which, {name: totals[name][index][which] for name in totals})
-                for which in range(len(self.settings.algorithms))
-            ]
-            if blocks[0].weights:
-                by_algorithm = zip(*(block.weights[index] for block in blocks), strict=True)
-                self._add_global(order, batch, [np.concatenate(each) for each in by_algorithm])
-            rows += [row for which, row in enumerate(batch) if self._still_counts(which, row)]
-            fallen = self.memory["diverged_in"]
-            if is_over := bool(fallen.all() if self.settings.in_study else fallen.any()):
-                break
-        diverged = divergences(self.settings.algorithms, self.memory)
-        return Observed(pa.Table.from_pylist(rows, SCHEMA), diverged, is_over)
+        rounds = range(orders[0].t, orders[-1].t + 1)
+        columns = self._local_columns(orders, blocks)
+        if blocks[0].weights:
+            columns |= self._global_columns(rounds, _watched(blocks, len(rounds)))
+        if self.settings.scope.minimiser:
+            columns |= self.regret.columns(orders, columns["loss"])
+        counts, is_over = self._rows_that_count(columns)
+        labels = [algorithm.label for algorithm in self.settings.algorithms]
+        return Observed(
+            as_table(labels, columns, counts),
+            divergences(self.settings.algorithms, self.memory),
+            is_over,
+            self.regret.comparators.take_new(),
+        )
 
-    def _local_row(self, order: RoundOrder, which: int, totals: dict[str, float]) -> Row:
-        n = self.problem.learners
+    def _local_columns(self, orders: list[RoundOrder], blocks: list[Readings]) -> Columns:
+        def total(name: str) -> Array:
+            return np.asarray(sum(block.totals[name] for block in blocks))
+
+        n, sigma2 = self.problem.learners, np.array([[order.sigma2] for order in orders], float)
         return {
-            "label": self.settings.algorithms[which].label,
-            "seed": self.settings.seed,
-            "round": order.t,
-            "sigma2": order.sigma2,
-            "consensus_steps": order.steps[which],
-            "local_loss": totals["loss"] / n,
-            "local_accuracy": totals["accuracy"] / n if self.problem.classes else None,
-            "consensus_error": totals["distance"] / n,
-            "messages": _count(totals["messages"]),
-            "lost_messages": _count(totals["lost"]),
-            "bytes": _count(totals["bytes"]),
-            "seconds": totals["seconds"],
-        }
+            "seed": np.array(self.settings.seed),
+            "round": np.array([[order.t] for order in orders]),
+            "sigma2": np.ma.masked_invalid(sigma2),
+            "consensus_steps": np.array([order.steps for order in orders]),
+            "local_loss": total("loss") / n,
+            "consensus_error": total("distance") / n,
+            "messages": _count(total("messages")),
+            "lost_messages": _count(total("lost")),
+            "bytes": _count(total("bytes")),
+            "seconds": np.max([block.totals["seconds"] for block in blocks], axis=0),
+        } | ({"local_accuracy": total("accuracy") / n} if self.problem.classes else {})
 
-    def _add_global(self, order: RoundOrder, rows: list[Row], watched: list[Array]) -> None:
-        settings, scope = self.settings, self.settings.scope
+    def _global_columns(self, rounds: range, watched: list[Array]) -> Columns:
+        """Rounds are scored together as far as the scores fit into the cache."""
+        problem, scope = self.problem, self.settings.scope
+        examples = max(
+            scope.batches * problem.batch, self.held_out.examples if self.held_out else 0
+        )
+        elements = (examples + problem.features) * (scope.decisions * problem.outputs + 1)
+        elements += examples * problem.features
+        sampled = 0 < scope.batches < problem.learners
+        groups = cut(len(rounds), 1 if sampled else CHUNK_ELEMENTS // 2 // elements)
+        found = [self._measure(rounds[some], [each[some] for each in watched]) for some in groups]
+        return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+    def _measure(self, rounds: range, watched: list[Array]) -> Columns:
+        settings, problem, scope = self.settings, self.problem, self.settings.scope
+        figures: dict[str, list[Array]] = defaultdict(list)
         if settings.watches_all:
-            for row, weights in zip(rows, watched, strict=True):
-                mean = weights.mean(axis=0, dtype=np.float64)
-                row["consensus_error"] = total_distance(weights, mean) / len(weights)
-            scored = scope.scored(settings.seed, order.t, self.problem.learners)
-            watched = [weights[scored] for weights in watched]
-        if self.held_out:
-            for row, weights in zip(rows, watched, strict=True):
-                losses, accuracies = self.held_out.score(weights)
-                row["test_loss"] = np.mean(losses + self.problem.l1_terms(weights))
-                row["test_accuracy"] = None if accuracies is None else accuracies.mean()
-        if scope.mode == "local":
-            return
-        global_loss = GlobalLoss(self.problem, scope, settings.seed, order.t)
-        for row, weights in zip(rows, watched, strict=True):
-            row.update(global_loss.measure(weights))
-        if scope.minimiser:
-            add_regret(settings, self.problem, self.memory, order, global_loss.objectives[0], rows)
+            for weights in watched:
+                means = column_sums(weights) / problem.learners
+                figures["consensus_error"].append(
+                    total_distances(weights, means) / problem.learners
+                )
+            if scope.decisions < problem.learners:
+                scored = np.array(
+                    [scope.scored(settings.seed, t, problem.learners) for t in rounds]
+                )
+                watched = [each[np.arange(len(rounds))[:, None], scored] for each in watched]
+        for weights in watched if self.held_out else ():
+            assert self.held_out
+            losses, accuracies = self.held_out.score(weights)
+            figures["test_loss"].append(np.mean(losses + problem.l1_terms(weights), axis=1))
+            if accuracies is not None:
+                figures["test_accuracy"].append(accuracies.mean(axis=1))
+        if scope.mode != "local":
+            global_loss = GlobalLoss(problem, scope, settings.seed, rounds)
+            for weights in watched:
+                for name, values in global_loss.measure(weights).items():
+                    figures[name].append(values)
+        return {name: np.column_stack(each) for name, each in figures.items()}
 
-    def _still_counts(self, which: int, row: Row) -> bool:
-        """An algorithm's rows end with the one in which it diverges."""
-        first, loss = self.memory["first_loss"], row["local_loss"]
-        if self.memory["diverged_in"][which]:
-            return False
-        first[which] = first[which] or loss
-        too_large = abs(loss) > DIVERGED_RATIO * max(1.0, abs(first[which]))
-        if too_large or not math.isfinite(loss + row["consensus_error"]):
-            self.memory["diverged_in"][which] = row["round"]
-        return True
+    def _rows_that_count(self, columns: Columns) -> tuple[Array, bool]:
+        """An algorithm's rows end with the one in which it diverges. Does that end the run?"""
+        losses, rounds = columns["local_loss"], columns["round"]
+        first, fallen = self.memory["first_loss"], self.memory["diverged_in"]
+        first[:] = np.where(first, first, losses[(losses != 0).argmax(axis=0), range(len(first))])
+        too_large = np.abs(losses) > DIVERGED_RATIO * np.fmax(1.0, np.abs(first))
+        failing = too_large | ~np.isfinite(losses + columns["consensus_error"])
+        ends = np.where(fallen, fallen, np.where(failing, rounds, np.inf).min(axis=0))
+        end = ends.max() if self.settings.in_study else ends.min()
+        fallen[:] = np.where(np.isfinite(ends) & (ends <= end), ends, 0)
+        return rounds <= np.minimum(ends, end), bool(np.isfinite(end))
+
+
+def _watched(blocks: list[Readings], rounds: int) -> list[Array]:
+    """For each algorithm, [rounds, watched learners, features, outputs]."""
+    watched = blocks[0].weights
+    if len(blocks) > 1:
+        order = np.argsort(np.concatenate([block.rounds for block in blocks]), kind="stable")
+        by_algorithm = zip(*(block.weights for block in blocks), strict=True)
+        watched = [np.concatenate(each)[order] for each in by_algorithm]
+    return [each.reshape(rounds, -1, *each.shape[1:]) for each in watched]
 
 
 def divergences(algorithms: list[ConfiguredAlgorithm], memory: dict[str, Array]) -> dict[str, str]:
@@ -130,5 +158,6 @@ def divergence_message(algorithm: ConfiguredAlgorithm, t: int) -> str:
     )
 
 
-def _count(total: float) -> int | None:
-    return round(total) if total < 2**63 else None
+def _count(totals: Array) -> Array:
+    too_many = ~(totals < 2**63)
+    return np.ma.array(np.where(too_many, 0, totals).round().astype(np.int64), mask=too_many)

@@ -8,7 +8,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.threads import in_chunks
 from raydomd.geometry.geometry import Geometry
-from raydomd.problems.problem import Problem
+from raydomd.problems.problem import Problem, squared_norms
 
 # Each but `seconds` is a sum over the block's learners.
 TOTALS = np.dtype(
@@ -31,31 +31,45 @@ class RoundOrder(NamedTuple):
 @dataclass(frozen=True)
 class Readings:
     totals: Array  # of TOTALS, [rounds, algorithms]
-    weights: list[list[Array]]  # of the learners being watched, by round and algorithm
+    # The weights of the learners being watched, round after round: [watched, features, outputs]
+    # for each algorithm, and the round of each row.
+    weights: list[Array]
+    rounds: Array
 
     @property
     def nbytes(self) -> int:
-        return self.totals.nbytes + sum(each.nbytes for row in self.weights for each in row)
+        return self.totals.nbytes + sum(each.nbytes for each in self.weights)
 
 
-def total_distance(weights: Array, mean: Array) -> float:
-    """Σᵢ ‖wᵢ − mean‖₂."""
-    offsets = (weights - mean).reshape(len(weights), -1)
-    return float(np.sqrt(np.vecdot(offsets, offsets)).sum())
+def total_distances(weights: Array, means: Array) -> Array:
+    """Σᵢ ‖wᵢ − mean‖₂ in each round, of weights [rounds, learners, features, outputs]."""
+    return np.asarray(np.sqrt(squared_norms(weights - means[:, None])).sum(axis=1))
+
+
+def stacked_weights(geometry: Geometry, x: Array) -> Array:
+    """The model weights of decisions [rounds, learners, entries, outputs]."""
+    weights = geometry.weights(x.reshape(-1, *x.shape[2:]))
+    return weights.reshape(*x.shape[:2], *weights.shape[1:])
 
 
 def read_learners(
-    problem: Problem, geometry: Geometry, t: int, learners: range, x: Array, mean: Array | None
-) -> tuple[float, float, float]:
-    """Summed loss, accuracy and distance from the mean decision, in one pass over x."""
-    centre = None if mean is None else geometry.weights(mean).astype(x.dtype)
+    problem: Problem,
+    geometry: Geometry,
+    rounds: range,
+    learners: range,
+    x: Array,
+    means: Array | None,
+) -> Array:
+    """Summed loss, accuracy and distance from the mean decision: [3, rounds], in one pass."""
+    centres = None if means is None else geometry.weights(means).astype(x.dtype)
 
-    def read(some: slice) -> tuple[float, float, float]:
-        weights = geometry.weights(x[some])
-        distance = 0.0 if centre is None else total_distance(weights, centre)
-        loss, accuracy = problem.local_score(t, learners[some], weights)
-        return loss + (problem.l1 and float(np.sum(problem.l1_terms(weights)))), accuracy, distance
+    def read(some: slice) -> Array:
+        weights, sums = stacked_weights(geometry, x[:, some]), np.zeros((3, len(rounds)))
+        sums[:2] = problem.local_score(rounds, learners[some], weights)
+        if problem.l1:
+            sums[0] += np.sum(problem.l1_terms(weights), axis=1)
+        if centres is not None:
+            sums[2] = total_distances(weights, centres)
+        return sums
 
-    parts = in_chunks(read, len(x), problem.elements_per_learner)
-    loss, accuracy, distance = map(sum, zip(*parts, strict=True))
-    return loss, accuracy, distance
+    return np.asarray(sum(in_chunks(read, len(learners), problem.elements_per_learner)))

@@ -1,14 +1,13 @@
 """The running sums that compare each algorithm with the best decisions."""
 
-from typing import Any
-
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.evaluation.minimiser import minimise
+from raydomd.evaluation.comparators import Comparators, Solved
 from raydomd.evaluation.readings import RoundOrder
 from raydomd.evaluation.settings import ObserverSettings
-from raydomd.problems.problem import Objective, Problem
+from raydomd.problems.problem import Problem, squared_norms
+from raydomd.solver.minimise import Minima
 
 
 def is_milestone(t: int) -> bool:
@@ -16,47 +15,63 @@ def is_milestone(t: int) -> bool:
     return len(str(t).rstrip("0")) == 1
 
 
-def empty_sums(settings: ObserverSettings, problem: Problem) -> dict[str, Array]:
-    names = ("regret", "total_loss", "regret_bound", "bound_distance")
-    start = settings.geometry.start(problem.features, problem.outputs)
-    return {name: np.zeros(len(settings.algorithms)) for name in names} | {
-        "path_length": np.zeros(1),
-        "minimiser": np.array(settings.geometry.weights(start), float),
-        "static_minimiser": np.zeros((problem.features, problem.outputs)),
-    }
+class Regret:
+    def __init__(
+        self,
+        settings: ObserverSettings,
+        problem: Problem,
+        memory: dict[str, Array],
+        shared: Solved | None,
+    ) -> None:
+        """It keeps its sums in `memory`, and adds those that are not there yet."""
+        self.settings, self.memory, geometry = settings, memory, settings.geometry
+        self.comparators = Comparators(problem, geometry.feasible, settings.rounds, shared)
+        for name in ("regret", "total_loss", "regret_bound", "bound_distance"):
+            memory.setdefault(name, np.zeros(len(settings.algorithms)))
+        start = geometry.weights(geometry.start(problem.features, problem.outputs))
+        memory.setdefault("path_length", np.zeros(1))
+        memory.setdefault("minimiser", np.array(start, float))
+        memory.setdefault("window_start", memory["minimiser"].copy())
+        memory.setdefault("static_minimiser", np.zeros((problem.features, problem.outputs)))
 
+    def columns(self, orders: list[RoundOrder], losses: Array) -> dict[str, Array]:
+        """Those that need a minimiser, given the losses [rounds, algorithms] of the next rounds."""
+        rounds, memory = range(orders[0].t, orders[-1].t + 1), self.memory
+        best = self.comparators.dynamic(rounds, memory["window_start"])
+        path = np.concatenate([memory["minimiser"][None], best.weights])
+        memory["minimiser"] = path[-1].copy()
+        moves = np.sqrt(squared_norms(np.diff(path, axis=0)))
+        travelled = np.where(np.array(rounds) > 1, moves, 0)[:, None]
+        return {
+            "optimal_loss": best.values[:, None],
+            "optimality_gap": best.gaps[:, None],
+            "regret": self._running("regret", losses - best.values[:, None]),
+            "path_length": self._running("path_length", travelled),
+            "static_regret": self._static(rounds, self._running("total_loss", losses)),
+            "regret_bound": self._bounds(orders, best, moves),
+        }
 
-def add_regret(
-    settings: ObserverSettings,
-    problem: Problem,
-    sums: dict[str, Array],
-    order: RoundOrder,
-    objective: Objective,
-    rows: list[dict[str, Any]],
-) -> None:
-    """Fill in the columns that need a minimiser, and bring `sums` up to this round."""
-    feasible, t = settings.geometry.feasible, order.t
-    best = minimise(objective, feasible, sums["minimiser"], problem.l1)
-    move = float(np.linalg.norm(best.weights - sums["minimiser"]))
-    sums["minimiser"] = best.weights
-    sums["path_length"] += move if t > 1 else 0.0
-    losses = np.array([row["loss"] for row in rows])
-    sums["regret"] += losses - best.value
-    sums["total_loss"] += losses
+    def _running(self, name: str, terms: Array) -> Array:
+        sums = np.cumsum(np.concatenate([self.memory[name][None], terms]), axis=0)
+        self.memory[name] = sums[-1].copy()
+        return sums[1:]
 
-    hindsight = problem.history(t) if settings.scope.static and is_milestone(t) else None
-    if hindsight:
-        fixed = minimise(hindsight, feasible, sums["static_minimiser"], problem.l1)
-        sums["static_minimiser"] = fixed.weights
-    for which, row in enumerate(rows):
-        row["optimal_loss"], row["optimality_gap"] = best.value, best.gap
-        row["regret"], row["path_length"] = sums["regret"][which], sums["path_length"][0]
-        if hindsight:
-            row["static_regret"] = sums["total_loss"][which] - t * fixed.value
-        if bound := settings.regret_bounds[which]:
-            gap = best.gap + float(np.finfo(settings.dtype).eps) * abs(best.value)
-            mixing = (order.sigma2 or 0.0) ** order.steps[which]
-            carried = sums["bound_distance"][which]
-            added, sums["bound_distance"][which] = bound.advance(carried, move, gap, mixing)
-            sums["regret_bound"][which] += added
-            row["regret_bound"] = sums["regret_bound"][which]
+    def _static(self, rounds: range, total_losses: Array) -> Array:
+        regrets: Array = np.ma.array(np.zeros_like(total_losses), mask=True)
+        for t in filter(is_milestone, rounds) if self.settings.scope.static else ():
+            if fixed := self.comparators.static(t, self.memory["static_minimiser"]):
+                regrets[t - rounds.start] = total_losses[t - rounds.start] - t * fixed.values[0]
+        return regrets
+
+    def _bounds(self, orders: list[RoundOrder], best: Minima, moves: Array) -> Array:
+        gaps = best.gaps + float(np.finfo(self.settings.dtype).eps) * np.abs(best.values)
+        bounds, distances = self.settings.regret_bounds, self.memory["bound_distance"]
+        added = np.zeros((len(orders), len(bounds)))
+        for which, bound in enumerate(bounds):
+            if bound:
+                mixings = [(order.sigma2 or 0.0) ** order.steps[which] for order in orders]
+                added[:, which], distances[which] = bound.advance(
+                    float(distances[which]), moves, gaps, mixings
+                )
+        unproven = np.tile([bound is None for bound in bounds], (len(orders), 1))
+        return np.ma.array(self._running("regret_bound", added), mask=unproven)

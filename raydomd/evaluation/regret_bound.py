@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from raydomd.base.arrays import Array
+
 
 @dataclass(frozen=True)
 class RegretBound:
@@ -18,18 +20,21 @@ class RegretBound:
         return max(abs(1 - self.step * self.convexity), abs(1 - self.step * self.smoothness))
 
     def advance(
-        self, carried: float, move: float, gap: float, mixing: float
-    ) -> tuple[float, float]:
-        """A bound on this round's regret, and on the next decisions' distance from its minimiser.
+        self, carried: float, moves: Array, gaps: Array, mixings: list[float]
+    ) -> tuple[list[float], float]:
+        """A bound on each round's regret, and on the next decisions' distance from the minimiser.
 
         Args:
-            carried: The second result of the round before; 0 in round 1.
-            move: How far the computed minimiser moved; in round 1, its distance from the start.
-            gap: The solver's certificate.
-            mixing: σ₂ᴷ of this round.
+            carried: The second result for the rounds before; 0 before round 1.
+            moves: How far the computed minimiser moved; in round 1, its distance from the start.
+            gaps: The solver's certificates.
+            mixings: σ₂ᴷ of each round.
         """
-        doubt = math.sqrt(2 * gap / self.convexity)
-        distance = min(carried + move + doubt, 2 * self.reach)
-        disagreement = self.gradient + 2 * self.smoothness * min(self.reach, distance)
-        after = self.contraction * distance + self.step * mixing * disagreement
-        return self.gradient * distance, after + doubt
+        regrets, contraction = [], self.contraction
+        for move, gap, mixing in zip(moves.tolist(), gaps.tolist(), mixings, strict=True):
+            doubt = math.sqrt(2 * gap / self.convexity)
+            distance = min(carried + move + doubt, 2 * self.reach)
+            disagreement = self.gradient + 2 * self.smoothness * min(self.reach, distance)
+            carried = contraction * distance + self.step * mixing * disagreement + doubt
+            regrets.append(self.gradient * distance)
+        return regrets, carried

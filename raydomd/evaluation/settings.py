@@ -11,6 +11,7 @@ from raydomd.geometry.geometry import Geometry
 @dataclass(frozen=True)
 class ObserverSettings:
     seed: int
+    rounds: int
     dtype: str
     geometry: Geometry
     algorithms: list[ConfiguredAlgorithm]

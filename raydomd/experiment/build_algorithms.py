@@ -1,5 +1,7 @@
 """From the [geometry] and [[algorithms]] tables to the rules that compete."""
 
+from collections.abc import Mapping
+
 from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.errors import InputError
@@ -46,10 +48,11 @@ def configure_algorithms(
     curvature: Curvature | None,
     geometry: Geometry,
     schedule: Schedule,
+    known_steps: Mapping[str, float],
 ) -> list[ConfiguredAlgorithm]:
     algorithms, damping = [], None
     for entry, rule in zip(experiment.algorithms, rules, strict=True):
-        step = entry.step
+        step = known_steps.get(entry.label, entry.step)
         if isinstance(step, str):
             step = 0.0
             if curvature and curvature.smoothness:

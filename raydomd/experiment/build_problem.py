@@ -10,8 +10,8 @@ from raydomd.base.errors import InputError
 from raydomd.data.hold_out import hold_out
 from raydomd.data.partitions import deal, site_owners
 from raydomd.data.rows import Rows, check_size, checked_rows
-from raydomd.data.scaling import fit_scaling
-from raydomd.data.sources import chosen, load_rows
+from raydomd.data.scaling import Scaling, fit_scaling
+from raydomd.data.sources import Reader, chosen
 from raydomd.data.streams import Shards, Stream
 from raydomd.experiment.classes import find_class
 from raydomd.experiment.labels import encode, guess_task
@@ -34,9 +34,12 @@ class Learning:
     classes: list[Any] = field(default_factory=list)  # in the order of the outputs
     held_out: Examples | None = None
     unsaved: dict[str, Array] | None = None  # the arrays, if they came from Python
+    scaling: Scaling | None = None
 
 
-def build_learning(experiment: Experiment, data: Any, given: Given | None) -> Learning:
+def build_learning(
+    experiment: Experiment, data: Any, given: Given | None, read: Reader
+) -> Learning:
     settings, nodes = experiment.data, given.nodes if given else None
     if data is not None:
         if not isinstance(data, tuple | list) or len(data) != 2:
@@ -51,7 +54,7 @@ def build_learning(experiment: Experiment, data: Any, given: Given | None) -> Le
     if settings.name != "moving-target" and not settings.stream:
         if settings.name is None and settings.path is None:
             raise InputError('There is no data. Set data.path to a file, or data.name = "digits".')
-        return _from_rows(experiment, *load_rows(settings), given)
+        return _from_rows(experiment, *read(settings), given)
     if settings.test_fraction or settings.intercept or settings.scale != "none":
         raise InputError(
             "data.test_fraction, data.intercept and data.scale apply to rows that are known in "
@@ -84,14 +87,14 @@ def _from_rows(
         raise InputError('data.partition = "dirichlet" needs classes. Use "by-label" instead.')
 
     order, sizes = deal(labels, learners, data, seed, owners)
-    scaling = fit_scaling(rows.features, data.scale, data.intercept)
+    scaling = fit_scaling(rows, data.scale, data.intercept)
     features = scaling.apply(rows.features, order, dtype)
     stream = Shards(features, labels[order], sizes, data.batch, len(classes))
     model = _model(experiment, stream, learners)
-    learning = Learning(model, names, [model.loss], classes.tolist())
+    learning = Learning(model, names, [model.loss], classes.tolist(), scaling=scaling)
     if test:
         features = scaling.apply(test.features, np.arange(len(test_labels)), dtype)
-        learning.held_out = model.on_rows(features, test_labels)
+        learning.held_out = model.on_rows(features[None], test_labels[None])
     return learning
 
 
@@ -110,7 +113,13 @@ def _model(experiment: Experiment, stream: Stream, learners: int) -> LinearModel
             '"squared", or data.task = "classification".'
         )
     return LinearModel(
-        stream, loss, learners, settings.l2, settings.l1, settings.reduction == "sum"
+        stream,
+        loss,
+        learners,
+        settings.l2,
+        settings.l1,
+        settings.reduction == "sum",
+        experiment.dtype,
     )
 
 

@@ -1,6 +1,7 @@
 """Finding the class that a name in the experiment stands for, and giving it its options."""
 
 import dataclasses
+import inspect
 import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
@@ -40,7 +41,20 @@ def with_options(
     """An instance of a dataclass. `options` is checked, and its defaults are filled in."""
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     known = {field.name: field for field in fields}
+    for name, owner in _undeclared(kind).items():
+        if name in options and name not in known:
+            raise InputError(
+                f"'{name}' is not an option of {kind.__name__}, because that is not a dataclass. "
+                f"Put @dataclass(frozen=True, kw_only=True) above 'class "
+                f"{owner.__name__}'."
+            )
     for name, value in options.items():
+        if name not in known and name in vars(kind) and not callable(vars(kind)[name]):
+            raise InputError(
+                f"'{name}' is not an option of {kind.__name__}, because it has no type. Write "
+                f"'{name}: {type(vars(kind)[name]).__name__} = ...' in a class that has "
+                "@dataclass(frozen=True, kw_only=True) above it."
+            )
         if name not in known:
             raise InputError(f"Unknown key '{table}.{name}'. {suggestion(name, [*known, *common])}")
         try:
@@ -53,6 +67,12 @@ def with_options(
     instance = kind(**options)
     options.update({name: getattr(instance, name) for name in known})
     return instance
+
+
+def _undeclared(kind: type) -> dict[str, type]:
+    """The names that would be fields if their class had the decorator."""
+    plain = [each for each in kind.__mro__ if "__dataclass_fields__" not in vars(each)]
+    return {name: each for each in plain for name in inspect.get_annotations(each)}
 
 
 def _checker(kind: Any, option: str) -> TypeAdapter[Any]:

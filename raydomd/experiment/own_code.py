@@ -32,9 +32,22 @@ def import_class(name: str, folder: Path | None, key: str) -> object:
     sys.path.insert(0, searched)
     try:
         with blamed(f"Loading {name}, which {key} names,", f"It is looked for in {searched}."):
-            return attrgetter(inside)(importlib.import_module(module))
+            found = importlib.import_module(module)
+            _require_not_hidden(module.partition(".")[0], Path(searched), inside, found)
+            return attrgetter(inside)(found)
     finally:
         sys.path.remove(searched)
+
+
+def _require_not_hidden(module: str, folder: Path, wanted: str, found: ModuleType) -> None:
+    own, loaded = folder / f"{module}.py", _file_of(sys.modules[module])
+    is_other = own.exists() and not (loaded and loaded.resolve() == own.resolve())
+    if is_other and not hasattr(found, wanted.partition(".")[0]):
+        whose = "Python's own" if module in sys.stdlib_module_names else "another"
+        raise InputError(
+            f"{own} has the name of {whose} module '{module}', which is loaded already and hides "
+            f"it. Rename the file, say to my_{module}.py, and change the name in the experiment."
+        )
 
 
 @contextmanager

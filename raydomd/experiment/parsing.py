@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from raydomd.algorithms.algorithm import Algorithm
 from raydomd.base.errors import InputError, suggestion
 from raydomd.base.files import read_text
 from raydomd.base.section import locate
+from raydomd.data.streams import Stream
 from raydomd.experiment.own_code import name_of
 from raydomd.experiment.settings import Experiment
+from raydomd.geometry.geometry import Geometry
+from raydomd.network.build import GraphSchedule
+from raydomd.problems.losses import Loss
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Tree = dict[str, Any]
@@ -60,6 +65,12 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, type):
         return name_of(value)
+    if isinstance(value, Algorithm | Loss | Stream | Geometry | GraphSchedule):
+        name = type(value).__name__
+        raise InputError(
+            f"The experiment holds an instance of {name}. Give the class itself, without brackets, "
+            f'and any options as keys beside it: {{"name": {name}, ...}}.'
+        )
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
@@ -140,6 +151,8 @@ def _sentence(key: str, details: list[Any]) -> str:
         return f"{details[0]['ctx']['error']}."
     if kind == "missing":
         return f"{key} is needed."
+    if kind == "model_type" and key.startswith("algorithms["):
+        return f'{key} must be a table with a name, such as {{"name": {given!r}}}.'
     if kind == "model_type":
         return f"{key} must be a table, written under [{key}]."
     if kind == "list_type" and key == "algorithms":

@@ -49,9 +49,6 @@ def expand(tree: Tree, folder: Path) -> list[Member]:
         for key, value in settings.items():
             override(own, key, value, folder)
         experiment = validate(own, folder)
-        # Runs side by side use the machine better than one run spread thin.
-        runtime = experiment.runtime
-        runtime.actors = 1 if runtime.actors == "auto" else runtime.actors
         del settings["seed"]
         members.append(Member(f"{number:04d}", settings, experiment))
     return members

@@ -1,7 +1,9 @@
 """An experiment with its inputs read and checked: all that is known before Ray starts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
+from raydomd.data.sources import Reader, load_rows
+from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.build_algorithms import build_geometry, build_rules, configure_algorithms
 from raydomd.experiment.build_problem import Learning, build_learning
 from raydomd.experiment.classes import find_class
@@ -40,6 +44,7 @@ class Workload:
     # By table ("data", "network"): what was given from Python, and so has no file yet.
     unsaved: dict[str, dict[str, Array]]
     variant: dict[str, Any] | None = None  # in a study: the swept keys' values
+    solved: Solved | None = None  # in a study: the minimisers that its members share
 
     @property
     def problem(self) -> Problem:
@@ -50,14 +55,24 @@ class Workload:
         return np.dtype(self.experiment.dtype).itemsize
 
 
-def build_workload(experiment: Experiment, data: Any = None, network: Any = None) -> Workload:
-    """`data` is (X, y), and `network` is graphs or matrices. Each replaces the file's own."""
+def build_workload(
+    experiment: Experiment,
+    data: Any = None,
+    network: Any = None,
+    *,
+    read: Reader = load_rows,
+    steps: Mapping[str, float] | None = None,
+) -> Workload:
+    """`data` is (X, y), and `network` is graphs or matrices. Each replaces the file's own.
+
+    `steps` are those that a run began with, by label: it keeps them when it is resumed.
+    """
     experiment = experiment.model_copy(deep=True)
     settings = experiment.network
     geometry, rules = build_geometry(experiment), build_rules(experiment)
     faults, own_schedule = build_faults(settings), own_graphs(experiment)
     given = load_network(settings, network)
-    learning = build_learning(experiment, data, given)
+    learning = build_learning(experiment, data, given, read)
     unsaved = {"data": learning.unsaved} if learning.unsaved else {}
     if given and network is not None:
         settings.graph = settings.path = settings.format = None
@@ -71,7 +86,7 @@ def build_workload(experiment: Experiment, data: Any = None, network: Any = None
     with blamed(f"The schedule {settings.schedule}"):
         schedule = build_schedule(settings, given, experiment.seed, typical_steps, own_schedule)
     curvature = learning.problem.curvature()
-    algorithms = configure_algorithms(experiment, rules, curvature, geometry, schedule)
+    algorithms = configure_algorithms(experiment, rules, curvature, geometry, schedule, steps or {})
     check_pairings(algorithms, geometry, schedule, faults)
     kinds = [*map(type, [*rules, geometry, own_schedule, *learning.parts])]
     return Workload(
@@ -86,11 +101,15 @@ def own_graphs(experiment: Experiment) -> GraphSchedule | None:
     return schedule
 
 
+def input_paths(experiment: Experiment) -> dict[str, Path]:
+    """The input files, by the key that names each."""
+    return {key: path for key in INPUT_KEYS if (path := attrgetter(key)(experiment))}
+
+
 def input_hashes(experiment: Experiment) -> dict[str, str]:
     """The SHA-256 of each input file, by the key that names it."""
     hashes = {}
-    for key in INPUT_KEYS:
-        if path := attrgetter(key)(experiment):
-            require_file(path, key)
-            hashes[key] = fingerprint(path)
+    for key, path in input_paths(experiment).items():
+        require_file(path, key)
+        hashes[key] = fingerprint(path)
     return hashes

@@ -18,14 +18,14 @@ class FeasibleSet(ABC):
         """The nearest points of the set. May overwrite `points` and return them."""
 
     @abstractmethod
-    def support(self, direction: Array) -> float:
-        """The largest ⟨direction, w⟩ over the set, for one [features, outputs] direction."""
+    def support(self, direction: Array) -> Array:
+        """The largest ⟨direction, w⟩ over the set for each column, as [..., outputs]."""
 
-    def prox(self, points: Array, l1: float) -> Array:
+    def prox(self, points: Array, l1: float | Array) -> Array:
         """Like `project`, with l1·‖w‖₁ added to half the squared distance."""
         return self.project(_shrunk(points, l1))
 
-    def penalised_support(self, direction: Array, l1: float) -> float:
+    def penalised_support(self, direction: Array, l1: float) -> Array:
         """The largest ⟨direction, w⟩ − l1·‖w‖₁ over the set."""
         return self.support(_shrunk(direction, l1))
 
@@ -38,8 +38,8 @@ class Everywhere(FeasibleSet):
     def project(self, points: Array) -> Array:
         return points
 
-    def support(self, direction: Array) -> float:
-        return math.inf
+    def support(self, direction: Array) -> Array:
+        return np.full_like(direction[..., 0, :], math.inf)
 
     def reach(self, features: int, outputs: int) -> float:
         return math.inf
@@ -47,23 +47,24 @@ class Everywhere(FeasibleSet):
 
 class Ball(FeasibleSet):
     def project(self, points: Array) -> Array:
-        norms = np.sqrt(np.einsum("...ij,...ij->...j", points, points))
-        if not norms.max() <= self.radius:
-            if np.isinf(norms).any():  # the squares overflowed
-                norms = np.hypot.reduce(points, axis=-2)
+        squares = np.einsum("...ij,...ij->...j", points, points)
+        if not np.maximum.reduce(squares, None) <= self.radius * self.radius:
+            norms = np.sqrt(squares)
+            if (overflowed := np.isinf(norms)).any():
+                norms = np.where(overflowed, np.hypot.reduce(points, axis=-2), norms)
             points *= (self.radius / np.maximum(norms, self.radius))[..., None, :]
         return points
 
-    def support(self, direction: Array) -> float:
-        return self.radius * float(np.linalg.norm(direction, axis=0).sum())
+    def support(self, direction: Array) -> Array:
+        return np.asarray(self.radius * np.sqrt(np.vecdot(direction.mT, direction.mT)))
 
 
 class Box(FeasibleSet):
     def project(self, points: Array) -> Array:
         return np.clip(points, -self.radius, self.radius, out=points)
 
-    def support(self, direction: Array) -> float:
-        return self.radius * float(np.abs(direction).sum())
+    def support(self, direction: Array) -> Array:
+        return np.asarray(self.radius * np.vecdot(direction.mT, np.sign(direction).mT))
 
     def reach(self, features: int, outputs: int) -> float:
         return self.radius * math.sqrt(features * outputs)
@@ -73,14 +74,14 @@ class Simplex(FeasibleSet):
     def project(self, points: Array) -> Array:
         return _onto_simplex(points, self.radius)
 
-    def support(self, direction: Array) -> float:
-        return self.radius * float(direction.max(axis=0).sum())
+    def support(self, direction: Array) -> Array:
+        return np.asarray(self.radius * direction.max(axis=-2))
 
     # Here ‖w‖₁ is the same everywhere.
-    def prox(self, points: Array, l1: float) -> Array:
+    def prox(self, points: Array, l1: float | Array) -> Array:
         return self.project(points)
 
-    def penalised_support(self, direction: Array, l1: float) -> float:
+    def penalised_support(self, direction: Array, l1: float) -> Array:
         return self.support(direction - l1)
 
 
@@ -92,12 +93,12 @@ class L1Ball(FeasibleSet):
             np.copysign(_onto_simplex(sizes, self.radius), points, out=points, where=outside)
         return points
 
-    def support(self, direction: Array) -> float:
-        return self.radius * float(np.abs(direction).max(axis=0).sum())
+    def support(self, direction: Array) -> Array:
+        return np.asarray(self.radius * np.abs(direction).max(axis=-2))
 
 
-def _shrunk(values: Array, amount: float) -> Array:
-    return values - np.clip(values, -amount, amount) if amount else values
+def _shrunk(values: Array, amount: float | Array) -> Array:
+    return values - np.clip(values, -amount, amount) if np.any(amount) else values
 
 
 def _onto_simplex(points: Array, total: float) -> Array:

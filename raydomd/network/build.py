@@ -10,7 +10,6 @@ from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
 from raydomd.base.threads import one_blas_thread
 from raydomd.network.families import draw_weights
-from raydomd.network.files import read_network
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import Given, finished, from_python
 from raydomd.network.graphs import Sparse, require_connected, union
@@ -42,6 +41,8 @@ def load_network(settings: NetworkSettings, network: Any = None) -> Given | None
         return finished(from_python(network, settings.directed, source), settings, source)
     if settings.path is None:
         return None
+    from raydomd.network.files import read_network  # its libraries are slow to import
+
     return finished(read_network(settings.path, settings), settings, str(settings.path))
 
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
-import networkx as nx
 import numpy as np
 import scipy.sparse
 from numpy.random import Generator
@@ -42,6 +42,8 @@ def _erdos_renyi(n: int, settings: NetworkSettings, random: Generator) -> Sparse
 
 
 def _small_world(n: int, settings: NetworkSettings, random: Generator) -> Sparse:
+    import networkx as nx  # slow to import
+
     degree = settings.degree or 4
     if degree % 2:
         raise InputError("A small world starts from a ring, so network.degree must be even.")
@@ -52,6 +54,8 @@ def _small_world(n: int, settings: NetworkSettings, random: Generator) -> Sparse
 
 
 def _scale_free(n: int, settings: NetworkSettings, random: Generator) -> Sparse:
+    import networkx as nx
+
     added = max(1, (settings.degree or 4) // 2)  # links that each new node brings
     if n <= added:
         return complete(n)
@@ -59,7 +63,7 @@ def _scale_free(n: int, settings: NetworkSettings, random: Generator) -> Sparse:
     return _numbered(nx.barabasi_albert_graph(n, added, int(random.integers(1 << 32))))
 
 
-def _numbered(graph: nx.Graph) -> Sparse:
+def _numbered(graph: Any) -> Sparse:
     return adjacency(len(graph), *np.array(graph.edges, int).reshape(-1, 2).T)
 
 

@@ -1,10 +1,10 @@
 """Networks that the user supplies: graphs or weight matrices, from Python or from a file."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import scipy.sparse
 
@@ -31,7 +31,7 @@ def node_order(nodes: Iterable[Any]) -> list[Any]:
 def from_python(network: Any, directed: bool, source: str) -> Given:
     """One graph or matrix, a list of them, or an array [P, n, n]."""
     members = _members(network, source)
-    if not all(isinstance(member, nx.Graph) for member in members):
+    if not all(_is_graph(member) for member in members):
         return Given([_matrix(member, source) for member in members], weighted=True)
     nodes = node_order(members[0])
     if not nodes or any(set(graph) != set(nodes) for graph in members):
@@ -71,9 +71,14 @@ def finished(given: Given, settings: NetworkSettings, source: str) -> Given:
     return Given(matrices, True, nodes)
 
 
+def _is_graph(item: Any) -> bool:
+    """Whoever has a NetworkX graph has imported it, and the others need not wait for that."""
+    return "networkx" in sys.modules and isinstance(item, sys.modules["networkx"].Graph)
+
+
 def _members(network: Any, source: str) -> list[Any]:
     def is_whole(item: Any) -> bool:
-        return isinstance(item, nx.Graph) or scipy.sparse.issparse(item)
+        return _is_graph(item) or scipy.sparse.issparse(item)
 
     if is_whole(network):
         return [network]

@@ -5,7 +5,6 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
@@ -35,6 +34,8 @@ def adjacency(n: int, sources: Array, targets: Array, *, directed: bool = False)
 
 
 def within_radius(positions: Array, radius: float) -> Sparse:
+    from scipy.spatial import KDTree  # slow to import
+
     tree = KDTree(positions)
     check_links(tree.count_neighbors(tree, radius))
     return adjacency(len(positions), *tree.query_pairs(radius, output_type="ndarray").T)

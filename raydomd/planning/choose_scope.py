@@ -1,18 +1,21 @@
 """Deciding how much evaluation a run can afford."""
 
 from raydomd.base.errors import InputError
+from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
 from raydomd.geometry.sets import Everywhere
-from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, ROUND_SECONDS, Costs
-from raydomd.problems.moving_target import MovingTarget
+from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, Costs
+from raydomd.problems.linear_model import LinearModel
+from raydomd.solver.effort import ITERATION_SECONDS, Effort
+from raydomd.solver.minimise import newton_applies
 
 # The share of the learners' time that evaluation may plan to add. Estimates err, and the aim is
 # to stay under a third.
 SHARE = 0.2
 # Evaluation that takes no longer than this in all counts as cheap, however short the run.
 CHEAP_SECONDS = 20.0
-TYPICAL_ITERATIONS = 200
 MOST_SAMPLED = 64
+DRAW_SECONDS = 4e-5  # of one seeded sample
 
 
 def choose_scope(costs: Costs, run_seconds: float) -> Scope:
@@ -44,9 +47,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         solving = 0.0
     static = settings.static_regret
     if static == "auto":
-        # It is solved for in nine rounds of each power of ten, on all the rows seen by then.
-        passes = max(1, min(rounds, problem.stored_rows / max(n * problem.batch, 1)))
-        static = 9 * len(str(rounds)) * passes * solving <= cheap * rounds / 2
+        static = not unreachable and static_seconds(costs) <= cheap * rounds / 2
 
     def scope(decisions: int, batches: int, why: str) -> Scope:
         reason = f"{why}; {unreachable}" if unreachable else why
@@ -81,9 +82,24 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
 
 
 def observer_seconds(costs: Costs, scope: Scope) -> float:
-    """The observer's work on one round."""
-    scoring = _scoring_seconds(costs, scope.decisions) * scope.batches / costs.problem.learners
-    return scoring + scope.minimiser * _solving_seconds(costs)
+    """The observer's work on one round, but for static regret."""
+    n, sampled = costs.problem.learners, 0 < scope.batches < costs.problem.learners
+    scoring = _scoring_seconds(costs, scope.decisions, scope.batches / n)
+    drawing = DRAW_SECONDS * (2 * (0 < scope.decisions < n) + 3 * sampled * scope.decisions)
+    replaying = costs.stream_seconds() * (bool(scope.batches) + scope.minimiser)
+    return scoring + drawing + replaying + scope.minimiser * _solving_seconds(costs)
+
+
+def static_seconds(costs: Costs) -> float:
+    """It is solved for in nine rounds of each power of ten, on all the rows seen by then."""
+    problem, rounds = costs.problem, costs.rounds
+    milestones = [digit * 10**power for power in range(10) for digit in range(1, 10)]
+    seen = [
+        min(t * problem.learners * problem.batch, problem.stored_rows)
+        for t in milestones
+        if t <= rounds
+    ]
+    return sum(_effort_seconds(costs, rows, 1) for rows in seen)
 
 
 def _one_score_seconds(costs: Costs, batches: int) -> float:
@@ -92,29 +108,33 @@ def _one_score_seconds(costs: Costs, batches: int) -> float:
     return costs.scoring_seconds(batches) + reading + 1e-9
 
 
-def _scoring_seconds(costs: Costs, decisions: int) -> float:
+def _scoring_seconds(costs: Costs, decisions: int, share: float = 1) -> float:
+    """`share` is that of the round's batches on which each decision is scored."""
     problem, count = costs.problem, len(costs.uses)
     n, size = problem.learners, problem.features * problem.outputs
     shipping = decisions * size * 4 * ELEMENT_SECONDS
     direct = decisions * costs.scoring_seconds(n) + _one_score_seconds(costs, n)
-    if problem.quadratic and not problem.classes:
-        statistics = (n * problem.batch + decisions) * problem.features**2 * PRODUCT_SECONDS
-        direct = min(direct, statistics) if problem.batch else statistics
+    if problem.quadratic and not problem.classes and decisions > 4 * problem.features:
+        direct = 4 * (n * problem.batch + decisions) * problem.features**2 * PRODUCT_SECONDS
     held_out = costs.workload.learning.held_out
-    testing = costs.scoring_seconds(len(held_out.rows) // problem.batch) if held_out else 0.0
-    return count * (shipping + direct + decisions * testing)
+    testing = costs.scoring_seconds(held_out.examples / problem.batch) if held_out else 0.0
+    return count * (shipping + share * direct * bool(problem.batch) + decisions * testing)
 
 
 def _solving_seconds(costs: Costs) -> float:
     problem = costs.problem
-    d, size = problem.features, problem.features * problem.outputs
-    if isinstance(problem, MovingTarget):
-        return ROUND_SECONDS + 10 * d**3 * PRODUCT_SECONDS
-    iteration = 20 * size * ELEMENT_SECONDS + ROUND_SECONDS / 3
-    if problem.quadratic:
-        statistics = (problem.learners * problem.batch + 10 * d) * d * d * PRODUCT_SECONDS
-        return statistics + TYPICAL_ITERATIONS * (iteration + d * size * PRODUCT_SECONDS)
-    kinked = 20 if costs.workload.experiment.loss.name == "hinge" else 1
-    return (
-        kinked * TYPICAL_ITERATIONS * (iteration + 2 * _one_score_seconds(costs, problem.learners))
-    )
+    return _effort_seconds(costs, problem.learners * problem.batch, window_length(problem))
+
+
+def _effort_seconds(costs: Costs, examples: int, together: int) -> float:
+    """To minimise one loss, where so many are solved at once."""
+    problem, feasible = costs.problem, costs.workload.geometry.feasible
+    if not isinstance(problem, LinearModel):
+        return 50 * problem.features * ELEMENT_SECONDS + 5 * ITERATION_SECONDS / together
+    d, outputs, compressing = problem.features, problem.outputs, 0.0
+    if problem.quadratic and examples > 4 * d:
+        compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
+    effort = Effort(examples, d, outputs, problem.predictor.parts, problem.quadratic)
+    kinked = 10 if problem.loss.rounded(1) else 1
+    seconds = effort.seconds(newton_applies(feasible, problem.l1), bool(problem.l2), together)
+    return compressing + kinked * seconds

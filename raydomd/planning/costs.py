@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raydomd.base.threads import CHUNK_ELEMENTS, FEWEST_CHUNKS_TO_SHARE
 from raydomd.consensus.fused import SLAB_BYTES
 from raydomd.consensus.planner import TILE_BYTES, Way, choose
 from raydomd.experiment.workload import Workload
+from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology
 from raydomd.planning.dry_run import dry_run
 
@@ -19,7 +21,16 @@ ELEMENT_SECONDS = 3e-9  # a few array operations on one number
 PRODUCT_SECONDS = 0.1e-9  # a multiply-add inside a matrix product
 ROUTED_PRODUCT_SECONDS = 0.7e-9
 FAULTY_SLOWDOWN = 5
-ROUND_SECONDS = 1.5e-4
+FIXED_SECONDS = 0.05  # of any run: its folder and its first stretches
+# What the calls take, however small the arrays.
+ROUND_SECONDS = 3e-5  # of one algorithm
+MIX_SECONDS = 8e-6
+ROUTED_STEP_SECONDS = 1e-5
+FAULTY_STEP_SECONDS = 1e-4
+FAULTY_ROUND_SECONDS = 2e-4
+OWN_BATCH_SECONDS = 4e-5  # a guess at one learner's batch from a user's stream
+GRAPH_SECONDS = 2e-3  # drawing and analysing a small graph
+GRAPH_LINK_SECONDS = 5e-6
 COPY_BYTES_PER_SECOND = 1e9
 MOST_COUNTED_ROUNDS = 20_000
 
@@ -58,6 +69,7 @@ class Costs:
         self.fused_seconds = sum(
             each.rounds * each.requests * self._choice_seconds(each) for each in self._mixings
         )
+        self.total_mixes = sum(each.rounds * each.requests for each in self._mixings)
         self.total_steps = sum(each.rounds * each.requests * each.steps for each in self._mixings)
         self.most_steps_a_round = max(
             (int(each.requests * each.steps) for each in self._mixings), default=0
@@ -93,17 +105,32 @@ class Costs:
     def _choice_seconds(self, mixing: _Mixing) -> float:
         return choose(mixing.topology, mixing.steps, mixing.width, self.workload.itemsize).seconds
 
-    def scoring_seconds(self, batches: int) -> float:
+    def scoring_seconds(self, batches: float) -> float:
         """One decision scored on this many learners' batches, on one core."""
         problem = self.problem
         scores = batches * problem.batch * problem.outputs
         return scores * (problem.features * PRODUCT_SECONDS + 3 * ELEMENT_SECONDS)
 
+    def stream_seconds(self) -> float:
+        """Making one round's examples, where they are not stored."""
+        is_made = self.problem.batch and not self.problem.stored_rows
+        return self.problem.learners * OWN_BATCH_SECONDS if is_made else 0.0
+
     def local_seconds(self) -> float:
-        """The learners' own work in the whole run, on one core."""
+        """The learners' arithmetic in the whole run, on one core."""
         n = self.problem.learners
-        a_round = n * self.problem.elements_per_learner * ELEMENT_SECONDS + ROUND_SECONDS
+        a_round = n * self.problem.elements_per_learner * ELEMENT_SECONDS
         return self.rounds * len(self.uses) * (a_round + 3 * self.scoring_seconds(n))
+
+    def serial_seconds(self, routed: bool) -> float:
+        """What more cores do not shorten."""
+        faults, schedule = self.workload.faults, self.workload.schedule
+        a_round = len(self.uses) * (ROUND_SECONDS + FAULTY_ROUND_SECONDS * bool(faults))
+        if isinstance(schedule, MadeEachRound):
+            a_round += GRAPH_SECONDS + schedule.pool[0].links * GRAPH_LINK_SECONDS
+        a_step = FAULTY_STEP_SECONDS if faults else ROUTED_STEP_SECONDS * routed
+        calls = self.total_mixes * MIX_SECONDS + self.total_steps * a_step
+        return self.rounds * (a_round + self.stream_seconds()) + calls
 
     def seconds(self, blocks: int, routed: bool, cpus: float) -> float:
         """The whole run but for evaluation, without start-up."""
@@ -113,7 +140,9 @@ class Costs:
                 each.rounds
                 * each.requests
                 * each.steps
-                * (each.topology.weights.nnz * each.width * ROUTED_PRODUCT_SECONDS + 1e-5)
+                * each.topology.weights.nnz
+                * each.width
+                * ROUTED_PRODUCT_SECONDS
                 for each in self._mixings
             )
             mixing *= FAULTY_SLOWDOWN if self.workload.faults else 1
@@ -124,7 +153,9 @@ class Costs:
                 mixing += each.rounds * each.requests * 2 * size / COPY_BYTES_PER_SECOND
                 calls += each.rounds * each.requests * 2 * (1 + size / SLAB_BYTES / blocks)
         latency = calls * blocks * CALL_SECONDS if blocks > 1 else 0.0
-        return (self.local_seconds() + mixing) / cpus + latency
+        chunks = self.problem.learners * self.problem.elements_per_learner / CHUNK_ELEMENTS
+        cpus = cpus if chunks >= FEWEST_CHUNKS_TO_SHARE else min(cpus, blocks)
+        return (self.local_seconds() + mixing) / cpus + self.serial_seconds(routed) + latency
 
     def decision_bytes(self) -> int:
         """One algorithm's decisions, over all learners."""

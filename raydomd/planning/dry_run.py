@@ -1,14 +1,15 @@
 """What an algorithm asks of the network and of memory, found by a dry run on one learner."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Average, Net
+from raydomd.algorithms.net import Average, Mix, Net
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.experiment.own_code import blamed
@@ -39,6 +40,36 @@ class ResourceUse:
         return requests if steps else requests._replace(mixes=0, steps=0, numbers=0, link_bytes=0)
 
 
+@dataclass
+class _WatchedNet(Net):
+    """Notices a request that was made but never yielded."""
+
+    waiting: list[object] = field(default_factory=list)
+
+    def mix(self, *arguments: Any, **options: Any) -> Any:
+        self.waiting.append(super().mix(*arguments, **options))
+        return self.waiting[-1]
+
+    def average(self, values: Array) -> Any:
+        self.waiting.append(super().average(values))
+        return self.waiting[-1]
+
+    @contextmanager
+    def all_yielded(self, label: str) -> Iterator[None]:
+        """A failure with a request still waiting is most likely for want of a yield."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            if not self.waiting:
+                raise
+            raise InputError(
+                f"The round of '{label}' uses a request to the network without yield, so it holds "
+                "the request and not the answer. Write 'y = yield net.mix(x)'."
+            ) from error
+
+
 def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
     problem, geometry, rule = workload.problem, workload.geometry, algorithm.rule
     use = ResourceUse(np.zeros((2, 6)))
@@ -47,22 +78,31 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
         state = rule.start(x[None].copy())
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
             local = Local(t, algorithm.step, range(1), problem, geometry)
-            script = rule.round(state, local, Net(steps, 0.5, workload.faults.compression))
-            if not isinstance(script, Generator):
-                raise InputError(
-                    f"The round of '{algorithm.label}' must be a generator. Write "
-                    "'y = yield net.mix(x)', or 'yield from ()' if it never communicates."
-                )
-            state = _count(script, use, use.counts[steps - 1] if t > 1 else np.zeros(6), workload)
+            net = _WatchedNet(steps, 0.5, workload.faults.compression)
+            with net.all_yielded(algorithm.label):
+                script = rule.round(state, local, net)
+                if not isinstance(script, Generator):
+                    raise InputError(
+                        f"The round of '{algorithm.label}' has no yield, and must be a generator. "
+                        "Write 'y = yield net.mix(x)', or 'yield from ()' if it never communicates."
+                    )
+                counts = use.counts[steps - 1] if t > 1 else np.zeros(6)
+                state = _count(script, net, use, counts, workload)
             _check_state(state, x, algorithm.label)
     use.state_bytes = sum(values.nbytes for values in state.values())
     return use
 
 
-def _count(script: Round, use: ResourceUse, counts: Array, workload: Workload) -> State:
+def _count(
+    script: Round, net: _WatchedNet, use: ResourceUse, counts: Array, workload: Workload
+) -> State:
     try:
         request = next(script)
         while True:
+            if not isinstance(request, Mix | Average):
+                net.waiting.clear()
+                raise TypeError("only a request, such as net.mix(x), can be yielded")
+            net.waiting = [each for each in net.waiting if each is not request]
             values = request.values
             if len(values) != 1 or values.dtype not in (np.float32, np.float64):
                 raise TypeError("the network carries arrays of floats with one row a learner")
@@ -75,6 +115,10 @@ def _count(script: Round, use: ResourceUse, counts: Array, workload: Workload) -
             request = script.send(values.copy())
     except StopIteration as end:
         state: State = end.value
+        if isinstance(state, dict) and any(
+            isinstance(each, Mix | Average) for each in state.values()
+        ):
+            raise TypeError("the state holds a request") from None
         return state
 
 

@@ -10,7 +10,6 @@ from raydomd.algorithms.domd_madgc import DomdMadgc
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.experiment.workload import Workload
 from raydomd.geometry.euclidean import Euclidean
-from raydomd.problems.quadratic import Quadratic
 
 MOST_FEATURES_TO_PROBE = 1000
 
@@ -56,9 +55,9 @@ def warn_of_unstable_steps(workload: Workload) -> None:
         return
     if not isinstance(workload.geometry, Euclidean):
         return
-    first = problem.objective(1, np.arange(min(problem.learners, 1000))).for_solving()
-    assert isinstance(first, Quadratic)
-    least, most = np.linalg.eigvalsh(first.hessian)[[0, -1]]
+    first = problem.objective(range(1, 2), np.arange(min(problem.learners, 1000))).for_solving()
+    origin, only = np.zeros((1, problem.features, problem.outputs)), np.zeros(1, int)
+    least, most = np.linalg.eigvalsh(first.hessian(origin, only, only)[0])[[0, -1]]
     for algorithm in workload.algorithms:
         step = algorithm.step
         if algorithm.schedule == "constant" and step * most > 2 and step * least < 1:

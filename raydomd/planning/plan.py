@@ -1,26 +1,28 @@
 """Placing a workload on the machines at hand, or refusing it with the setting that would work."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from raydomd.base.errors import InputError, size_text
+from raydomd.base.errors import InputError, duration, size_text
 from raydomd.consensus.exchange import even_bounds
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
-from raydomd.planning.choose_scope import choose_scope, observer_seconds
+from raydomd.planning.choose_scope import choose_scope, observer_seconds, static_seconds
 from raydomd.planning.costs import (
     ACTOR_BYTES,
     ACTOR_START_SECONDS,
     CALL_SECONDS,
+    FIXED_SECONDS,
     RAY_BYTES,
     Costs,
     Traffic,
 )
 from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_unstable_steps
 
+IN_PROCESS_SECONDS = 10.0  # a shorter run would spend most of its time starting actors
+IN_PROCESS_BYTES = 2e9
 AFFORDABLE_SECONDS = 60.0
 MOST_ROUTED_STEPS = 100_000
 MOST_ROUND_SECONDS = 600.0
@@ -33,6 +35,8 @@ class Capacity:
     cpus: float
     memory: float
     is_cluster: bool = False
+    has_ray: bool = False  # one that is running, or that the user named
+    has_workers: bool = False  # a study's, for its small members
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,13 @@ class Plan:
     traffic: list[Traffic]
     memory: float
     state_bytes: int
-    seconds: float  # a rough estimate, without start-up
+    seconds: float  # an estimate, with evaluation and without start-up
     observer_seconds: float  # likewise, for evaluating one round
+    on_worker: bool  # with no actors: whether "this process" is a study's worker
 
     def placement_line(self, learners: int) -> str:
         if self.actors == 0:
-            where = "in this process"
+            where = "on one of the study's workers" if self.on_worker else "in this process"
         elif self.actors == learners:
             where = "with an actor each"
         else:
@@ -70,9 +75,8 @@ class Plan:
 def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None) -> Plan:
     """`scope` is that of the run being resumed, if any: its running sums depend on it."""
     costs, n = Costs(workload), workload.problem.learners
-    actors, routed, reason = _place(costs, capacity)
-    seconds = costs.seconds(max(actors, 1), routed, max(capacity.cpus, 1))
-    scope = scope or choose_scope(costs, seconds)
+    scope = scope or _scope(costs, capacity)
+    actors, routed, reason = _place(costs, capacity, scope)
     memory = _memory(costs, actors, routed)
     if scope.mode == "exact" or actors == n:
         memory += 4 * len(workload.algorithms) * costs.decision_bytes()
@@ -89,8 +93,28 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         costs.traffic,
         memory,
         costs.state_bytes,
-        seconds,
+        _seconds(costs, scope, actors, routed, capacity.cpus),
         observer_seconds(costs, scope),
+        not actors and capacity.has_workers,
+    )
+
+
+def seconds_in_process(workload: Workload, capacity: Capacity) -> float:
+    costs = Costs(workload)
+    routed = bool(workload.faults) or workload.experiment.runtime.consensus == "routed"
+    return _seconds(costs, _scope(costs, capacity), 0, routed, capacity.cpus)
+
+
+def _scope(costs: Costs, capacity: Capacity) -> Scope:
+    """It is sized to the run on one block, so that placement does not change it."""
+    return choose_scope(costs, costs.seconds(1, bool(costs.workload.faults), max(capacity.cpus, 1)))
+
+
+def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> float:
+    learning = costs.seconds(max(actors, 1), routed, max(cpus, 1))
+    observing = costs.rounds * observer_seconds(costs, scope) + static_seconds(costs) * scope.static
+    return FIXED_SECONDS + (
+        max(learning, observing) if actors and cpus > 2 else learning + observing
     )
 
 
@@ -98,6 +122,7 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
     bounds = [regret_bound(workload, algorithm) for algorithm in workload.algorithms]
     return Simulation(
         workload.experiment.seed,
+        workload.experiment.rounds,
         workload.experiment.dtype,
         workload.geometry,
         workload.algorithms,
@@ -114,7 +139,7 @@ def _memory(costs: Costs, actors: int, routed: bool) -> float:
     return costs.array_bytes(routed) + (RAY_BYTES + actors * ACTOR_BYTES if actors else 0)
 
 
-def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
+def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, str]:
     runtime, n = costs.workload.experiment.runtime, costs.problem.learners
     consensus, as_set = runtime.consensus, "as set"
     if costs.workload.faults and consensus != "routed":
@@ -123,7 +148,7 @@ def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
 
     def routed_seconds(actors: int) -> float:
         starting = actors * ACTOR_START_SECONDS / capacity.nodes
-        return starting + costs.seconds(actors, True, cpus)
+        return starting + _seconds(costs, scope, actors, True, cpus)
 
     if runtime.actors != "auto":
         actors = n if runtime.actors == "per-learner" else min(runtime.actors, n)
@@ -132,21 +157,28 @@ def _place(costs: Costs, capacity: Capacity) -> tuple[int, bool, str]:
         if actors <= 1:
             return actors, False, "one block has nobody to send messages to"
         seconds = routed_seconds(actors)
-        why = f"routing every message takes about {_duration(seconds)}"
+        why = f"routing every message takes about {duration(seconds)}"
         if seconds < AFFORDABLE_SECONDS:
             return actors, True, why
         return actors, False, why.replace("takes", "would take")
 
-    seconds = routed_seconds(n)
-    if consensus == "fused":
+    routed, in_study = consensus == "routed", costs.workload.variant is not None
+    seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, cpus)
+    is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
+    if is_short and (capacity.has_workers or not capacity.has_ray):
+        return 0, routed, f"it takes only about {duration(here)}"
+    if in_study:
+        return 1, routed, "runs side by side use the machine better than one spread thin"
+    if not capacity.has_ray:
+        why = f"it takes about {duration(here)}, and few actors are quickest"
+    elif consensus == "fused":
         why = "fused consensus is quickest on few actors"
     elif _memory(costs, n, True) > capacity.memory / 2:
         why = f"an actor each would need {size_text(_memory(costs, n, True))}"
     elif seconds >= AFFORDABLE_SECONDS:
-        why = f"an actor each with routed messages would take about {_duration(seconds)}"
+        why = f"an actor each with routed messages would take about {duration(seconds)}"
     else:
-        return n, True, f"that takes only about {_duration(seconds)}"
-    routed = consensus == "routed"
+        return n, True, f"that takes only about {duration(seconds)}"
     nodes = min(capacity.nodes, n)
     fits_one_node = _memory(costs, 1, routed) < 0.7 * capacity.memory / capacity.nodes
     alone = costs.seconds(1, routed, cpus / capacity.nodes)
@@ -187,13 +219,6 @@ def _refuse_the_impossible(
     if not routed and costs.fused_seconds / costs.rounds > HOPELESS_MIXING_SECONDS:
         raise InputError(
             f"Mixing {steps:,} times a round on this network would take about "
-            f"{_duration(costs.fused_seconds / costs.rounds)} a round. Set consensus_steps to a "
+            f"{duration(costs.fused_seconds / costs.rounds)} a round. Set consensus_steps to a "
             "smaller number, or use a better connected graph."
         )
-
-
-def _duration(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}"
-    return f"{math.ceil(seconds)} s"

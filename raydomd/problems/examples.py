@@ -7,10 +7,10 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_chunks
-from raydomd.problems.losses import Squared
+from raydomd.problems.least_squares import LeastSquares
+from raydomd.problems.losses import LOSSES, Squared
 from raydomd.problems.predictor import Predictor
-from raydomd.problems.problem import Objective
-from raydomd.problems.quadratic import Quadratic
+from raydomd.problems.problem import Objective, inner, squared_norms
 
 MOST_QUADRATIC_FEATURES = 2048
 
@@ -22,52 +22,76 @@ def is_quadratic(predictor: Predictor, features: int) -> bool:
 @dataclass
 class Examples(Objective):
     predictor: Predictor
-    rows: Array
+    rows: Array  # [rounds, examples, features]
     labels: Array
-    shares: Array  # how much each example's loss counts
+    shares: Array  # how much each example's loss counts, alike in every round
     convexity: float  # the l2 term
+
+    def __post_init__(self) -> None:
+        self.examples, self.parts = len(self.shares), self.predictor.parts
+        self.never_negative = type(self.predictor.loss) in LOSSES.values()
 
     @cached_property
     def _targets(self) -> Array:
         return self.predictor.targets(self.labels, self.rows.dtype)
 
-    def value_and_gradient(self, weights: Array) -> tuple[float, Array]:
+    def take(self, rounds: Array) -> "Examples":
+        return replace(self, rows=self.rows[rounds], labels=self.labels[rounds])
+
+    def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
         loss, l2, scores = self.predictor.loss, self.convexity, self.rows @ weights
-        value = float((self.shares @ loss.value(scores, self._targets)).sum())
-        gradient = self.rows.T @ (self.shares[:, None] * loss.slope(scores, self._targets))
-        return value + 0.5 * l2 * float(np.vdot(weights, weights)), gradient + l2 * weights
+        values = self.shares[None] @ loss.value(scores, self._targets)
+        if self.parts == 1:
+            values = values.sum(axis=2, keepdims=True)
+        gradient = self.rows.mT @ (self.shares[:, None] * loss.slope(scores, self._targets))
+        return values + 0.5 * l2 * inner(weights, weights, self.parts), gradient + l2 * weights
+
+    def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
+        count, (_, features, outputs) = len(rounds), weights.shape
+        columns, rows = outputs // self.parts, self.rows[rounds]
+        own = rounds, slice(None), parts
+        scores = rows @ weights.reshape(len(weights), features, self.parts, columns)[own]
+        targets = self._targets.reshape(*self.labels.shape, self.parts, columns)[own]
+        bends = self.predictor.loss.bend(scores, targets) * self.shares[:, None, None]
+        bent = rows[..., None] * bends.reshape(count, -1, 1, columns**2)
+        blocks = rows.mT @ bent.reshape(count, self.examples, -1)
+        blocks = blocks.reshape(count, features, features, columns, columns).swapaxes(2, 3)
+        size = features * columns
+        return np.asarray(blocks.reshape(count, size, size) + self.convexity * np.eye(size))
 
     def score(self, many: Array) -> tuple[Array, Array | None]:
-        predictor, features = self.predictor, self.rows.shape[1]
-        if is_quadratic(predictor, features) and not predictor.classes and len(many) > features:
-            return self._quadratic.score(many)
-        groups = cut(len(many), 256 // predictor.outputs)
-        values, hits = np.concatenate([self._totals(many[group]) for group in groups], axis=1)
+        predictor, (_, count, features, _) = self.predictor, many.shape
+        is_regression = is_quadratic(predictor, features) and not predictor.classes
+        if is_regression and count > 4 * features:
+            return self._least_squares.score(many)
+        groups = cut(count, 256 // predictor.outputs)
+        values, hits = np.concatenate([self._totals(many[:, group]) for group in groups], axis=2)
         if self.convexity:
-            values += 0.5 * self.convexity * np.square(many, dtype=np.float64).sum(axis=(1, 2))
-        return values, hits / len(self.rows) if predictor.classes else None
+            values += 0.5 * self.convexity * squared_norms(many.astype(float, copy=False))
+        return values, hits / self.examples if predictor.classes else None
 
     def _totals(self, some: Array) -> Array:
         """Loss and hits of a few weights, scored side by side in one product."""
-        predictor = self.predictor
-        side_by_side = some.transpose(1, 0, 2).reshape(some.shape[1], -1)
+        predictor, (rounds, count, features, outputs) = self.predictor, some.shape
+        side_by_side = np.ascontiguousarray(some.swapaxes(1, 2)).reshape(rounds, features, -1)
 
         def totals(chunk: slice) -> Array:
-            labels, found = self.labels[chunk, None], np.zeros((2, len(some)))
-            scores = (self.rows[chunk] @ side_by_side).reshape(-1, len(some), predictor.outputs)
+            labels, found = self.labels[:, chunk, None], np.zeros((2, rounds, count))
+            scores = (self.rows[:, chunk] @ side_by_side).reshape(rounds, -1, count, outputs)
             values = predictor.loss.value(scores, predictor.targets(labels, scores.dtype))
-            sums = self.shares[chunk].astype(values.dtype) @ values.reshape(len(values), -1)
-            found[0] = sums.reshape(len(some), -1).sum(axis=1, dtype=np.float64)
+            shares = self.shares[None, chunk].astype(values.dtype)
+            sums = shares @ values.reshape(*values.shape[:2], -1)
+            found[0] = sums.reshape(rounds, count, -1).astype(float).sum(axis=2)
             if predictor.classes:
-                found[1] = predictor.hits(scores, labels).sum(axis=0)
+                found[1] = predictor.hits(scores, labels).sum(axis=1, dtype=np.int32)
             return found
 
-        width = max(side_by_side.shape[1], CHUNK_ELEMENTS // 4096)
-        return np.asarray(sum(in_chunks(totals, len(self.rows), width)))
+        width = max(count * outputs, CHUNK_ELEMENTS // 4096)
+        return np.asarray(sum(in_chunks(totals, self.examples, width)))
 
     def for_solving(self) -> Objective:
-        if is_quadratic(self.predictor, self.rows.shape[1]):
-            return self._quadratic
+        if is_quadratic(self.predictor, self.rows.shape[2]):
+            return self._least_squares
         return replace(self, rows=self.rows.astype(float, copy=False))
 
     def rounded(self, width: float) -> Objective | None:
@@ -75,9 +99,6 @@ class Examples(Objective):
         return replace(self, predictor=replace(self.predictor, loss=loss)) if loss else None
 
     @cached_property
-    def _quadratic(self) -> Quadratic:
-        roots, l2 = np.sqrt(2 * self.shares)[:, None], self.convexity
-        rows, targets = roots * self.rows, roots * self.predictor.targets(self.labels, float)
-        hessian, slope = rows.T @ rows + l2 * np.eye(rows.shape[1]), -(rows.T @ targets)
-        level = 0.5 * float(np.vdot(targets, targets))
-        return Quadratic(hessian, np.zeros_like(slope), slope, level, l2)
+    def _least_squares(self) -> LeastSquares:
+        roots, targets = np.sqrt(self.shares)[:, None], self.predictor.targets(self.labels, float)
+        return LeastSquares.of(roots * self.rows, roots * targets, self.convexity)

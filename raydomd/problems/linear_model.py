@@ -10,7 +10,17 @@ from raydomd.data.streams import Shards, Stream
 from raydomd.problems.examples import Examples, is_quadratic
 from raydomd.problems.losses import Loss
 from raydomd.problems.predictor import Predictor
-from raydomd.problems.problem import Curvature, Problem
+from raydomd.problems.problem import Curvature, Problem, squared_norms
+
+
+@dataclass(frozen=True)
+class _Batches:
+    """Of some learners in some rounds."""
+
+    rounds: range
+    rows: Array
+    labels: Array
+    targets: Array
 
 
 @dataclass
@@ -21,6 +31,7 @@ class LinearModel(Problem):
     l2: float
     l1: float
     summed: bool
+    dtype: str
 
     def __post_init__(self) -> None:
         self.features, self.batch = self.stream.features, self.stream.batch
@@ -29,48 +40,63 @@ class LinearModel(Problem):
         self.outputs = self.predictor.outputs
         self.quadratic = is_quadratic(self.predictor, self.features)
         self.example_share = 1.0 if self.summed else 1 / self.batch
+        self._batches: _Batches | None = None
 
     def restricted(self, learners: range) -> "LinearModel":
         return replace(self, stream=self.stream.restricted(learners))
 
-    def local_score(self, t: int, learners: range, weights: Array) -> tuple[float, float]:
-        rows, labels = self.stream.examples(t, learners)
-        scores = rows @ weights
-        values = self.loss.value(scores, self.predictor.targets(labels, scores.dtype))
-        total = self.example_share * float(values.sum())
+    def prefetched(self, rounds: range, learners: range) -> "LinearModel":
+        ready = replace(self)
+        ready._batches = self._stretch(rounds, learners)
+        return ready
+
+    def _stretch(self, rounds: range, learners: range) -> _Batches:
+        rows, labels = self.stream.stretch(rounds, learners)
+        return _Batches(rounds, rows, labels, self.predictor.targets(labels, self.dtype))
+
+    def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
+        batches, count = self._batches or self._stretch(rounds, learners), len(rounds)
+        scores = batches.rows @ weights
+        values = self.loss.value(scores, batches.targets).reshape(count, -1)
+        totals = self.example_share * values.sum(axis=1).astype(float)
         if self.l2:
-            total += 0.5 * self.l2 * float(np.vdot(weights, weights))
-        hits = int(self.predictor.hits(scores, labels).sum()) if self.classes else 0
-        return total, hits / self.batch
+            totals += 0.5 * self.l2 * squared_norms(weights).astype(float).sum(axis=1)
+        if not self.classes:
+            return totals, np.zeros(count)
+        return totals, self.predictor.hits(scores, batches.labels).sum(axis=(1, 2)) / self.batch
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
-        rows, labels = self.stream.examples(t, learners)
-        slopes = self.loss.slope(rows @ weights, self.predictor.targets(labels, weights.dtype))
-        np.matmul(rows.transpose(0, 2, 1), slopes * self.example_share, out=out)
+        batches = self._batches or self._stretch(range(t, t + 1), learners)
+        rows = batches.rows[place := t - batches.rounds.start]
+        slopes = self.loss.slope(rows @ weights, batches.targets[place])
+        if self.example_share != 1:
+            slopes = slopes * self.example_share
+        # A product over one example is an outer product, for which matmul is slow.
+        (np.multiply if self.batch == 1 else np.matmul)(rows.mT, slopes, out)
         if self.l2:
             out += self.l2 * weights
 
     def on_rows(self, rows: Array, labels: Array) -> Examples:
-        """The mean loss of a batch that is drawn from these examples."""
-        shares = np.full(len(rows), self.example_share * self.batch / len(rows))
+        """The mean loss of a batch that is drawn from [rounds, examples] of these."""
+        shares = np.full(rows.shape[1], self.example_share * self.batch / rows.shape[1])
         return Examples(self.predictor, rows, labels, shares, self.l2)
 
-    def objective(self, t: int, among: Array | None = None) -> Examples:
+    def objective(self, rounds: range, among: Array | None = None) -> Examples:
         if among is None:
-            rows, labels = self.stream.examples(t, range(self.learners))
+            rows, labels = self.stream.stretch(rounds, range(self.learners))
         else:
-            rows, labels = self.stream.examples_of(t, among)
-        return self.on_rows(rows.reshape(-1, self.features), labels.ravel())
+            each = [self.stream.examples_of(t, among) for t in rounds]
+            rows, labels = map(np.stack, zip(*each, strict=True))
+        rows = np.ascontiguousarray(rows).reshape(len(rounds), -1, self.features)
+        return self.on_rows(rows, labels.reshape(len(rounds), -1))
 
     def history(self, t: int) -> Examples | None:
         if not isinstance(self.stream, Shards):
             return None
-        counts = self.stream.times_seen(t)
-        seen = np.flatnonzero(counts)
-        shares = counts[seen] * self.example_share / (t * self.learners)
-        return replace(
-            self.on_rows(self.stream.rows[seen], self.stream.labels[seen]), shares=shares
-        )
+        seen, counts = self.stream.seen_by(t)
+        rows, labels = self.stream.rows.take(seen, axis=0), self.stream.labels[seen]
+        shares = counts * self.example_share / (t * self.learners)
+        return replace(self.on_rows(rows[None], labels[None]), shares=shares)
 
     def curvature(self) -> Curvature | None:
         if self.loss.curvature is None or not isinstance(self.stream, Shards):

@@ -14,6 +14,7 @@ class Loss(ABC):
     rest_target = -1.0  # the target of the other classes' outputs; the true class has 1
     output_per_class = False  # even for two classes
     regression = True  # whether targets may be any numbers
+    separable = False  # whether each output's loss depends on that output's score alone
 
     @abstractmethod
     def value(self, scores: Array, targets: Array) -> Array:
@@ -22,6 +23,16 @@ class Loss(ABC):
     @abstractmethod
     def slope(self, scores: Array, targets: Array) -> Array:
         """The derivative of the summed loss with respect to each score."""
+
+    def bend(self, scores: Array, targets: Array) -> Array:
+        """Second derivatives [..., outputs, outputs]. They only steer the solver."""
+        nudges = 1e-5 * (1 + np.abs(scores).max(axis=-1, keepdims=True))
+        changes = [
+            self.slope(scores + nudges * axis, targets)
+            - self.slope(scores - nudges * axis, targets)
+            for axis in np.eye(scores.shape[-1])
+        ]
+        return np.asarray(np.stack(changes, axis=-1) / (2 * nudges[..., None]))
 
     def rounded(self, width: float) -> "Loss | None":
         """For a loss with a kink: a smooth one that is never above it, nor `width` below."""
@@ -32,6 +43,7 @@ class Squared(Loss):
     """(s − z)²."""
 
     curvature = 2.0
+    separable = True
     rest_target = 0.0
 
     def value(self, scores: Array, targets: Array) -> Array:
@@ -45,6 +57,7 @@ class Logistic(Loss):
     """ln(1 + exp(−z s))."""
 
     curvature = 0.25
+    separable = True
     regression = False
 
     def value(self, scores: Array, targets: Array) -> Array:
@@ -53,6 +66,10 @@ class Logistic(Loss):
 
     def slope(self, scores: Array, targets: Array) -> Array:
         return np.asarray(-targets / (1 + np.exp(np.minimum(scores * targets, 80))))
+
+    def bend(self, scores: Array, targets: Array) -> Array:
+        odds = _exp_of_negative(np.abs(scores))
+        return np.asarray(odds / np.square(1 + odds))[..., None]
 
 
 class Softmax(Loss):
@@ -72,11 +89,16 @@ class Softmax(Loss):
         odds = _exp_of_negative(scores.max(axis=-1, keepdims=True) - scores)
         return np.asarray(odds / odds.sum(axis=-1, keepdims=True) - targets)
 
+    def bend(self, scores: Array, targets: Array) -> Array:
+        chances = self.slope(scores, np.zeros(1))[..., None]
+        return np.asarray(chances * (np.eye(scores.shape[-1]) - chances.mT))
+
 
 class Huber(Loss):
     """½ r² up to |r| = 1 and |r| − ½ beyond, where r = s − z."""
 
     curvature = 1.0
+    separable = True
     rest_target = 0.0
 
     def value(self, scores: Array, targets: Array) -> Array:
@@ -90,6 +112,7 @@ class Huber(Loss):
 class Hinge(Loss):
     """max(0, 1 − z s)."""
 
+    separable = True
     regression = False
 
     def __init__(self, width: float = 0.0) -> None:
@@ -102,6 +125,10 @@ class Hinge(Loss):
 
     def slope(self, scores: Array, targets: Array) -> Array:
         return np.asarray(-targets * self._pull(1 - scores * targets))
+
+    def bend(self, scores: Array, targets: Array) -> Array:
+        pull = self._pull(1 - scores * targets)
+        return np.asarray(((pull > 0) & (pull < 1)) / (self.width or 1.0))[..., None]
 
     def rounded(self, width: float) -> Loss:
         return Hinge(width)

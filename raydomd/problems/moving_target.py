@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
-from raydomd.problems.problem import Curvature, Problem
-from raydomd.problems.quadratic import Quadratic
+from raydomd.problems.bowl import Bowl
+from raydomd.problems.problem import Curvature, Problem, inner, squared_norms
 
 ORBIT_RADIUS = 0.5
 
@@ -36,6 +36,7 @@ class MovingTarget(Problem):
     def __post_init__(self) -> None:
         self.features, self.outputs, self.batch, self.quadratic = len(self.plane), 1, 0, True
         self._moments: tuple[Array, Array, float] | None = None
+        self._path: tuple[range, Array] | None = None
 
     @classmethod
     def draw(
@@ -68,9 +69,11 @@ class MovingTarget(Problem):
         turn = 2 * math.asin(stride / (2 * ORBIT_RADIUS))
         return cls(stiffness.astype(dtype), offsets.astype(dtype), plane, turn, moves, learners)
 
-    def target(self, t: int) -> Array:
-        angle = self.turn * min(t - 1, self.moves)
-        return self.plane @ (ORBIT_RADIUS * np.array([[math.cos(angle)], [math.sin(angle)]]))
+    def targets(self, rounds: range) -> Array:
+        """θₜ, as [rounds, features, 1]."""
+        angles = [self.turn * min(t - 1, self.moves) for t in rounds]
+        points = np.array([(math.cos(angle), math.sin(angle)) for angle in angles])
+        return np.asarray(self.plane @ (ORBIT_RADIUS * points[..., None]))
 
     def dynamics(self, t: int) -> Array:
         turn = self.turn if t <= self.moves else 0.0
@@ -79,15 +82,15 @@ class MovingTarget(Problem):
         )
         return np.asarray(np.eye(self.features) + self.plane @ change @ self.plane.T)
 
-    def history(self, t: int) -> Quadratic:
+    def history(self, t: int) -> Bowl:
         angles = self.turn * np.minimum(np.arange(min(t, self.moves + 1)), self.moves)
         stays = np.ones(len(angles))
         stays[-1] += t - len(angles)
         points = ORBIT_RADIUS * np.array([np.cos(angles), np.sin(angles)])
         centre = self.plane @ np.average(points, axis=1, weights=stays)[:, None]
         spread = ((self.plane @ np.cov(points, aweights=stays, ddof=0)) * self.plane).sum(axis=1)
-        mean = self._around(centre, None)
-        mean.level += 0.5 * float(spread @ (mean.hessian.diagonal() - self.l2))
+        mean = self._around(centre[None], None)
+        mean.level += 0.5 * float(spread @ (mean.stiffness[:, 0] - self.l2))
         return mean
 
     def _own(self, learners: range) -> slice:
@@ -99,35 +102,43 @@ class MovingTarget(Problem):
             self, stiffness=self.stiffness[own], offsets=self.offsets[own], first=learners.start
         )
 
-    def _misses(self, t: int, learners: range, weights: Array) -> Array:
+    def prefetched(self, rounds: range, learners: range) -> "MovingTarget":
+        ready = replace(self)
+        ready._path = rounds, self.targets(rounds).astype(self.offsets.dtype)
+        return ready
+
+    def _misses(self, learners: range, weights: Array, targets: Array) -> Array:
         misses: Array = weights - self.offsets[self._own(learners)]
-        misses -= self.target(t).astype(weights.dtype)
+        misses -= targets.astype(weights.dtype, copy=False)
         return misses
 
-    def local_score(self, t: int, learners: range, weights: Array) -> tuple[float, float]:
-        misses = self._misses(t, learners, weights)
-        total = np.vdot(misses, self.stiffness[self._own(learners)] * misses)
-        return 0.5 * float(total + (self.l2 and self.l2 * np.vdot(weights, weights))), 0.0
+    def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
+        misses = self._misses(learners, weights, self.targets(rounds)[:, None])
+        totals = inner(misses, self.stiffness[self._own(learners)] * misses, 1).ravel()
+        if self.l2:
+            totals = totals + self.l2 * squared_norms(weights).sum(axis=1)
+        return 0.5 * totals.astype(float), np.zeros(len(rounds))
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
-        np.multiply(self.stiffness[self._own(learners)], self._misses(t, learners, weights), out)
+        rounds, targets = self._path or (range(t, t + 1), self.targets(range(t, t + 1)))
+        misses = self._misses(learners, weights, targets[t - rounds.start])
+        np.multiply(self.stiffness[self._own(learners)], misses, out)
         if self.l2:
             out += self.l2 * weights
 
-    def objective(self, t: int, among: Array | None = None) -> Quadratic:
-        return self._around(self.target(t), among)
+    def objective(self, rounds: range, among: Array | None = None) -> Bowl:
+        return self._around(self.targets(rounds), among)
 
-    def _around(self, target: Array, among: Array | None) -> Quadratic:
+    def _around(self, targets: Array, among: Array | None) -> Bowl:
         if among is None:
             self._moments = self._moments or _moments(self.stiffness, self.offsets)
             stiffness, pull, level = self._moments
         else:
             stiffness, pull, level = _moments(self.stiffness[among], self.offsets[among])
-        diagonal = stiffness[:, 0] + self.l2
-        level += 0.5 * self.l2 * float(np.vdot(target, target))
-        return Quadratic(
-            np.diag(diagonal), target, self.l2 * target - pull, level, float(diagonal.min())
-        )
+        slopes, stiffness = self.l2 * targets - pull, stiffness + self.l2
+        fall = inner(slopes, slopes / stiffness, 1)
+        levels = level + 0.5 * (self.l2 * inner(targets, targets, 1) - fall)
+        return Bowl(stiffness, targets - slopes / stiffness, levels)
 
     def curvature(self) -> Curvature:
         least, most = float(self.stiffness.min()), float(self.stiffness.max())

@@ -19,6 +19,11 @@ class Predictor:
     def outputs(self) -> int:
         return max(self.classes, 1) if self.classes > 2 or self.loss.output_per_class else 1
 
+    @property
+    def parts(self) -> int:
+        """How many independent losses an example's is the sum of."""
+        return self.outputs if self.loss.separable else 1
+
     def targets(self, labels: Array, dtype: DTypeLike) -> Array:
         if not self.classes:
             return labels[..., None].astype(dtype, copy=False)
@@ -29,6 +34,10 @@ class Predictor:
         return targets.reshape(*labels.shape, self.outputs)
 
     def hits(self, scores: Array, labels: Array) -> Array:
-        """Which predictions are right. A tie goes to the first class."""
-        predicted = scores[..., 0] > 0 if self.outputs == 1 else scores.argmax(axis=-1)
-        return np.asarray(predicted == labels)
+        """Which predictions are right."""
+        return np.asarray(winners(scores) == labels)
+
+
+def winners(scores: Array) -> Array:
+    """The number of the class that scores [..., outputs] stand for. A tie goes to the first."""
+    return np.asarray(scores[..., 0] > 0 if scores.shape[-1] == 1 else scores.argmax(axis=-1))

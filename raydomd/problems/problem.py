@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,24 +10,61 @@ from raydomd.base.arrays import Array
 
 
 class Objective(ABC):
-    """The mean loss of one round, as a function of weights [features, outputs]."""
+    """A stack of losses, one a round, each a function of weights [features, outputs].
 
-    convexity: float  # it is at least this strongly convex
+    No round's result may depend, even in its last bit, on which others are in the stack: runs
+    are cut into stretches by the clock, and must repeat all the same.
+    """
+
+    convexity: float  # each is at least this strongly convex
+    # How many independent losses a round's is the sum of: one for each output, or just one.
+    parts: int
+    examples: int  # how many rows one evaluation passes over
+    quadratic = False
+    never_negative = False
 
     @abstractmethod
-    def value_and_gradient(self, weights: Array) -> tuple[float, Array]: ...
+    def take(self, rounds: Array) -> "Objective":
+        """Those at these places in the stack."""
+
+    @abstractmethod
+    def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
+        """Values [rounds, 1, parts] and gradients, at weights [rounds, features, outputs]."""
+
+    @abstractmethod
+    def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
+        """For each pair of a round and a part, the second derivatives in that part's weights."""
 
     @abstractmethod
     def score(self, many: Array) -> tuple[Array, Array | None]:
-        """The loss of each of many weights, and its accuracy if there are classes."""
+        """Loss and accuracy of each of [rounds, many, features, outputs]. No classes, no accuracy.
+
+        A stack of one serves any number of rounds.
+        """
 
     def for_solving(self) -> "Objective":
-        """The same function in float64, in the form that is cheapest to evaluate often."""
+        """The same functions in float64, in the form that is cheapest to evaluate often."""
         return self
 
     def rounded(self, width: float) -> "Objective | None":
-        """If it has kinks: a smooth function just below it."""
+        """If they have kinks: smooth functions just below them."""
         return None
+
+    def free_minimiser(self) -> tuple[Array, Array] | None:
+        """If a formula gives them: the unconstrained minimisers, and bounds on their excess."""
+        return None
+
+
+def inner(one: Array, other: Array, parts: int) -> Array:
+    """Inner products of two stacks of weights, as [rounds, 1, parts]."""
+    shape = len(one), -1, parts
+    return np.asarray(np.vecdot(one.reshape(shape).mT, other.reshape(shape).mT)[:, None])
+
+
+def squared_norms(many: Array) -> Array:
+    """Of each [features, outputs] matrix."""
+    flat = many.reshape(*many.shape[:-2], -1)
+    return np.asarray(np.vecdot(flat, flat))
 
 
 @dataclass(frozen=True)
@@ -51,7 +89,7 @@ class Problem(ABC):
     l1: float  # the one term that the methods below leave out, since it has a kink
     quadratic: bool
 
-    @property
+    @cached_property
     def elements_per_learner(self) -> int:
         """How many numbers one gradient touches."""
         return self.features * self.outputs + self.batch * (self.features + self.outputs)
@@ -61,7 +99,7 @@ class Problem(ABC):
         return 0
 
     def l1_terms(self, many: Array) -> Array | float:
-        return self.l1 * np.abs(many).sum(axis=(1, 2), dtype=np.float64) if self.l1 else 0.0
+        return self.l1 * np.abs(many, dtype=float).sum(axis=(-2, -1)) if self.l1 else 0.0
 
     def dynamics(self, t: int) -> Array | None:
         """The matrix that takes round t's minimiser to the next, if one is known."""
@@ -75,17 +113,24 @@ class Problem(ABC):
     def restricted(self, learners: range) -> "Problem":
         """The problem with the data of these learners only. They keep their numbers."""
 
+    def prefetched(self, rounds: range, learners: range) -> "Problem":
+        """The same problem, made quick to ask about just these learners in these rounds."""
+        return self
+
     @abstractmethod
-    def local_score(self, t: int, learners: range, weights: Array) -> tuple[float, float]:
-        """The sums over these learners of fᵢ,ₜ(wᵢ) and of their accuracy on their own batch."""
+    def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
+        """For each round, these learners' summed fᵢ,ₜ(wᵢ) and accuracy on their own batches.
+
+        The weights are [rounds, learners, features, outputs].
+        """
 
     @abstractmethod
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
         """Write ∇fᵢ,ₜ(wᵢ) for each of these learners."""
 
     @abstractmethod
-    def objective(self, t: int, among: Array | None = None) -> Objective:
-        """The mean of fᵢ,ₜ over all learners, or over those named."""
+    def objective(self, rounds: range, among: Array | None = None) -> Objective:
+        """Each round's mean of fᵢ,ₜ over all learners, or over those named."""
 
     @abstractmethod
     def curvature(self) -> Curvature | None:

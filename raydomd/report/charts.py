@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from raydomd.base.arrays import Array
 from raydomd.report.comparison import Series
@@ -18,7 +17,7 @@ MOST_SERIES = 18
 MOST_POINTS = 300
 # Okabe and Ito's colours, without the yellow and the black. Dashes tell further series apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)))
+DASHES: tuple[tuple[float, ...], ...] = ((), (5, 1.5), (1, 1))
 SAMPLED = ("loss", "accuracy", "test_accuracy", "regret", "static_regret")
 RUNNING_SUMS = ("regret", "static_regret", "regret_bound", "path_length")
 
@@ -38,7 +37,7 @@ CHARTS = {
     "test_accuracy": Chart("Test accuracy", "test_accuracy"),
     "regret": Chart("Dynamic regret", "regret"),
     "path_length": Chart("Path length of the minimiser", "path_length"),
-    "regret_bound": Chart("Regret and its proven bound", "regret", with_bound=True),
+    "regret_bound": Chart("Regret and its proven bound (dash-dotted)", "regret", with_bound=True),
     "static_regret": Chart("Static regret", "static_regret"),
     "consensus_error": Chart("Consensus error", "consensus_error"),
     "consensus_steps": Chart("Consensus steps K", "consensus_steps"),
@@ -69,17 +68,32 @@ def _is_shared(chart: Chart, series: list[Series]) -> bool:
     return bool(paths) and all(np.array_equal(path, paths[0]) for path in paths)
 
 
-def figure(chart: Chart, series: list[Series]) -> Figure:
-    """A chart with its legend below it."""
-    entries = sum(_wanted(chart, each) for each in series) + chart.with_bound
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    dashes: tuple[float, ...]  # lengths of line and gap
+
+
+def styles(series: list[Series]) -> dict[str, Style]:
+    return {
+        each.name: Style(COLOURS[index % 6], DASHES[index // 6 % 3])
+        for index, each in enumerate(series)
+    }
+
+
+def figure(chart: Chart, series: list[Series], with_legend: bool) -> Figure:
+    """Without a legend its margins are fixed, which takes half the time to draw."""
+    is_shared = _is_shared(chart, series)
+    if is_shared or not with_legend:
+        canvas = Figure(figsize=(5, 3.1))
+        draw(canvas.add_axes((0.13, 0.15, 0.83, 0.75)), chart, series[: 1 if is_shared else None])
+        if is_shared:
+            canvas.axes[0].lines[0].set_color("#444444")
+        return canvas
+    entries = sum(_wanted(chart, each) for each in series)
     longest = max(len(each.name) + 10 * each.sampled for each in series)
     columns = max(1, min(3, entries, 72 // (longest + 7)))
     rows = -(-entries // columns) * -(-longest // 55)
-    if _is_shared(chart, series):
-        canvas = Figure(figsize=(5, 3.1), layout="constrained")
-        draw(canvas.add_subplot(), chart, series[:1])
-        canvas.axes[0].lines[0].set_color("#444444")
-        return canvas
     canvas = Figure(figsize=(5, 3.1 + 0.19 * rows), layout="constrained")
     lines = draw(canvas.add_subplot(), chart, series)
     legend(canvas, lines, loc="outside lower center", ncols=columns)
@@ -96,10 +110,10 @@ def legend(parent: Axes | Figure, lines: dict[str, Any], **placing: Any) -> None
 def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
     """Draw the mean over seeds, in a band from the least to the greatest. Returns lines by name."""
     lines, heights, sound_heights = {}, [], []
-    for index, each in enumerate(series):
+    for each, style in zip(series, styles(series).values(), strict=True):
         if not _wanted(chart, each):
             continue
-        colour, dashes = COLOURS[index % 6], DASHES[index // 6 % 3]
+        colour, dashes = style.colour, (0, style.dashes) if style.dashes else "-"
         x, values = _points(each, chart.column, chart.by_bytes)
         name = each.name + " (sampled)" * (each.sampled and chart.column in SAMPLED)
         marker = "o" if len(x) == 1 or (chart.by_bytes and not x.any()) else ""
@@ -115,10 +129,8 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
             x, bounds = _points(each, "regret_bound", False)
             axes.plot(x, bounds.mean(axis=0), color=colour, linestyle="-.", lw=1)
             sound_heights.append(bounds.ravel())
-    if chart.with_bound:
-        lines["bounds, in the same colours"] = Line2D([], [], color="#444444", ls="-.", lw=1)
     _scale(axes, chart, sound_heights or heights, clip=any(each.diverged for each in series))
-    axes.set_title(chart.title, loc="left", fontsize=11)
+    axes.set_title(chart.title, loc="left", fontsize=11, y=1)  # a fixed y spares a layout pass
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25, linewidth=0.5)
     return lines
@@ -148,6 +160,14 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         axes.set_xlabel("round")
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() != "linear":  # minor ticks and typeset powers are slow to draw
+            axis.set_major_formatter(
+                lambda value, _: f"{value:g}".replace("e+0", "e").replace("-0", "-")
+            )
+            low, high = axis.get_view_interval()
+            if high > 30 * low:
+                axis.set_minor_locator(NullLocator())
 
 
 def _points(series: Series, column: str, by_bytes: bool) -> tuple[Array, Array]:

@@ -2,37 +2,52 @@
 
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.sparse.csgraph import shortest_path
 
+from raydomd.base.arrays import Array
+from raydomd.network.graphs import adjacency
 from raydomd.report.charts import COLOURS
 
 
 def draw_topologies(sketches: list[dict[str, Any]]) -> Figure:
+    """All on one pair of axes, each in a unit square with room above for its title."""
     columns = min(3, len(sketches))
-    rows = -(-len(sketches) // columns)
-    canvas = Figure(figsize=(5, 5 / max(columns, 1.4) * rows + 0.3 * rows), layout="constrained")
-    for index, sketch in enumerate(sketches, 1):
-        axes, count = canvas.add_subplot(rows, columns, index), sketch["shown"]
-        graph = nx.empty_graph(count)
-        graph.add_edges_from(zip(*sketch["edges"], strict=True))
-        layout = nx.kamada_kawai_layout if nx.is_connected(graph) else nx.circular_layout
-        points = np.array([*layout(graph).values()])
-        edges = points[np.array(sketch["edges"], int).T]
-        axes.add_collection(LineCollection([*edges], colors="#888888", linewidths=0.4))
-        axes.scatter(
-            points[:, 0],
-            points[:, 1],
-            s=min(30, 1500 / count / columns),
-            color=COLOURS[0],
-            lw=0,
-            zorder=2,
-        )
+    rows, cell = -(-len(sketches) // columns), np.array([1.1, -1.4])
+    side = 5 / max(columns, 1.7) / cell[0]
+    canvas = Figure(figsize=(5, -cell[1] * side * rows))
+    axes = canvas.add_axes((0, 0, 1, 1), aspect="equal")
+    axes.set(xlim=(-0.05, columns * cell[0] - 0.05), ylim=(1.35 + rows * cell[1], 1.35))
+    axes.set_axis_off()
+    for index, sketch in enumerate(sketches):
+        count, edges = sketch["shown"], np.array(sketch["edges"], int)
+        corner = cell * divmod(index, columns)[::-1]
+        points = corner + _positions(count, edges)
+        axes.add_collection(LineCollection([*points[edges.T]], colors="#888888", linewidths=0.4))
+        size = min(30, 1500 / count / columns) ** 0.5
+        axes.plot(*points.T, "o", markersize=size, color=COLOURS[0], markeredgewidth=0)
         part = f"\n{count} of {sketch['learners']:,} learners" * (count < sketch["learners"])
         title = "directed" if sketch["sigma2"] is None else f"σ₂ = {sketch['sigma2']:.6g}"
-        axes.set_title(title + part, fontsize=9)
-        axes.set_aspect("equal")
-        axes.set_axis_off()
+        axes.text(corner[0] + 0.5, corner[1] + 1.06, title + part, ha="center", fontsize=9)
     return canvas
+
+
+def _positions(count: int, edges: Array) -> Array:
+    """Points in the unit square whose distances follow the hops, by stress majorisation.
+
+    NetworkX's layouts would take longer to import than the whole page takes to draw.
+    """
+    hops = shortest_path(adjacency(count, *edges), unweighted=True)
+    if np.isfinite(hops).all() and count > 2:
+        centring = np.eye(count) - 1 / count
+        points = np.linalg.eigh(-centring @ hops**2 @ centring).eigenvectors[:, -2:] @ [1, 1j]
+        points += 1e-3 * np.exp(1j * np.arange(count))  # parts the nodes that are alike
+        for _ in range(60):
+            points = (hops * np.sign(points[:, None] - points)).mean(axis=1)
+    else:
+        points = np.exp(2j * np.pi * np.arange(count) / count)
+    plane = np.column_stack([points.real, points.imag])
+    plane -= (plane.max(axis=0) + plane.min(axis=0)) / 2
+    return np.asarray(0.5 + plane / (2 * np.abs(plane).max() or 1))

@@ -1,22 +1,26 @@
 """Run and study folders, opened for reading."""
 
+import os
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
-from markupsafe import escape
-from matplotlib.axes import Axes
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
 from raydomd.evaluation.columns import SCHEMA
-from raydomd.report import charts
-from raydomd.report.page import TEMPLATES, Report
-from raydomd.report.summary import as_text, finding
+from raydomd.report.contents import Report
+from raydomd.report.notebook import as_html, show_summaries_as_tables
+from raydomd.report.prediction import predict
+from raydomd.report.summary import finding
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
+from raydomd.storage.temporary import owner_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class _Results(ABC):
@@ -24,7 +28,11 @@ class _Results(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
+        self._folder = owner_of(self.path)
         _ = self.record
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return type(self), (self.path,)
 
     @property
     @abstractmethod
@@ -39,10 +47,23 @@ class _Results(ABC):
     @property
     def summary(self) -> pa.Table:
         """The comparison table: one row for each algorithm and variant."""
+        show_summaries_as_tables()
         return Report([self.path]).summary
 
-    def plot(self, name: str | None = None, ax: Axes | None = None) -> Axes:
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the HTML page, by default as report.html in the folder. Returns its path."""
+        from raydomd.report.page import write_page  # Matplotlib is slow to import
+
+        page = Path(path or self.path).expanduser()
+        page = page / "report.html" if page.is_dir() else page
+        page.parent.mkdir(parents=True, exist_ok=True)
+        write_page(Report([self.path]), page)
+        return page
+
+    def plot(self, name: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw a column, or "regret_by_bytes". The default is the best measure that was taken."""
+        from raydomd.report import charts
+
         series = charts.shown(Report([self.path]).series)
         numeric = {column: charts.Chart(column, column) for column in SCHEMA.names[3:]}
         drawable = {
@@ -67,9 +88,7 @@ class _Results(ABC):
 
     def _repr_html_(self) -> str:
         summary = self.summary
-        table = TEMPLATES.get_template("table.html.jinja").render(cells=as_text(summary))
-        sentence = escape(f"{self.path.name} ({self.status}). {finding(summary)}")
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{sentence}</p>{table}</div>'
+        return as_html(summary, f"{self.path.name} ({self.status}). {finding(summary)}")
 
 
 class Run(_Results):
@@ -90,6 +109,16 @@ class Run(_Results):
         labels = [entry["label"] for entry in self.record["experiment"]["algorithms"]]
         paths = {label: RunFolder(self.path).decisions_path(label) for label in labels}
         return {label: np.load(path, "c") for label, path in paths.items() if path.exists()}
+
+    def predict(self, X: Any, label: str | None = None, learner: int | str | None = None) -> Array:
+        """Classes or amounts for raw rows, which are scaled as the run's were.
+
+        Args:
+            X: An array [rows, features]. A DataFrame's or Arrow table's columns go by name.
+            label: The algorithm whose model to use; by default the first.
+            learner: A learner's number or name; by default the mean of all their weights.
+        """
+        return predict(self.path, X, label, learner)
 
 
 class Study(_Results):

@@ -21,9 +21,14 @@ LONGEST_LOG_SECONDS = 60.0
 
 
 def plain_console(stderr: bool = False, quiet: bool = False) -> Console:
-    """Labels and paths are never read as markup, and a log's lines are never cut."""
-    console = Console(stderr=stderr, quiet=quiet, markup=False, highlight=False, emoji=False)
-    if not console.is_terminal and not console.is_jupyter:
+    """Labels and paths are never read as markup, and a log's lines are never cut.
+
+    A notebook counts as a log: live bars would need widgets there.
+    """
+    console = Console(
+        stderr=stderr, quiet=quiet, markup=False, highlight=False, emoji=False, force_jupyter=False
+    )
+    if not console.is_terminal:
         console.width = 200
     return console
 

@@ -56,8 +56,7 @@ class ActorGroup:
         )
         done = checkpoint.round if checkpoint else 0
         for event in self._coordinate(coordinator, done, self.workload.experiment.rounds):
-            [payload] = self._wait([event.content])
-            yield replace(event, content=self.transport.unpack(payload))
+            yield replace(event, content=self.transport.unpack(self._payload(event)))
 
     def request(self, request: DriverRequest) -> None:
         self._request = max(self._request, request)
@@ -74,6 +73,9 @@ class ActorGroup:
 
     def _wait(self, calls: list[Any]) -> list[Any]:
         return calls
+
+    def _payload(self, event: Event) -> Any:
+        return self._wait([event.content])[0]
 
     def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
         events = coordinator.run(done, last)
@@ -94,8 +96,19 @@ class ActorGroup:
         simulation, problem, call = self.simulation, self.workload.problem, self.transport.call
         owned = [Layout(simulation.bounds, index).learners for index in range(len(learners))]
         seen = problem.restricted(range(1)) if simulation.scope.mode == "local" else problem
+        solved = None if self.workload.solved is None else dict(self.workload.solved)
         memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
-        calls = [call(observer, "start", simulation, seen, self.workload.learning.held_out, memory)]
+        calls = [
+            call(
+                observer,
+                "start",
+                simulation,
+                seen,
+                self.workload.learning.held_out,
+                memory,
+                solved,
+            )
+        ]
         for index, learner in enumerate(learners):
             calls.append(
                 call(learner, "start", simulation, index, problem.restricted(owned[index]))

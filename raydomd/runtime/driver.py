@@ -5,10 +5,13 @@ import traceback
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raydomd.base import spelling
 from raydomd.base.errors import DivergedError, InputError, RunError
 from raydomd.engine.events import DriverRequest
 from raydomd.experiment.workload import Workload
@@ -18,6 +21,9 @@ from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
 from raydomd.storage.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from raydomd.runtime.ray.worker_group import WorkerPool
 
 Tables = Generator[pa.Table, None, None]
 
@@ -30,6 +36,7 @@ class Driver:
     interrupts: Interrupts
     say: Callable[[str], None]
     cpus: float  # the most that it may take
+    workers: "WorkerPool | None" = None  # those of its study
 
     def __post_init__(self) -> None:
         self.recorder = Recorder(self.folder, self.workload, self.plan.state_bytes)
@@ -50,7 +57,7 @@ class Driver:
         except (KeyboardInterrupt, GeneratorExit) as interrupt:
             message = (
                 f"Stopped, with {self.recorder.saved_round:,} rounds saved. "
-                f"'raydomd resume {self.folder.path}' continues."
+                f"{spelling.resume(self.folder.path)} continues."
             )
             self._close("interrupted", message)
             raise type(interrupt)(message) from None
@@ -68,17 +75,13 @@ class Driver:
             return
         for algorithm in self.workload.algorithms:  # those of a shorter run
             self.folder.decisions_path(algorithm.label).unlink(missing_ok=True)
-        if not self.plan.actors:
+        if not self.plan.actors and not self.plan.on_worker:
             yield from self._attempt(ActorGroup)
             return
         with ray_session():
-            from raydomd.runtime.ray.actor_group import (
-                RayActorGroup,
-            )  # only the session may import Ray first
-
             for restart in range(experiment.runtime.max_restarts + 1):
                 try:
-                    yield from self._attempt(RayActorGroup)
+                    yield from self._attempt(self._kind_on_ray())
                     return
                 except ActorLostError as lost:
                     if self.interrupts.requested:
@@ -89,7 +92,7 @@ class Driver:
                         raise RunError(
                             f"An actor or a node died, after {restart} restarts, which is "
                             f"runtime.max_restarts. Ray said: {lost} If memory ran out, use fewer "
-                            f"actors or a larger machine. 'raydomd resume {self.folder.path}' "
+                            f"actors or a larger machine. {spelling.resume(self.folder.path)} "
                             "continues."
                         ) from lost
                 self._rewind()
@@ -98,6 +101,17 @@ class Driver:
                     f"(restart {restart + 1} of {experiment.runtime.max_restarts})."
                 )
 
+    def _kind_on_ray(self) -> Callable[..., ActorGroup]:
+        # Only the session may import Ray first.
+        from raydomd.runtime.ray.actor_group import RayActorGroup
+        from raydomd.runtime.ray.worker_group import WorkerGroup
+
+        if self.workers and self.plan.on_worker:
+            return partial(WorkerGroup, pool=self.workers)
+        if self.workers:
+            self.workers.stop(most=1)  # its CPUs are this run's share
+        return RayActorGroup
+
     def _rewind(self) -> None:
         if dropped := self.recorder.rewind():
             self.say(
@@ -105,7 +119,7 @@ class Driver:
                 f"goes on from round {self.recorder.saved_round:,}."
             )
 
-    def _attempt(self, kind: type[ActorGroup]) -> Iterator[pa.Table]:
+    def _attempt(self, kind: Callable[..., ActorGroup]) -> Iterator[pa.Table]:
         group = kind(self.workload, self.plan, self.interrupts, self.say, self.cpus)
         recorder = self.recorder
         try:
@@ -131,7 +145,7 @@ class Driver:
             return error
         path = self.folder.path
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            next_step = f"continue with 'raydomd resume {path}'"
+            next_step = f"continue with {spelling.resume(path)}"
             if not (path / "run.json").exists():
                 next_step = "run again"
             return RunError(f"The disk that holds {path} is full. Free some space and {next_step}.")

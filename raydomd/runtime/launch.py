@@ -3,21 +3,44 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from raydomd.base import spelling
 from raydomd.base.errors import InputError
+from raydomd.data.sources import Reader, load_rows
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.parsing import override, validate
 from raydomd.experiment.settings import Experiment
-from raydomd.experiment.workload import INPUT_KEYS, Workload, build_workload, input_hashes
+from raydomd.experiment.shared_inputs import SharedInputs
+from raydomd.experiment.workload import (
+    INPUT_KEYS,
+    Workload,
+    build_workload,
+    input_hashes,
+    input_paths,
+)
 from raydomd.planning.plan import Plan, make_plan
 from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
+from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    from raydomd.runtime.ray.worker_group import WorkerPool
+
+
+@dataclass(frozen=True)
+class Membership:
+    """What a run has of the study that it belongs to."""
+
+    variant: dict[str, Any]  # its swept values
+    cpus: float  # its share
+    inputs: SharedInputs
+    workers: "WorkerPool | None"  # if the study is on Ray
 
 
 @dataclass(frozen=True)
@@ -27,17 +50,23 @@ class Launcher:
     say: Callable[[str], None]
     # Entered once the plan stands, and left when the run ends.
     admit: Callable[[Workload, Plan], AbstractContextManager[object]]
-    # For a member of a study: its swept values, and its share of the CPUs.
-    variant: dict[str, Any] | None = None
-    cpus: float = math.inf
+    study: Membership | None = None
 
-    def start(self, experiment: Experiment, out: Path, data: Any, network: Any) -> Tables:
+    def start(
+        self,
+        experiment: Experiment,
+        out: Path,
+        data: Any = None,
+        network: Any = None,
+        overwrite: bool = False,
+    ) -> Tables:
         folder = RunFolder(out)
-        folder.require_unused()
-        workload = build_workload(experiment, data, network)
-        workload.variant = self.variant
-        with planned(workload, self.address) as plan, folder.writing():
-            folder.require_unused()
+        folder.require_unused(overwrite)
+        workload = build_workload(experiment, data, network, read=self._read)
+        workload.variant = self.study.variant if self.study else None
+        with self._planned(workload) as plan, folder.writing():
+            folder.require_unused(overwrite)
+            clear(out, spared=input_paths(workload.experiment).values())
             yield from self._drive(workload, plan, folder)
 
     def resume(self, path: Path, overrides: Mapping[str, Any]) -> Tables:
@@ -45,14 +74,29 @@ class Launcher:
         folder.read()
         with folder.writing():
             record = folder.read()
-            workload = build_workload(_continued(record, path, overrides))
+            experiment, before = _continued(record, path, overrides), record["plan"]
+            workload = build_workload(experiment, read=self._read, steps=before["steps"])
             workload.variant = record["variant"]
-            with planned(workload, self.address, Scope(**record["plan"]["evaluation"])) as plan:
+            with self._planned(workload, Scope(**before["evaluation"])) as plan:
                 yield from self._drive(workload, plan, folder)
+
+    @property
+    def _read(self) -> Reader:
+        return self.study.inputs.read if self.study else load_rows
+
+    def _planned(
+        self, workload: Workload, scope: Scope | None = None
+    ) -> AbstractContextManager[Plan]:
+        return planned(workload, self.address, scope, bool(self.study and self.study.workers))
 
     def _drive(self, workload: Workload, plan: Plan, folder: RunFolder) -> Tables:
         with self.admit(workload, plan):
-            driver = Driver(workload, plan, folder, self.interrupts, self.say, self.cpus)
+            driver = Driver(workload, plan, folder, self.interrupts, self.say, math.inf)
+            if self.study:
+                driver.cpus, driver.workers = self.study.cpus, self.study.workers
+                workload.solved = (
+                    self.study.inputs.solved(workload) if plan.evaluation.minimiser else None
+                )
             yield from self._saving_before_stop(driver.tables())
 
     def _saving_before_stop(self, tables: Tables) -> Tables:
@@ -75,13 +119,15 @@ class Launcher:
 
 
 @contextmanager
-def planned(workload: Workload, address: str | None, scope: Scope | None = None) -> Iterator[Plan]:
+def planned(
+    workload: Workload, address: str | None, scope: Scope | None = None, has_workers: bool = False
+) -> Iterator[Plan]:
     """A cluster is joined to see its size. A private Ray starts only once the plan stands."""
     on_cluster = session.is_running() or session.named_address(address)
     with ExitStack() as stack:
         if on_cluster and workload.experiment.runtime.actors != 0:
             stack.enter_context(session.ray_session(address))
-            capacity = session.cluster_capacity()
+            capacity = replace(session.cluster_capacity(), has_ray=True, has_workers=has_workers)
         else:
             capacity = local_capacity()
         yield make_plan(workload, capacity, scope)
@@ -107,9 +153,10 @@ def _continued(record: dict[str, Any], path: Path, overrides: Mapping[str, Any])
         raise InputError(f"The run has {rounds:,} rounds, and can only be extended beyond that.")
     for key, digest in input_hashes(experiment).items():
         if digest != record["inputs"].get(key):
+            setting = spelling.either(f"--set {key}=PATH", f"overrides={{'{key}': PATH}}")
             raise InputError(
                 f"The file that {key} names has changed since the run began, so resuming would "
-                f"mix two experiments. Restore it, point --set {key}=PATH at a copy of the "
+                f"mix two experiments. Restore it, point {setting} at a copy of the "
                 "original, or start a new run."
             )
     return experiment

@@ -57,6 +57,8 @@ class Recorder:
             case Metrics(observed):
                 self.folder.metrics.add(observed.table)
                 self.diverged, self.is_over = observed.diverged, observed.is_over
+                if self.workload.solved is not None:
+                    self.workload.solved.update(observed.solved)
                 return observed.table
             case Piece(piece, owner, name):
                 self._saving_since = self._saving_since or time.monotonic()

@@ -1,30 +1,39 @@
 """Running a study's members side by side, as far as the CPUs and the memory allow."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from raydomd.base import spelling
 from raydomd.base.errors import DivergedError, InputError, RunError
 from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
+from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.study import Member, anchor_paths, expand
-from raydomd.experiment.workload import INPUT_KEYS, Workload, build_workload
-from raydomd.planning.plan import Capacity, Plan
+from raydomd.experiment.workload import Workload, build_workload, input_paths
+from raydomd.planning.plan import IN_PROCESS_SECONDS, Capacity, Plan, seconds_in_process
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.launch import Launcher, check_resumable
+from raydomd.runtime.launch import Launcher, Membership, check_resumable
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
+from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
 
+if TYPE_CHECKING:
+    from raydomd.runtime.ray.worker_group import WorkerPool
+
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
+MOST_ESTIMATED = 6
 
 
 @dataclass
@@ -38,17 +47,22 @@ class StudyRunner:
         self._interrupts = Interrupts()
         self._room = threading.Condition()
         self._memory_in_use = 0.0
+        self._inputs = SharedInputs()
+        self._workers: WorkerPool | None = None
 
-    def start(self, tree: Tree, base: Path, data: Any, network: Any) -> None:
+    def start(self, tree: Tree, base: Path, data: Any, network: Any, overwrite: bool) -> None:
         files = RunFolder(self.folder.path)
-        files.require_unused()
+        files.require_unused(overwrite)
         members = expand(tree, base)
         if network is not None and "network.weights" in members[0].variant:
             raise InputError("To sweep network.weights, give the graph as a file in network.path.")
         # Mistakes that all members share show here, before there is a folder.
-        unsaved = build_workload(members[0].experiment, data, network).unsaved
-        with self._cluster(members) as capacity, files.writing():
-            files.require_unused()
+        unsaved = build_workload(
+            members[0].experiment, data, network, read=self._inputs.read
+        ).unsaved
+        with self._cluster(members, data, network) as capacity, files.writing():
+            files.require_unused(overwrite)
+            clear(self.folder.path, spared=_input_paths(members))
             anchor_paths(tree, base)
             for table, path in files.keep_given(unsaved).items():
                 override(tree, f"{table}.path", str(path))
@@ -70,16 +84,49 @@ class StudyRunner:
                     "An input file has changed since the study began, so resuming would mix two "
                     "experiments. Restore it, or start a new study."
                 )
-            with self._cluster(members) as capacity:
+            with self._cluster([each for each in members if not self._has_ended(each)]) as capacity:
                 self._run(tree, overrides, capacity)
 
     @contextmanager
-    def _cluster(self, members: list[Member]) -> Iterator[Capacity]:
-        if all(member.experiment.runtime.actors == 0 for member in members):
+    def _cluster(
+        self, members: list[Member], data: Any = None, network: Any = None
+    ) -> Iterator[Capacity]:
+        asked = {member.experiment.runtime.actors for member in members} - {0}
+        has_ray = session.is_running() or session.named_address(self.address)
+        self._where = "in this process"
+        if asked == {"auto"} and not has_ray:
+            seconds = self._seconds_in_process(members, data, network)
+            if seconds < IN_PROCESS_SECONDS:
+                asked, self._where = (
+                    set(),
+                    f"in this process: that takes about {math.ceil(seconds)} s",
+                )
+        if not asked:
             yield local_capacity()
-        else:
-            with session.ray_session(self.address):
+            return
+        with session.ray_session(self.address):
+            from raydomd.runtime.ray.worker_group import WorkerPool  # after the session's import
+
+            self._where, self._workers = "on Ray", WorkerPool()
+            try:
                 yield session.cluster_capacity()
+            finally:
+                self._workers.stop()
+
+    def _seconds_in_process(self, members: list[Member], data: Any, network: Any) -> float:
+        """From a few members, spread evenly."""
+        places = np.unique(np.linspace(0, len(members) - 1, MOST_ESTIMATED).round().astype(int))
+        seconds = 0.0
+        for place in places:
+            with suppress(InputError):  # its own run will say so
+                experiment = members[place].experiment
+                workload = build_workload(experiment, data, network, read=self._inputs.read)
+                seconds += (
+                    seconds_in_process(workload, local_capacity()) * len(members) / len(places)
+                )
+            if seconds >= IN_PROCESS_SECONDS:
+                break
+        return seconds
 
     def _run(self, tree: Tree, overrides: Mapping[str, Any], capacity: Capacity) -> None:
         members = expand(tree, self.folder.path)
@@ -92,10 +139,13 @@ class StudyRunner:
             refused={},
         )
         waiting = [member for member in members if not self._has_ended(member)]
-        widest = max((_cpus(member) for member in waiting), default=1)
+        widest = max((_cpus(member, bool(self._workers)) for member in waiting), default=1)
         slots = max(1, min(int(capacity.cpus // widest), len(waiting), MOST_AT_ONCE))
         self._cpu_share = capacity.cpus / slots
-        self.say(f"A study of {len(members)} runs: {len(waiting)} to do, {slots} at a time.")
+        self.say(
+            f"A study of {len(members)} runs: {len(waiting)} to do, {slots} at a time, "
+            f"{self._where}."
+        )
         refused: dict[str, str] = {}
         try:
             # Members set and restore BLAS's limit; held here, their overlaps cannot leave it set.
@@ -113,7 +163,7 @@ class StudyRunner:
             status = "interrupted" if stopped else "failed" if refused else "done"
             with suppress(OSError):
                 self.folder.update(status=status, refused=refused)
-        again = f"'raydomd resume {self.folder.path}'"
+        again = spelling.resume(self.folder.path)
         if stopped:
             raise KeyboardInterrupt(f"Stopped. {again} continues the study.")
         if refused:
@@ -140,13 +190,14 @@ class StudyRunner:
             self.say(f"Run {member.name}: {text}")
 
         path = self.folder.run_path(member.name)
-        launcher = Launcher(
-            None, self._interrupts, say, self._admit, member.variant, self._cpu_share
-        )
+        study = Membership(member.variant, self._cpu_share, self._inputs, self._workers)
+        launcher = Launcher(None, self._interrupts, say, self._admit, study)
         if (path / "run.json").exists():
-            tables = launcher.resume(path, overrides)
+            tables = launcher.resume(
+                path, {"runtime.actors": member.experiment.runtime.actors, **overrides}
+            )
         else:
-            tables = launcher.start(member.experiment, path, None, None)
+            tables = launcher.start(member.experiment, path)
         try:
             for _ in tables:
                 pass
@@ -173,17 +224,21 @@ class StudyRunner:
                 self._room.notify_all()
 
 
-def _cpus(member: Member) -> int:
+def _cpus(member: Member, on_ray: bool) -> int:
     runtime = member.experiment.runtime
-    actors = runtime.actors if isinstance(runtime.actors, int) else 1 << 30
-    if not actors:  # threads of one process would only wait for each other
-        actors = 1 << 30
+    actors = 1 if runtime.actors == "auto" else runtime.actors
+    # Threads of one process would only wait for each other.
+    if not (on_ray and isinstance(actors, int) and actors):
+        return 1 << 30
     return actors * (1 if runtime.cpus_per_actor == "auto" else runtime.cpus_per_actor)
 
 
+def _input_paths(members: list[Member]) -> dict[Path, str]:
+    return {path: key for each in members for key, path in input_paths(each.experiment).items()}
+
+
 def _input_hashes(members: list[Member]) -> list[str]:
-    paths = {attrgetter(key)(each.experiment): key for each in members for key in INPUT_KEYS}
-    paths.pop(None, None)
+    paths = _input_paths(members)
     for path, key in paths.items():
         require_file(path, key)
     return [fingerprint(path) for path in paths]

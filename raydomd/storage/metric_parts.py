@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from raydomd.base import spelling
 from raydomd.base.errors import InputError
 from raydomd.evaluation.columns import SCHEMA
 from raydomd.storage.atomic import replacing
@@ -72,5 +73,5 @@ class MetricParts:
         except (OSError, pa.ArrowException) as error:
             raise InputError(
                 f"{self.folder} has a damaged part ({error}). "
-                f"'raydomd resume {self.folder.parent}' computes it again."
+                f"{spelling.resume(self.folder.parent)} computes it again."
             ) from None

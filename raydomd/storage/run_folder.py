@@ -6,6 +6,7 @@ import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from urllib.parse import quote
 import filelock
 import numpy as np
 
+from raydomd.base import spelling
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
@@ -48,7 +50,7 @@ def read_record(path: Path) -> dict[str, Any]:
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"{path.parent} holds no run: it has no {path.name}. Name the folder that was given "
-            "as --out, or start the run with 'raydomd run'."
+            f"as {spelling.option('out')}, or start the run first."
         ) from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
@@ -65,6 +67,11 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
         stream.write(json.dumps(record, indent=2, ensure_ascii=False, default=str).encode())
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -77,18 +84,26 @@ class RunFolder:
     def update(self, **fields: Any) -> None:
         write_record(self.path / "run.json", self.read() | fields)
 
-    def require_unused(self) -> None:
+    def require_unused(self, overwrite: bool = False) -> None:
+        """With `overwrite`, a run or a study may be there, but nothing else of those names."""
+        out = spelling.option("out")
         if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path} is a file. Give --out a folder that is new or empty.")
-        for name in OWN_NAMES:
-            if (self.path / name).exists():
-                what = f"already has '{name}', which a run would overwrite. Choose another --out"
-                if name.endswith(".json"):
-                    what = (
-                        "already holds a run. Choose another --out, or continue that run with "
-                        f"'raydomd resume {self.path}'"
-                    )
-                raise InputError(f"{self.path} {what}.")
+            raise InputError(f"{self.path} is a file. Give {out} a folder that is new or empty.")
+        name = next((name for name in OWN_NAMES if (self.path / name).exists()), None)
+        if name is None:
+            return
+        if not name.endswith(".json"):
+            raise InputError(
+                f"{self.path} already has '{name}', which no run there has written, and which a "
+                f"run would overwrite. Give {out} another folder."
+            )
+        if not overwrite:
+            raise InputError(
+                f"{self.path} already holds a run. Give {out} another folder, replace that run "
+                f"with {spelling.either('--overwrite', 'overwrite=True')}, or continue it with "
+                f"{spelling.resume(self.path)}."
+            )
+        read_record(self.path / name)  # it may be another program's file, or a newer format
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -138,6 +153,9 @@ class RunFolder:
         sketches = [sketch(topology) for topology in workload.schedule.pool[:MOST_SKETCHES]]
         with replacing(self.path / "topologies.json") as stream:
             stream.write(json.dumps(sketches).encode())
+        if workload.learning.scaling:
+            with replacing(self.path / "scaling.npz") as stream:
+                np.savez(stream, allow_pickle=False, **workload.learning.scaling.as_arrays())
         record = {
             "format_version": FORMAT_VERSION,
             "status": "running",
@@ -148,8 +166,7 @@ class RunFolder:
             "plan": plan.as_json(),
             "classes": workload.learning.classes,
             "learners": workload.learning.names,
-            "versions": {"python": platform.python_version()}
-            | {package: version(package) for package in PACKAGES},
+            "versions": _versions(),
             "inputs": input_hashes(experiment),
         }
         write_record(self.path / "run.json", record)

@@ -231,11 +231,10 @@ def test_dynamic_and_static_regret_against_cvxpy(loss, l1, feasible):
 
 def test_static_regret_on_the_moving_target():
     workload = workload_of(changed(TARGET, data__moves=12, loss__l2=0.3))
-    metrics, rounds = trial(workload).metrics, [workload.problem.objective(t) for t in range(1, 21)]
-    fixed = np.mean([each.free_minimiser()[0] for each in rounds], axis=0)  # the Hessians are equal
-    expected = column(metrics, "loss", "log").sum() - sum(
-        f.value_and_gradient(fixed)[0] for f in rounds
-    )
+    metrics, rounds = trial(workload).metrics, workload.problem.objective(range(1, 21))
+    fixed = rounds.free_minimiser()[0].mean(axis=0)  # the Hessians are equal
+    in_hindsight = rounds.value_and_gradient(np.tile(fixed, (20, 1, 1)))[0].sum()
+    expected = column(metrics, "loss", "log").sum() - in_hindsight
     assert column(metrics, "static_regret", "log")[-1] == pytest.approx(expected)
 
 

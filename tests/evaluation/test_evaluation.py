@@ -21,7 +21,10 @@ def test_regret_with_log_k_levels_off_while_domds_grows_linearly(tmp_path):
 def test_the_target_travels_the_path_length_that_was_asked_for():
     workload = workload_of(changed(TARGET, data__path_length=3.5))
     assert column(trial(workload).metrics, "path_length")[-1] == pytest.approx(3.5, abs=1e-9)
-    at_target, gradients = np.tile(workload.problem.target(7), (8, 1, 1)), np.empty((8, 4, 1))
+    at_target, gradients = (
+        np.tile(workload.problem.targets(range(7, 8)), (8, 1, 1)),
+        np.empty((8, 4, 1)),
+    )
     workload.problem.gradient(7, range(8), at_target, gradients)
     assert np.abs(gradients.mean(axis=0)).max() < 1e-14 < 0.1 < np.abs(gradients).mean()
 
@@ -30,18 +33,21 @@ def test_the_target_travels_the_path_length_that_was_asked_for():
 def test_the_global_loss_is_the_mean_of_the_local_ones(experiment):
     problem = workload_of(experiment).problem
     many = np.random.default_rng(0).normal(size=(3, problem.features, problem.outputs))
-    losses, accuracies = problem.objective(2).score(many)
+    second = range(2, 3)
+    losses, accuracies = problem.objective(second).score(many[None])
     for index, weights in enumerate(many):
-        loss, accuracy = problem.local_score(2, range(8), np.tile(weights, (8, 1, 1)))
-        solver_value = problem.objective(2).for_solving().value_and_gradient(weights)[0]
-        assert [losses[index], solver_value] == pytest.approx([loss / 8] * 2)
-        assert accuracies is None or accuracies[index] == pytest.approx(accuracy / 8)
+        loss, accuracy = problem.local_score(second, range(8), np.tile(weights, (1, 8, 1, 1)))
+        solver_value = problem.objective(second).for_solving().value_and_gradient(weights[None])[0]
+        assert [losses[0, index], solver_value.sum()] == pytest.approx([loss[0] / 8] * 2)
+        assert accuracies is None or accuracies[0, index] == pytest.approx(accuracy[0] / 8)
 
 
 def test_accuracy_counts_right_predictions():
     rows, labels = np.array([[1.0], [2], [-1], [3]] * 2), [1, 1, 0, 0] * 2
     problem = workload_of(changed(TARGET, data={"batch": 1}), data=(rows, labels)).problem
-    assert problem.objective(1).score(np.array([[[1.0]], [[-1.0]]]))[1].tolist() == [0.75, 0.25]
+    assert problem.objective(range(1, 2)).score(np.array([[[[1.0]], [[-1.0]]]]))[1].tolist() == [
+        [0.75, 0.25]
+    ]
 
 
 @pytest.mark.parametrize("batches", [40, 5])
@@ -49,10 +55,12 @@ def test_the_sampled_loss_is_unbiased_and_its_standard_error_is_honest(batches):
     experiment = changed(DIGITS, network={"learners": 40}, data__partition="by-label")
     problem, random = workload_of(experiment).problem, np.random.default_rng(0)
     weights = random.normal(size=(40, 64, 10)) * np.linspace(0, 0.3, 40)[:, None, None]
-    exact = problem.objective(1).score(weights)[0].mean()
+    exact = problem.objective(range(1, 2)).score(weights[None])[0].mean()
     scope = Scope("sampled", 6, batches, False, False, "")
     draws = [
-        GlobalLoss(problem, scope, seed, 1).measure(weights[scope.scored(seed, 1, 40)])
+        GlobalLoss(problem, scope, seed, range(1, 2)).measure(
+            weights[None, scope.scored(seed, 1, 40)]
+        )
         for seed in range(600)
     ]
     losses, errors = (np.array([draw[key] for draw in draws]) for key in ("loss", "loss_stderr"))

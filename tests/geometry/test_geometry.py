@@ -1,14 +1,12 @@
-"""Mirror steps and minimisers against CVXPY."""
+"""Mirror steps against CVXPY."""
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from convex import RADIUS, constraints, solve
-from helpers import TARGET, changed, workload_of
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raydomd.evaluation import minimiser
 from raydomd.geometry.entropy import Entropy, SignedEntropy
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.sets import SETS
@@ -57,34 +55,3 @@ def test_entropy_neither_overflows_nor_gets_stuck_at_zero(dtype, size, radius, s
     towards_first = np.zeros_like(x)
     towards_first[:, 0] = -1000
     np.testing.assert_allclose(stepped(geometry, x, towards_first, 1.0)[:, 0], radius, rtol=1e-5)
-
-
-def minimised(loss, name, l2):
-    random = np.random.default_rng(3)
-    rows, labels = random.normal(size=(80, 4)), np.arange(80) % 3
-    rows[:, 0] += labels
-    experiment = changed(TARGET, data={}, loss={"name": loss, "l2": l2})
-    objective = workload_of(experiment, data=(rows, labels)).problem.objective(1)
-    w, truth = cp.Variable((4, 3)), np.eye(3)[labels]
-    scores = rows @ w
-    total = {
-        "squared": cp.sum_squares(scores - truth),
-        "logistic": cp.sum(cp.logistic(-cp.multiply(2 * truth - 1, scores))),
-        "softmax": cp.sum(cp.log_sum_exp(scores, axis=1)) - cp.sum(cp.multiply(truth, scores)),
-    }[loss]
-    best = solve(total / 80 + l2 / 2 * cp.sum_squares(w), constraints(name, w))
-    return minimiser.minimise(objective, SETS[name](RADIUS), np.zeros((4, 3))), best
-
-
-@pytest.mark.parametrize("name", SETS)
-@pytest.mark.parametrize("loss", ["squared", "logistic", "softmax"])
-@pytest.mark.parametrize("l2", [0.0, 0.05])
-def test_the_minimiser_and_its_certificate(loss, name, l2, monkeypatch):
-    if name == "none" and loss != "squared":
-        l2 += 1e-3
-    found, best = minimised(loss, name, l2)
-    assert found.value == pytest.approx(best, abs=1e-6)
-    assert found.gap < 1e-7
-    monkeypatch.setattr(minimiser, "MOST_ITERATIONS", 2)
-    hurried, _ = minimised(loss, name, l2)
-    assert hurried.value - hurried.gap <= best + 1e-7

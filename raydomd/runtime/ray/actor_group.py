@@ -20,7 +20,8 @@ from raydomd.engine.events import DriverRequest, Event
 from raydomd.experiment.own_code import modules_to_ship
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
-from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel
+from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel, redirect_to
+from raydomd.runtime.ray.output import Replay
 from raydomd.runtime.ray.transport import RayTransport
 from raydomd.storage.checkpoints import Checkpoint
 
@@ -48,6 +49,8 @@ class RayActorGroup(ActorGroup):
         self._actors: list[ActorHandle[Any]] = []
         self._running: list[Any] = []  # the coordinator's call, until it ends well
         self._channel: ActorHandle[MetricsChannel] | None = None
+        self._output: list[Any] = []  # the call that waits for what the actors print
+        self._replay = Replay()
         # Other nodes have no copy of a user's own modules.
         for module in modules_to_ship(self.workload.kinds):
             cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]
@@ -71,25 +74,33 @@ class RayActorGroup(ActorGroup):
     def stop(self) -> None:
         if not ray.is_initialized():
             return
-        for actor in self._actors:
-            ray.kill(actor)
-        # Killing is only a request; a call that fails shows that it was carried out.
-        deadline = time.monotonic() + 10
-        for actor in self._actors:
+        if self._channel is not None and self._output:
             with suppress(exceptions.RayError):
-                while time.monotonic() < deadline:
-                    ray.get(actor.ping.remote(), timeout=max(0.1, deadline - time.monotonic()))
+                for _ in range(2):  # one call may have been answered already
+                    self._channel.end_output.remote()
+                    self._take_output(timeout=2)
+        stop_actors(self._actors)
         self._actors.clear()
+
+    def _take_output(self, timeout: float | None = None) -> None:
+        assert self._channel
+        self._replay(ray.get(self._output.pop(), timeout=timeout))
+        self._output.append(self._channel.output.remote())
+
+    def _cpus_each(self, actors: int) -> float:
+        asked = self.workload.experiment.runtime.cpus_per_actor
+        return _fair_share(actors, self.most_cpus) if asked == "auto" else asked
+
+    def _home(self) -> str | None:
+        return str(Path.home()) if session.is_private() else None
 
     def _spawn(self, kind: type, *arguments: Any, **options: Any) -> Any:
         self._actors.append(_remote(kind).options(**options).remote(*arguments))
         return self._actors[-1]
 
     def _start_actors(self) -> Handles:
-        runtime, count = self.workload.experiment.runtime, self.plan.actors
-        asked = runtime.cpus_per_actor
-        cpus = _fair_share(count, self.most_cpus) if asked == "auto" else asked
-        home = str(Path.home()) if session.is_private() else None
+        count, home = self.plan.actors, self._home()
+        cpus = self._cpus_each(count)
         learners = [
             self._spawn(
                 LearnerActor,
@@ -105,21 +116,24 @@ class RayActorGroup(ActorGroup):
         helper = {"num_cpus": 0, "scheduling_strategy": here}
         observer = self._spawn(ObserverActor, self.transport, 1, home, **helper)
         self._host = self._spawn(CoordinatorActor, self.transport, 1, home, **helper)
-        self._channel = self._spawn(MetricsChannel, **helper)
-        self._await_places(cpus, runtime.wait_seconds)
+        self._channel = channel = self._spawn(MetricsChannel, **helper)
+        self._await_places(count, cpus)
+        self._output = [channel.output.remote()]
+        speakers = [*learners, observer, self._host]
+        self._wait([actor.__ray_call__.remote(redirect_to, channel) for actor in speakers])
         return learners, observer
 
-    def _await_places(self, cpus: float, patience: float) -> None:
+    def _await_places(self, count: int, cpus: float) -> None:
         """Ray would wait for ever for actors that do not fit. Each arrival restarts the clock."""
         waiting: list[Any] = [actor.ping.remote() for actor in self._actors]
-        nodes = session.node_resources()
+        nodes, patience = session.node_resources(), self.workload.experiment.runtime.wait_seconds
         total = sum(node.get("CPU", 0) for node in nodes)
         need = (
-            f"the learner actors need {self.plan.actors:,} × {cpus:g} CPUs, each on one node, and "
+            f"the learner actors need {count:,} × {cpus:g} CPUs, each on one node, and "
             f"the cluster has {total:g} in all"
         )
         # A private Ray that has the CPUs is merely slow, which needs no notice.
-        told = session.is_private() and self.plan.actors * cpus <= total
+        told = session.is_private() and count * cpus <= total
         since = time.monotonic()
         while waiting:
             ready, waiting = ray.wait(waiting, num_returns=len(waiting), timeout=POLL_SECONDS)
@@ -152,15 +166,29 @@ class RayActorGroup(ActorGroup):
         """The calls' results. A failure of the coordinator, or a signal, ends the wait."""
         for call in calls:
             while True:
-                ready, _ = ray.wait([call, *self._running], timeout=POLL_SECONDS)
+                ready, _ = ray.wait([*self._output, call, *self._running], timeout=POLL_SECONDS)
                 if call in ready:
                     break
-                if ready:
+                if ready and ready == self._output:
+                    self._take_output()
+                elif ready:
                     ray.get(self._running.pop())
                 if self.interrupts.requested:
                     self.request(DriverRequest.STOP)
                     self.interrupts.check()
         return ray.get(calls)
+
+
+def stop_actors(actors: list[ActorHandle[Any]]) -> None:
+    for actor in actors:
+        ray.kill(actor)
+    # Killing is only a request; a call that fails shows that it was carried out.
+    deadline = time.monotonic() + 10
+    for actor in actors:
+        with suppress(exceptions.RayError):
+            while time.monotonic() < deadline:
+                answer: Any = actor.ping.remote()
+                ray.get(answer, timeout=max(0.1, deadline - time.monotonic()))
 
 
 def _fair_share(actors: int, most: float) -> float:

@@ -1,4 +1,4 @@
-"""The two actors that exist only on Ray: the metrics channel and the coordinator's host."""
+"""The actors that exist only on Ray: the metrics channel and the coordinator's host."""
 
 import asyncio
 from contextlib import suppress
@@ -10,6 +10,7 @@ from ray.actor import ActorHandle
 from raydomd.engine.actors import Actor
 from raydomd.engine.coordinator import Coordinator
 from raydomd.engine.events import DriverRequest, Event
+from raydomd.runtime.ray.output import Output, redirect
 
 CHANNEL_CAPACITY = 4
 
@@ -20,6 +21,8 @@ class MetricsChannel:
     def __init__(self) -> None:
         self._queue: asyncio.Queue[Event | None] = asyncio.Queue(CHANNEL_CAPACITY)
         self._request = DriverRequest.GO_ON
+        self._output: list[Output] = []
+        self._has_output = asyncio.Event()
 
     async def put(self, event: Event | None) -> DriverRequest:
         await self._queue.put(event)
@@ -32,8 +35,30 @@ class MetricsChannel:
     async def request(self, request: DriverRequest) -> None:
         self._request = max(self._request, request)
 
+    async def say(self, output: Output) -> None:
+        """Beside the queue, or a full one would stop the actor that the driver is waiting for."""
+        self._output.append(output)
+        self._has_output.set()
+
+    async def output(self) -> list[Output]:
+        await self._has_output.wait()
+        self._has_output.clear()
+        said, self._output = self._output, []
+        return said
+
+    async def end_output(self) -> None:
+        self._has_output.set()
+
     async def ping(self) -> None:
         pass
+
+
+def redirect_to(_: Actor, channel: "ActorHandle[MetricsChannel]") -> None:
+    def send(output: Output) -> None:
+        sent: Any = channel.say.remote(output)
+        ray.get(sent)  # so that it arrives before whatever this actor does next
+
+    redirect(send)
 
 
 class CoordinatorActor(Actor):

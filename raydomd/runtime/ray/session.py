@@ -15,6 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from urllib.parse import urlsplit
 
+from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.planning.plan import Capacity
 from raydomd.runtime.interrupts import handlers_restored
@@ -79,8 +80,8 @@ def _joined(address: str) -> Iterator[None]:
             socket.create_connection((where.hostname, where.port or 0), timeout=10).close()
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Ray answers at {address} ({error}). Give --address or RAY_ADDRESS the head's "
-            "HOST:PORT, or leave both out to use a private Ray."
+            f"No Ray answers at {address} ({error}). Give {spelling.option('address')} or "
+            "RAY_ADDRESS the head's HOST:PORT, or leave both out to use a private Ray."
         ) from None
     with _initialised({}, address=address):
         yield

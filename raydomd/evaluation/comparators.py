@@ -1,0 +1,82 @@
+"""The decisions that regret compares with. They depend on the losses and the set alone."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.geometry.sets import FeasibleSet
+from raydomd.problems.problem import Problem
+from raydomd.solver.minimise import Minima, minimise
+
+WINDOW_ELEMENTS = 1 << 18
+LONGEST_WINDOW = 1024
+
+# Each round's own minimiser by a range of rounds, and the best fixed decision by its last round.
+Solved: TypeAlias = dict[range | int, Minima]
+
+
+def window_length(problem: Problem) -> int:
+    """How many rounds are solved at once."""
+    features, outputs = problem.features, problem.outputs
+    elements = problem.learners * problem.batch * (features + outputs) + features**2 * outputs // 8
+    return max(1, min(LONGEST_WINDOW, WINDOW_ELEMENTS // max(elements, 1)))
+
+
+class Comparators:
+    """Rounds are solved a window at a time, each starting from the last of the window before.
+
+    Windows are cut by sizes alone, so neither the stretches nor a resume change a minimiser.
+    """
+
+    def __init__(
+        self, problem: Problem, feasible: FeasibleSet, last_round: int, shared: Solved | None
+    ) -> None:
+        """`shared` is what runs on the same losses have found. Without it, nothing is kept."""
+        self.problem, self.feasible, self.last_round = problem, feasible, last_round
+        self._shared, self._length = shared, window_length(problem)
+        self._latest: Solved = {}
+        self._new: Solved = {}
+
+    def dynamic(self, rounds: range, start: Array) -> Minima:
+        """The minimisers of these rounds. `start` is brought up to date for the rounds after."""
+        pieces, t = [], rounds.start
+        while t < rounds.stop:
+            first = t - (t - 1) % self._length
+            window = range(first, min(first + self._length, self.last_round + 1))
+            found = self._known(window)
+            if found is None:
+                starts = np.repeat(start[None], len(window), axis=0)
+                objective = self.problem.objective(window)
+                found = self._kept(
+                    window, minimise(objective, self.feasible, starts, self.problem.l1)
+                )
+            self._latest = {window: found}
+            wanted = slice(t - first, rounds.stop - first)
+            pieces.append([values[wanted] for values in vars(found).values()])
+            t = first + self._length
+            if t <= rounds.stop:
+                start[...] = found.weights[-1]
+        return Minima(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def static(self, t: int, start: Array) -> Minima | None:
+        """The best fixed decision for rounds 1 to t, if the problem can give their mean loss."""
+        found = self._known(t)
+        if found is None and (history := self.problem.history(t)):
+            found = self._kept(t, minimise(history, self.feasible, start[None], self.problem.l1))
+        if found:
+            start[...] = found.weights[0]
+        return found
+
+    def take_new(self) -> Solved:
+        """What has been solved since the last call, for sharing."""
+        new, self._new = self._new, {}
+        return new
+
+    def _known(self, key: range | int) -> Minima | None:
+        return self._latest.get(key) or (self._shared or {}).get(key)
+
+    def _kept(self, key: range | int, found: Minima) -> Minima:
+        if self._shared is not None:
+            self._new[key] = found
+        return found

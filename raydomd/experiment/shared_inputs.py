@@ -1,0 +1,47 @@
+"""What the members of a study need only once: the rows of a file, and each round's minimiser."""
+
+import json
+import threading
+
+from raydomd.data.rows import Rows
+from raydomd.data.settings import DataSettings
+from raydomd.data.sources import load_rows
+from raydomd.evaluation.comparators import Solved
+from raydomd.experiment.workload import Workload
+
+MOST_SOLVED_BYTES = 256 << 20
+
+
+class SharedInputs:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._rows: dict[str, tuple[DataSettings, tuple[Rows, Rows | None]]] = {}
+        self._solved: dict[str, Solved] = {}
+        self._room = MOST_SOLVED_BYTES
+
+    def read(self, settings: DataSettings) -> tuple[Rows, Rows | None]:
+        """Like `load_rows`. Only the last file is kept."""
+        with self._lock:
+            key = settings.model_dump_json()
+            if key not in self._rows:
+                self._rows = {}
+                rows = load_rows(settings)
+                filled = settings.model_copy(deep=True)
+                self._rows = dict.fromkeys([key, filled.model_dump_json()], (filled, rows))
+            filled, rows = self._rows[key]
+        for name in ("path", "labels_path", "format"):
+            setattr(settings, name, getattr(filled, name))
+        return rows
+
+    def solved(self, workload: Workload) -> Solved | None:
+        """The minimisers found so far for this workload's losses, if there is room to keep them."""
+        experiment, problem = workload.experiment, workload.problem
+        tables = {"data", "loss", "geometry", "dtype", "rounds", "module_path"}
+        seed = experiment.seed if experiment.data.depends_on_seed else None
+        losses = experiment.model_dump(mode="json", include=tables)
+        key = json.dumps([losses, seed, problem.learners, workload.learning.names])
+        size = 8 * experiment.rounds * (problem.features * problem.outputs + 2)
+        with self._lock:
+            if key not in self._solved and size <= self._room:
+                self._solved[key], self._room = {}, self._room - size
+            return self._solved.get(key)

@@ -1,0 +1,45 @@
+"""The comparison table in IPython. It stays an Arrow table, which cannot show itself."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+from weakref import WeakSet
+
+import pyarrow as pa
+
+from raydomd.report.summary import SCHEMA, as_text
+from raydomd.report.templates import TEMPLATES
+from raydomd.report.terminal import plain_console, print_table
+
+_taught: WeakSet[Any] = WeakSet()
+
+
+def as_html(summary: pa.Table, sentence: str = "") -> str:
+    return TEMPLATES.get_template("notebook.html.jinja").render(
+        cells=as_text(summary), sentence=sentence
+    )
+
+
+def show_summaries_as_tables() -> None:
+    """Other Arrow tables show as they did."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is None or shell in _taught:
+        return
+    _taught.add(shell)
+    formatters = shell.display_formatter.formatters
+    _prefer(formatters["text/html"], as_html, lambda _: None)
+    _prefer(formatters["text/plain"], _as_plain, lambda table, out, _: out.text(repr(table)))
+
+
+def _prefer(formatter: Any, ours: Callable[..., Any], usual: Callable[..., Any]) -> None:
+    def show(table: pa.Table, *arguments: Any) -> Any:
+        return (ours if table.schema.equals(SCHEMA) else before or usual)(table, *arguments)
+
+    before = formatter.for_type(pa.Table, show)
+
+
+def _as_plain(summary: pa.Table, out: Any, _: bool) -> None:
+    console = plain_console()
+    with console.capture() as captured:
+        print_table(console, as_text(summary))
+    out.text(captured.get())

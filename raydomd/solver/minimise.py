@@ -1,0 +1,108 @@
+"""The true minimisers of a stack of losses. Each method takes over what the last one left."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.geometry.sets import Ball, Everywhere, FeasibleSet
+from raydomd.problems.problem import Objective
+from raydomd.solver.descent import Method, Outcome, descend
+from raydomd.solver.effort import USUAL_GRADIENT_ITERATIONS, Effort
+from raydomd.solver.newton import Newton
+from raydomd.solver.point import GAP_TOLERANCE, Program
+from raydomd.solver.proximal_gradient import ProximalGradient
+
+MOST_ITERATIONS = 3000
+MOST_NEWTON_ITERATIONS = 150
+NEWTON_BUDGET = 20_000  # in gradient iterations
+KINK_WIDTHS = (1e-1, 1e-2, 1e-3, 1e-4)
+
+
+@dataclass(frozen=True)
+class Minima:
+    weights: Array  # [rounds, features, outputs]
+    values: Array
+    gaps: Array  # each value is at most this far above the true minimum
+
+
+def newton_applies(feasible: FeasibleSet, l1: float) -> bool:
+    return not l1 and isinstance(feasible, Ball | Everywhere)
+
+
+@np.errstate(all="ignore")
+def minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: float = 0) -> Minima:
+    """The least of each loss plus l1·‖w‖₁ over the set. `starts` has a guess for each."""
+    program = Program(objective.for_solving(), feasible, l1)
+    weights = _better_start(program, starts)
+    # A kink is rounded off from below, ever more finely. Each minimum bounds the true one.
+    floor = np.full(len(starts), -np.inf)
+    for width in KINK_WIDTHS:
+        rounded = program.objective.rounded(width)
+        found = _smooth(replace(program, objective=rounded or program.objective), weights)
+        if rounded is None:
+            return Minima(found.weights, found.values, found.gaps)
+        weights, floor = found.weights, np.maximum(floor, found.values - found.gaps)
+    values = program.at(weights).values[:, 0].sum(axis=1)
+    return Minima(weights, values, np.maximum(values - floor, 0))
+
+
+def _better_start(program: Program, guesses: Array) -> Array:
+    """Another round's minimiser may be far worse than none."""
+    guessed, plain = (program.at(program.feasible.project(guesses * keep)) for keep in (1.0, 0.0))
+    return np.where(guessed.values <= plain.values, guessed.weights, plain.weights)
+
+
+def _smooth(program: Program, starts: Array) -> Outcome:
+    count, features, outputs = starts.shape
+    objective, feasible = program.objective, program.feasible
+    unknown = np.full(count, np.inf)
+    best = Outcome(starts.copy(), unknown, unknown.copy(), np.zeros(count, bool))
+    if not program.l1 and (objective.convexity or isinstance(feasible, Everywhere)):
+        _try_formula(program, best)
+
+    effort = Effort(objective.examples, features, outputs, objective.parts, objective.quadratic)
+    patience = effort.patience
+    if not newton_applies(feasible, 0):  # then it helps only if the minimiser is inside the set
+        patience = max(patience, 2 * USUAL_GRADIENT_ITERATIONS)
+    affordable = int(min(MOST_NEWTON_ITERATIONS, NEWTON_BUDGET / effort.newton_ratio))
+    if not program.l1 and affordable >= min(MOST_NEWTON_ITERATIONS, effort.newton_iterations):
+        if patience:
+            _improve(program, best, ProximalGradient, int(min(patience, MOST_ITERATIONS)))
+        _improve(program, best, Newton, affordable)
+        if patience >= MOST_ITERATIONS:
+            return best
+    _improve(program, best, ProximalGradient, MOST_ITERATIONS)
+    return best
+
+
+def _try_formula(program: Program, best: Outcome) -> None:
+    if free := program.objective.free_minimiser():
+        weights, gaps = free
+        inside = (program.feasible.project(weights.copy()) == weights).all(axis=(1, 2))
+        values = program.at(weights).values[:, 0].sum(axis=1)
+        is_near = gaps <= GAP_TOLERANCE * np.abs(values) + 1e-14
+        _keep(best, np.arange(len(gaps)), Outcome(weights, values, gaps, is_near), inside)
+
+
+def _improve(program: Program, best: Outcome, method: type[Method], iterations: int) -> None:
+    left = np.flatnonzero(~best.settled)
+    if not len(left):
+        return
+    if len(left) < len(best.settled):
+        program = program.take(left)
+    if method is Newton and not newton_applies(program.feasible, 0):
+        around = Ball(program.feasible.reach(best.weights.shape[1], 1))
+        free = descend(replace(program, feasible=around), best.weights[left], method, iterations)
+        found = descend(program, program.feasible.project(free.weights), ProximalGradient, 0)
+    else:
+        found = descend(program, best.weights[left], method, iterations)
+    # Both lower bounds hold, so the better one serves the better point.
+    floor = np.fmax(found.values - found.gaps, best.values[left] - best.gaps[left])
+    found.gaps[:] = np.fmin(found.gaps, np.maximum(found.values - floor, 0) + 1e-15 * abs(floor))
+    _keep(best, left, found, found.settled | ~(found.values > best.values[left]))
+
+
+def _keep(best: Outcome, rounds: Array, found: Outcome, kept: Array) -> None:
+    for name, values in vars(best).items():
+        values[rounds[kept]] = getattr(found, name)[kept]

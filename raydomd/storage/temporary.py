@@ -1,0 +1,26 @@
+"""Folders for runs that were given none. Each lasts as long as any result that reads it."""
+
+import atexit
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+
+_living: "weakref.WeakValueDictionary[Path, TemporaryFolder]" = weakref.WeakValueDictionary()
+
+
+class TemporaryFolder:
+    def __init__(self) -> None:
+        home = Path(tempfile.mkdtemp(prefix="raydomd-")).resolve()
+        self.path = home / "run"
+        weakref.finalize(self, shutil.rmtree, home, ignore_errors=True)
+        _living[self.path] = self
+
+    def keep_until_exit(self) -> None:
+        """For a run that has no result to hold it, since it failed or was stopped."""
+        atexit.register(id, self)
+
+
+def owner_of(path: Path) -> TemporaryFolder | None:
+    """What must be held for this path to stay, if it is temporary."""
+    return next(filter(None, map(_living.get, [path, *path.parents])), None)
