@@ -1,5 +1,6 @@
 """Timing a run from outside, and watching its memory."""
 
+import compileall
 import os
 import platform
 import subprocess
@@ -130,9 +131,10 @@ def released(folder):
     archive = subprocess.check_output(["git", "archive", RELEASE, "raydomd"], cwd=root)
     (folder / "released").mkdir(exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder / "released"], input=archive, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "released"], check=True)
+    compileall.compile_dir(folder / "released", quiet=1)
     return os.environ | {"PYTHONPATH": str(folder / "released")}
 
 
 def print_machine():
+    compileall.compile_dir(Path(raydomd.__file__).parent, quiet=1)  # as installing it would
     print(f"{psutil.cpu_count()} CPUs ({platform.machine()}), Python {platform.python_version()}")

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that --help answers at once."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -173,4 +174,9 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     sys.stdout, sys.stderr = forgiving(sys.stdout), forgiving(sys.stderr)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="raydomd")
+    # Loading the libraries makes many objects, among which the collector would seek in vain.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="raydomd")
+    finally:
+        gc.freeze()  # nor need it go through them at the exit

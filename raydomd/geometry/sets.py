@@ -47,8 +47,11 @@ class Everywhere(FeasibleSet):
 
 class Ball(FeasibleSet):
     def project(self, points: Array) -> Array:
-        squares = np.einsum("...ij,...ij->...j", points, points)
-        if not np.maximum.reduce(squares, None) <= self.radius * self.radius:
+        if points.shape[-1] == 1:  # einsum is slow to start, and vecdot slow across strides
+            squares = np.vecdot(points.mT, points.mT)
+        else:
+            squares = np.einsum("...ij,...ij->...j", points, points)
+        if not squares.flat[squares.argmax()] <= self.radius * self.radius:
             norms = np.sqrt(squares)
             if (overflowed := np.isinf(norms)).any():
                 norms = np.where(overflowed, np.hypot.reduce(points, axis=-2), norms)

@@ -65,7 +65,7 @@ class Logistic(Loss):
         return np.asarray(np.log(1 + _exp_of_negative(np.abs(margins))) - np.minimum(margins, 0))
 
     def slope(self, scores: Array, targets: Array) -> Array:
-        return np.asarray(-targets / (1 + np.exp(np.minimum(scores * targets, 80))))
+        return np.asarray(targets / (-1.0 - np.exp(np.minimum(scores * targets, 80.0))))
 
     def bend(self, scores: Array, targets: Array) -> Array:
         odds = _exp_of_negative(np.abs(scores))

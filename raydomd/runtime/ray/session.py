@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 from urllib.parse import urlsplit
 
 from raydomd.base import spelling
@@ -23,6 +24,7 @@ from raydomd.runtime.machine import local_capacity
 
 # Unix sockets under Ray's folder must keep their paths within about 100 bytes.
 LONGEST_TEMPORARY_ROOT = 20
+UNUSED_SERVERS = ("start_monitor", "start_api_server", "start_log_monitor")
 
 _private = False
 
@@ -141,7 +143,7 @@ def _initialised(environment: Mapping[str, str], **options: object) -> Iterator[
             stack.enter_context(_ray_settings(ray, loopback=bool(environment)))
             stack.callback(ray.shutdown)
             try:
-                with _environment(environment), handlers_restored():
+                with _environment(environment), handlers_restored(), _lean_head(ray):
                     _reread_environment(ray)
                     ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)  # type: ignore[arg-type]
             except (ConnectionError, ray.exceptions.AuthenticationError) as error:
@@ -154,6 +156,26 @@ def _initialised(environment: Mapping[str, str], **options: object) -> Iterator[
                     f"Ray did not start: {' '.join(str(error).split())} "
                     "runtime.actors = 0 runs without Ray."
                 ) from error
+        if environment:  # the janitor ends what is left, so there is no need to wait for it
+            node: Any = ray._private.worker._global_node
+            end_all = node.kill_all_processes
+            node.kill_all_processes = lambda **how: end_all(**how | {"allow_graceful": False})
+        yield
+
+
+@contextmanager
+def _lean_head(ray: ModuleType) -> Iterator[None]:
+    """Leave out the servers that a private Ray has no use for. They take half of its start."""
+    stand_ins: list[tuple[Any, str, object]] = [
+        (ray._private.node.Node, name, None) for name in UNUSED_SERVERS
+    ]
+    # Its agent then starts as it does in an install without the dashboard.
+    stand_ins.append((ray._private.utils, "get_dashboard_dependency_error", ImportError()))
+    with ExitStack() as stack:
+        for owner, name, result in stand_ins:
+            if name in vars(owner):
+                stack.callback(setattr, owner, name, vars(owner)[name])
+                setattr(owner, name, lambda *_, result=result, **__: result)
         yield
 
 
