@@ -59,7 +59,8 @@ class ConfiguredAlgorithm:
     step: float
     schedule: StepSchedule = "constant"
 
-    def step_at(self, t: int) -> float:
+    def slowing(self, t: int) -> float:
+        """What round t's step is `step` divided by."""
         if self.schedule == "constant":
-            return self.step
-        return self.step / (t if self.schedule == "inverse" else math.sqrt(t))
+            return 1.0
+        return t if self.schedule == "inverse" else math.sqrt(t)

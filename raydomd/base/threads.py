@@ -53,8 +53,6 @@ def cut(count: int, step: int) -> list[slice]:
 
 def in_chunks(work: Callable[[slice], T], count: int, item_size: int) -> list[T]:
     """Call `work` on chunks of `count` items, each item having `item_size` elements."""
-    if 0 < count * item_size <= CHUNK_ELEMENTS:
-        return [work(slice(0, count))]
     chunks = cut(count, CHUNK_ELEMENTS // max(1, item_size))
     if len(chunks) < FEWEST_CHUNKS_TO_SHARE:
         return [work(chunk) for chunk in chunks]

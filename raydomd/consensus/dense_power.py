@@ -15,18 +15,18 @@ class DensePower:
         self._powers: dict[int, Array] = {}
 
     def apply(self, values: Array, steps: int) -> None:
-        """Overwrite `values` [n, width] with Wᴷ values."""
+        """Overwrite each V of `values` [stack, n, width] with Wᴷ V."""
         power = self._powers.get(steps)
         if power is None:
             power = self._power(steps)
-        if values.shape[1] <= FEWEST_COLUMNS:
-            values[...] = power.dot(values)
+        if values.shape[2] <= FEWEST_COLUMNS:
+            values[...] = power @ values
             return
 
         def mix(columns: slice) -> None:
-            values[:, columns] = power @ values[:, columns]
+            values[..., columns] = power @ values[..., columns]
 
-        in_threads(mix, cut(values.shape[1], max(FEWEST_COLUMNS, CHUNK_ELEMENTS // len(values))))
+        in_threads(mix, cut(values.shape[2], max(FEWEST_COLUMNS, CHUNK_ELEMENTS // len(power))))
 
     def _power(self, steps: int) -> Array:
         """Each power is built afresh, so that it does not depend on which came before."""

@@ -40,15 +40,17 @@ class FusedMixer(Mixer):
             choices[sizes] = choose(topology, *sizes)
         choice = choices[sizes]
         if choice.way == "low-rank":
-            yield from mix_low_rank(topology.modes, choice.rank, self.layout, values, steps)
+            for own in self._each(values):
+                yield from mix_low_rank(topology.modes, choice.rank, self.layout, own, steps)
             return
         power = self._power(topology, choice.way, values.dtype)
         if self.layout.blocks == 1:
-            power.apply(values, steps)
+            power.apply(self._each(values), steps)
             return
         per_block = max(32, SLAB_BYTES // (topology.learners * values.itemsize) // 32 * 32)
-        for slab in cut(values.shape[1], per_block * self.layout.blocks):
-            yield from self._mix_by_columns(power, values[:, slab], steps)
+        for own in self._each(values):
+            for slab in cut(values.shape[1], per_block * self.layout.blocks):
+                yield from self._mix_by_columns(power, own[:, slab], steps)
 
     def _mix_by_columns(self, power: Power, slab: Array, steps: int) -> Communication[None]:
         """Trade rows for columns, so that each block mixes some columns of all learners."""
@@ -61,7 +63,7 @@ class FusedMixer(Mixer):
             inbox[me] = shares[me]
             columns = np.concatenate([inbox.pop(block) for block in range(layout.blocks)])
             columns = np.ascontiguousarray(columns)
-            power.apply(columns, steps)
+            power.apply(columns[None], steps)
             mixed = {block: columns[layout.rows(block)] for block in range(layout.blocks)}
             shares[me][...] = mixed.pop(me)
         inbox = yield Send(mixed)

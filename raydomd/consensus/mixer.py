@@ -13,7 +13,13 @@ class Mixer(ABC):
 
     @abstractmethod
     def mix(self, topology: Topology, values: Array, steps: int) -> Communication[None]:
-        """Overwrite this block's rows of V, as [learners, width], with those of Wᴷ V."""
+        """Overwrite this block's rows of V, as [learners, width], with those of Wᴷ V.
+
+        `values` may hold the rows of several V, one after another.
+        """
+
+    def _each(self, values: Array) -> Array:
+        return values.reshape(-1, len(self.layout.learners), values.shape[1])
 
     @abstractmethod
     def forget(self, key: int) -> None:

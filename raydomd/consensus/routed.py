@@ -54,14 +54,15 @@ class RoutedMixer(Mixer):
     def mix(self, topology: Topology, values: Array, steps: int) -> Communication[None]:
         routes = self.routes(topology)
         weights = routes.weights.astype(values.dtype, copy=False)
-        if len(values) == 1 and weights.nnz == weights.shape[1]:
+        if weights.shape[0] == 1 and weights.nnz == weights.shape[1]:
             weights = (
                 weights.toarray()
             )  # a full row, on which SciPy's checks cost more than the sum
-        current = values
-        for _ in range(steps):
-            current = weights @ (yield from routes.hear(current))
-        values[...] = current
+        for own in self._each(values):
+            current = own
+            for _ in range(steps):
+                current = weights @ (yield from routes.hear(current))
+            own[...] = current
 
     def forget(self, key: int) -> None:
         self._routes.pop(key, None)

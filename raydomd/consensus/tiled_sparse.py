@@ -29,7 +29,11 @@ class TiledSparse:
         self.entries, self.topology = int(weights.nnz), topology
 
     def apply(self, values: Array, steps: int) -> None:
-        """Overwrite C-contiguous `values` [n, width] with Wᴷ values."""
+        """Overwrite each V of C-contiguous `values` [stack, n, width] with Wᴷ V."""
+        for own in values:
+            self._apply(own, steps)
+
+    def _apply(self, values: Array, steps: int) -> None:
         n, width = values.shape
         tiles = -(-width // self.lanes)
         if n > MOST_ROWS_PER_THREAD or (tiles < thread_count() and self.entries > 1 << 16):

@@ -14,11 +14,14 @@ from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
 from raydomd.consensus.mean import network_means
 from raydomd.consensus.routed import RoutedMixer
+from raydomd.engine.cohort import Cohort
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
 from raydomd.network.topology import Topology
 from raydomd.problems.problem import Problem
+
+MOST_STACKED = 32
 
 
 class RoundCost(NamedTuple):
@@ -42,12 +45,15 @@ class Block:
             algorithm.rule.start(np.tile(first.astype(simulation.dtype), copies))
             for algorithm in simulation.algorithms
         ]
+        self._state: State = {}  # of the cohort that is playing
         self.in_flight: list[State] = [{} for _ in self.states]
         # Small rounds are read together, since an array operation then costs more than its work.
         largest = int(np.diff(simulation.bounds).max()) * (
             problem.elements_per_learner + first.size
         )
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
+        most = 1 if simulation.faults else min(MOST_STACKED, self._rounds_at_once)
+        self._cohorts = Cohort.of(simulation.algorithms, most, len(self.layout.learners))
 
     def saved(self) -> dict[str, State]:
         """All that a checkpoint must hold, by owner."""
@@ -70,12 +76,12 @@ class Block:
             problem = self.problem
             if self._rounds_at_once > 1:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
-            for which, seen in enumerate(watched):
-                own = totals[some, which]
-                played = yield from self._play_together(
-                    problem, orders[some], which, is_watched[some], own
+            for cohort in self._cohorts:
+                totals[some, cohort.members], played = yield from self._play_together(
+                    problem, orders[some], cohort, is_watched[some]
                 )
-                seen.append(played)
+                for member, weights_played in zip(cohort.members, played, strict=True):
+                    watched[member].append(weights_played)
         weights = [np.concatenate(each) if len(each) > 1 else each[0] for each in watched]
         return Readings(
             totals.view(TOTALS)[..., 0],
@@ -94,34 +100,59 @@ class Block:
         return mask
 
     def _play_together(
-        self, problem: Problem, orders: list[RoundOrder], which: int, watched: Array, totals: Array
-    ) -> Communication[Array]:
-        """One algorithm's rounds, whose decisions are read in one go. Returns the watched ones.
+        self, problem: Problem, orders: list[RoundOrder], cohort: Cohort, watched: Array
+    ) -> Communication[tuple[Array, list[Array]]]:
+        """Rounds whose decisions are read in one go. Returns the totals and the watched weights.
 
         They are read just before the last round, so that a single round needs no copy of them.
         """
-        earlier, costs = [], []
+        totals = np.empty((len(orders), len(cohort.members), TOTALS.itemsize // 8))
+        self._state, earlier, costs = cohort.take(self.states), [], []
         for order in orders[:-1]:
-            earlier.append(self.states[which]["x"].copy())
-            costs.append((yield from self._round(problem, order, which)))
-        started, x = time.perf_counter(), self.states[which]["x"]
-        x = np.array([*earlier, x]) if earlier else x[None]
-        simulation, rounds = self.simulation, range(orders[0].t, orders[-1].t + 1)
-        means = None if simulation.watches_all else (yield from network_means(x, self.layout))
-        learners, geometry = self.layout.learners, simulation.geometry
-        totals[:, :3] = read_learners(problem, geometry, rounds, learners, x, means).T
-        weights, reading = geometry.weights(x[watched]), time.perf_counter() - started
-        del x  # the round may want to free it
-        totals[:, 3:] = [*costs, (yield from self._round(problem, orders[-1], which))]
-        totals[:, -1] += reading / len(orders)
+            earlier.append(self._state["x"].copy())
+            costs.append((yield from self._round(problem, order, cohort)))
+        started, rounds = time.perf_counter(), range(orders[0].t, orders[-1].t + 1)
+        weights = yield from self._read(problem, rounds, cohort, earlier, watched, totals)
+        reading = (time.perf_counter() - started) / len(orders)
+        costs.append((yield from self._round(problem, orders[-1], cohort)))
+        cohort.put_back(self._state, self.states)
+        self._state = {}
+        totals[..., 3:] = np.array(costs)[:, None]
+        totals[..., -1] = (totals[..., -1] + reading) / len(cohort.members)
+        return totals, weights
+
+    def _read(
+        self,
+        problem: Problem,
+        rounds: range,
+        cohort: Cohort,
+        earlier: list[Array],
+        watched: Array,
+        totals: Array,
+    ) -> Communication[list[Array]]:
+        simulation, learners, weights = self.simulation, self.layout.learners, []
+        stack = np.array([*earlier, self._state["x"]]) if earlier else self._state["x"][None]
+        for place, x in enumerate(cohort.split(stack, axis=1)):
+            means = None if simulation.watches_all else (yield from network_means(x, self.layout))
+            sums = read_learners(problem, simulation.geometry, rounds, learners, x, means)
+            totals[:, place, :3] = sums.T
+            weights.append(simulation.geometry.weights(x[watched]))
         return weights
 
-    def _round(self, problem: Problem, order: RoundOrder, which: int) -> Communication[RoundCost]:
-        """One algorithm's round."""
-        started, simulation, t = time.perf_counter(), self.simulation, order.t
-        algorithm, topology = simulation.algorithms[which], self.topologies[order.topology]
-        learners, state = self.layout.learners, self.states[which]
-        local = Local(t, algorithm.step_at(t), learners, problem, simulation.geometry)
+    def _round(
+        self, problem: Problem, order: RoundOrder, cohort: Cohort
+    ) -> Communication[RoundCost]:
+        started, simulation, t, which = (
+            time.perf_counter(),
+            self.simulation,
+            order.t,
+            cohort.members[0],
+        )
+        algorithm, topology = cohort.first, self.topologies[order.topology]
+        learners, state = self.layout.learners, self._state
+        local = Local(
+            t, cohort.step_at(t, simulation.dtype), learners, problem, simulation.geometry
+        )
         net = Net(order.steps[which], topology.contraction, simulation.faults.compression)
         network = RoundNetwork(self.mixer, topology, simulation, t, self.in_flight[which])
 
@@ -135,7 +166,7 @@ class Block:
             while True:
                 request = script.send((yield from network.serve(request)))
         except StopIteration as end:
-            state = self.states[which] = end.value
+            state = self._state = end.value
         for name in state if frozen else ():
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)

@@ -66,7 +66,7 @@ class Coordinator:
         orders, added, added_bytes = [], [], 0
         for t in rounds:
             topology = self.schedule.at(t)
-            steps = tuple(each.rule.steps(t, topology.contraction) for each in algorithms)
+            steps = tuple([each.rule.steps(t, topology.contraction) for each in algorithms])
             orders.append(RoundOrder(t, topology.key, topology.sigma2, steps))
             if topology.key not in self._sent:
                 self._sent.add(topology.key)

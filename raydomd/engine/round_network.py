@@ -30,11 +30,12 @@ class RoundNetwork:
 
     def serve(self, request: Mix | Average) -> Communication[Array]:
         layout, faults = self.mixer.layout, self.simulation.faults
+        count = len(layout.learners)  # a cohort has so many rows for each of its members
         if isinstance(request, Average):
             values = request.values
-            [mean] = yield from network_means(values[None], layout)
-            self._count(2 * len(values), values[:1].nbytes)
-            return np.broadcast_to(mean, values.shape).astype(values.dtype, order="C")
+            means = yield from network_means(values.reshape(-1, count, *values.shape[1:]), layout)
+            self._count(2 * count, values[:1].nbytes)
+            return np.repeat(means.astype(values.dtype), count, axis=0)
 
         values = np.array(request.values, order="C", copy=None if request.overwrite else True)
         flat, steps = values.reshape(len(values), -1), request.steps

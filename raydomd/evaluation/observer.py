@@ -20,6 +20,15 @@ from raydomd.problems.problem import Objective, Problem
 
 # A loss this many times the first one is past recovery, long before it would overflow.
 DIVERGED_RATIO = 1e12
+# What the observer remembers of each algorithm. The rest of its memory is of the losses alone.
+BY_ALGORITHM = (
+    "first_loss",
+    "diverged_in",
+    "regret",
+    "total_loss",
+    "regret_bound",
+    "bound_distance",
+)
 
 Columns = dict[str, Array]  # each broadcasts to [rounds, algorithms]
 
@@ -27,7 +36,7 @@ Columns = dict[str, Array]  # each broadcasts to [rounds, algorithms]
 @dataclass(frozen=True)
 class Observed:
     table: pa.Table
-    diverged: dict[str, str]  # what to tell the user, by label
+    diverged_in: Array  # each algorithm's round, or 0
     is_over: bool  # because of that; the table then ends at the round that diverged
     solved: Solved  # for other runs on the same losses
 
@@ -44,7 +53,7 @@ class Observer:
         """`memory` is what `self.memory` held at a checkpoint, or empty before round 1."""
         self.settings, self.problem, self.held_out = settings, problem, held_out
         self.memory = {name: np.array(values) for name, values in memory.items()}
-        for name in ("first_loss", "diverged_in"):
+        for name in BY_ALGORITHM:
             self.memory.setdefault(name, np.zeros(len(settings.algorithms)))
         self.regret = Regret(settings, problem, self.memory, shared)
 
@@ -59,7 +68,7 @@ class Observer:
         labels = [algorithm.label for algorithm in self.settings.algorithms]
         return Observed(
             as_table(labels, columns, counts),
-            divergences(self.settings.algorithms, self.memory),
+            self.memory["diverged_in"].copy(),
             is_over,
             self.regret.comparators.take_new(),
         )
@@ -145,8 +154,8 @@ def _watched(blocks: list[Readings], rounds: int) -> list[Array]:
     return [each.reshape(rounds, -1, *each.shape[1:]) for each in watched]
 
 
-def divergences(algorithms: list[ConfiguredAlgorithm], memory: dict[str, Array]) -> dict[str, str]:
-    rounds = zip(algorithms, memory["diverged_in"], strict=True)
+def divergences(algorithms: list[ConfiguredAlgorithm], diverged_in: Array) -> dict[str, str]:
+    rounds = zip(algorithms, diverged_in, strict=True)
     return {each.label: divergence_message(each, int(t)) for each, t in rounds if t}
 
 

@@ -23,11 +23,9 @@ class Regret:
         memory: dict[str, Array],
         shared: Solved | None,
     ) -> None:
-        """It keeps its sums in `memory`, and adds those that are not there yet."""
+        """It keeps its sums in the observer's `memory`."""
         self.settings, self.memory, geometry = settings, memory, settings.geometry
         self.comparators = Comparators(problem, geometry.feasible, settings.rounds, shared)
-        for name in ("regret", "total_loss", "regret_bound", "bound_distance"):
-            memory.setdefault(name, np.zeros(len(settings.algorithms)))
         start = geometry.weights(geometry.start(problem.features, problem.outputs))
         memory.setdefault("path_length", np.zeros(1))
         memory.setdefault("minimiser", np.array(start, float))

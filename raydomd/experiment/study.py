@@ -4,12 +4,14 @@ import copy
 import difflib
 import itertools
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from raydomd.base.errors import InputError
 from raydomd.base.section import locate
+from raydomd.base.threads import cut
 from raydomd.experiment.parsing import Tree, known_keys, override, validate
 from raydomd.experiment.settings import Experiment
 
@@ -89,3 +91,12 @@ def _full_key(key: str) -> str:
     if not matches and (near := difflib.get_close_matches(key, by_name, 1, 0.8)):
         raise InputError(f"In [sweep], '{key}' is not known. Did you mean '{by_name[near[0]]}'?")
     return matches[0] if matches else f"algorithms.{key}"
+
+
+def families(members: list[Member], most: int) -> list[list[Member]]:
+    """The members in groups of at most so many, that differ in their steps alone."""
+    alike = defaultdict(list)
+    for member in members:
+        key = member.experiment.model_dump_json(exclude={"algorithms": {"__all__": {"step"}}})
+        alike[key].append(member)
+    return [each[some] for each in alike.values() for some in cut(len(each), most)]

@@ -1,7 +1,7 @@
 """An experiment with its inputs read and checked: all that is known before Ray starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,17 @@ class Workload:
     @property
     def problem(self) -> Problem:
         return self.learning.problem
+
+    def with_steps_of(self, other: Experiment) -> "Workload":
+        """That of an experiment which differs from this one's in its steps alone."""
+        experiment = self.experiment.model_copy(deep=True)
+        for entry, theirs in zip(experiment.algorithms, other.algorithms, strict=True):
+            entry.step = theirs.step
+        rules = [algorithm.rule for algorithm in self.algorithms]
+        algorithms = configure_algorithms(
+            experiment, rules, self.curvature, self.geometry, self.schedule, {}
+        )
+        return replace(self, experiment=experiment, algorithms=algorithms)
 
     @property
     def itemsize(self) -> int:

@@ -1,6 +1,7 @@
 """A part of a topology that is small enough to keep and to draw."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import scipy.sparse
 from scipy.sparse.csgraph import breadth_first_order
@@ -10,8 +11,16 @@ from raydomd.network.topology import Topology
 MOST_NODES = 200
 MOST_EDGES = 400
 
+_sketched: WeakKeyDictionary[Topology, dict[str, Any]] = WeakKeyDictionary()
+
 
 def sketch(topology: Topology) -> dict[str, Any]:
+    if topology not in _sketched:
+        _sketched[topology] = _sketch(topology)
+    return _sketched[topology]
+
+
+def _sketch(topology: Topology) -> dict[str, Any]:
     """All of a small graph; of a large one, the learners nearest the first."""
     weights, count = topology.weights, min(topology.learners, MOST_NODES)
     nearest = breadth_first_order(weights, 0, directed=False, return_predecessors=False)

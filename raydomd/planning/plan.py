@@ -1,10 +1,12 @@
 """Placing a workload on the machines at hand, or refusing it with the setting that would work."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from raydomd.base.errors import InputError, duration, size_text
+from raydomd.base.threads import CHUNK_ELEMENTS
 from raydomd.consensus.exchange import even_bounds
+from raydomd.engine.cohort import can_stack
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
@@ -81,14 +83,13 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     if scope.mode == "exact" or actors == n:
         memory += 4 * len(workload.algorithms) * costs.decision_bytes()
     _refuse_the_impossible(costs, capacity, actors, routed, memory)
-    warn_of_unstable_steps(workload)
-    return Plan(
+    plan = Plan(
         actors,
         "routed" if routed else "fused",
         reason,
         scope,
-        {algorithm.label: algorithm.step for algorithm in workload.algorithms},
-        bound_remarks(workload) if scope.minimiser else [],
+        {},
+        [],
         [topology.sigma2 for topology in workload.schedule.pool],
         costs.traffic,
         memory,
@@ -97,12 +98,34 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         observer_seconds(costs, scope),
         not actors and capacity.has_workers,
     )
+    return with_steps(plan, workload)
 
 
-def seconds_in_process(workload: Workload, capacity: Capacity) -> float:
+def with_steps(plan: Plan, workload: Workload) -> Plan:
+    """The plan with what follows from this workload's steps. Nothing else depends on them."""
+    warn_of_unstable_steps(workload)
+    steps = {algorithm.label: algorithm.step for algorithm in workload.algorithms}
+    remarks = bound_remarks(workload) if plan.evaluation.minimiser else []
+    return replace(plan, steps=steps, remarks=remarks)
+
+
+def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1) -> float:
+    """For so many variants of its steps, played together."""
     costs = Costs(workload)
     routed = bool(workload.faults) or workload.experiment.runtime.consensus == "routed"
-    return _seconds(costs, _scope(costs, capacity), 0, routed, capacity.cpus)
+    scope = _scope(costs, capacity)
+    alone = _seconds(costs, scope, 0, routed, capacity.cpus)
+    if not plays_jointly(workload):
+        return variants * alone
+    scoring = costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
+    return alone + (variants - 1) * (FIXED_SECONDS + scoring + costs.local_seconds())
+
+
+def plays_jointly(workload: Workload) -> bool:
+    """Whether variants of its steps gain by being played as one run."""
+    problem, rules = workload.problem, [each.rule for each in workload.algorithms]
+    is_small = 4 * problem.learners * problem.elements_per_learner <= CHUNK_ELEMENTS
+    return is_small and not workload.faults and all(map(can_stack, rules))
 
 
 def _scope(costs: Costs, capacity: Capacity) -> Scope:

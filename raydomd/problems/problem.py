@@ -126,7 +126,7 @@ class Problem(ABC):
 
     @abstractmethod
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
-        """Write ∇fᵢ,ₜ(wᵢ) for each of these learners."""
+        """Write ∇fᵢ,ₜ(wᵢ) for each of these learners. Weights may have further leading axes."""
 
     @abstractmethod
     def objective(self, rounds: range, among: Array | None = None) -> Objective:

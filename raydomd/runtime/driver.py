@@ -3,7 +3,7 @@
 import errno
 import traceback
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,11 +13,12 @@ import pyarrow.compute as pc
 
 from raydomd.base import spelling
 from raydomd.base.errors import DivergedError, InputError, RunError
-from raydomd.engine.events import DriverRequest
+from raydomd.engine.events import DriverRequest, Event, Metrics
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError
 from raydomd.runtime.interrupts import Interrupts
+from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
 from raydomd.storage.run_folder import RunFolder
@@ -37,6 +38,7 @@ class Driver:
     say: Callable[[str], None]
     cpus: float  # the most that it may take
     workers: "WorkerPool | None" = None  # those of its study
+    joint: JointRun | None = None
 
     def __post_init__(self) -> None:
         self.recorder = Recorder(self.folder, self.workload, self.plan.state_bytes)
@@ -120,10 +122,16 @@ class Driver:
             )
 
     def _attempt(self, kind: Callable[..., ActorGroup]) -> Iterator[pa.Table]:
-        group = kind(self.workload, self.plan, self.interrupts, self.say, self.cpus)
-        recorder = self.recorder
-        try:
-            for event in group.events(recorder.checkpoint):
+        recorder, joint = self.recorder, self.joint
+        if joint and not joint.was_tried:
+            joint.workload.solved = self.workload.solved
+            joint.record(self._events(kind, joint.workload, with_checkpoints=False))
+        if joint and joint.has_played():
+            events = joint.events_of(self.workload)
+        else:
+            events = self._events(kind, self.workload, with_checkpoints=True)
+        with closing(events):
+            for event in events:
                 table = recorder.record(event)
                 if table is None:
                     self.interrupts.extend()
@@ -133,9 +141,19 @@ class Driver:
                     self._shown = last
                 if recorder.is_over:
                     return
+
+    def _events(
+        self, kind: Callable[..., ActorGroup], workload: Workload, with_checkpoints: bool
+    ) -> Generator[Event, None, None]:
+        group = kind(workload, self.plan, self.interrupts, self.say, self.cpus)
+        try:
+            for event in group.events(self.recorder.checkpoint):
+                yield event
+                if isinstance(event, Metrics) and event.content.is_over:
+                    return
                 if self.interrupts.requested:
                     group.request(DriverRequest.STOP)
-                elif recorder.wants_checkpoint():
+                elif with_checkpoints and self.recorder.wants_checkpoint():
                     group.request(DriverRequest.CHECKPOINT)
         finally:
             group.stop()

@@ -21,9 +21,10 @@ from raydomd.experiment.workload import (
     input_hashes,
     input_paths,
 )
-from raydomd.planning.plan import Plan, make_plan
+from raydomd.planning.plan import Plan, make_plan, with_steps
 from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
+from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
 from raydomd.storage.overwrite import clear
@@ -69,6 +70,13 @@ class Launcher:
             clear(out, spared=input_paths(workload.experiment).values())
             yield from self._drive(workload, plan, folder)
 
+    def start_part(self, joint: JointRun, workload: Workload, plan: Plan, out: Path) -> Tables:
+        """One of the runs that are played together. `plan` is that of any of them."""
+        folder = RunFolder(out)
+        with folder.writing():
+            folder.require_unused()
+            yield from self._drive(workload, with_steps(plan, workload), folder, joint)
+
     def resume(self, path: Path, overrides: Mapping[str, Any]) -> Tables:
         folder = RunFolder(path)
         folder.read()
@@ -89,9 +97,13 @@ class Launcher:
     ) -> AbstractContextManager[Plan]:
         return planned(workload, self.address, scope, bool(self.study and self.study.workers))
 
-    def _drive(self, workload: Workload, plan: Plan, folder: RunFolder) -> Tables:
+    def _drive(
+        self, workload: Workload, plan: Plan, folder: RunFolder, joint: JointRun | None = None
+    ) -> Tables:
         with self.admit(workload, plan):
-            driver = Driver(workload, plan, folder, self.interrupts, self.say, math.inf)
+            driver = Driver(
+                workload, plan, folder, self.interrupts, self.say, math.inf, joint=joint
+            )
             if self.study:
                 driver.cpus, driver.workers = self.study.cpus, self.study.workers
                 workload.solved = (

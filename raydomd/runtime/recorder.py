@@ -56,7 +56,8 @@ class Recorder:
         match event:
             case Metrics(observed):
                 self.folder.metrics.add(observed.table)
-                self.diverged, self.is_over = observed.diverged, observed.is_over
+                self.diverged = divergences(self.workload.algorithms, observed.diverged_in)
+                self.is_over = observed.is_over
                 if self.workload.solved is not None:
                     self.workload.solved.update(observed.solved)
                 return observed.table
@@ -78,7 +79,7 @@ class Recorder:
         """Those of the last checkpoint, for each algorithm that has not diverged by then."""
         assert self.checkpoint
         algorithms, geometry = self.workload.algorithms, self.workload.geometry
-        self.diverged = divergences(algorithms, self.checkpoint.arrays(OBSERVER))
+        self.diverged = divergences(algorithms, self.checkpoint.arrays(OBSERVER)["diverged_in"])
         for which, algorithm in enumerate(algorithms):
             x = self.checkpoint.arrays(str(which))["x"]
             if algorithm.label not in self.diverged and not np.isfinite([x.min(), x.max()]).all():

@@ -3,9 +3,10 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,19 @@ from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
-from raydomd.experiment.study import Member, anchor_paths, expand
+from raydomd.experiment.study import Member, anchor_paths, expand, families
 from raydomd.experiment.workload import Workload, build_workload, input_paths
-from raydomd.planning.plan import IN_PROCESS_SECONDS, Capacity, Plan, seconds_in_process
+from raydomd.planning.plan import (
+    IN_PROCESS_SECONDS,
+    Capacity,
+    Plan,
+    plays_jointly,
+    seconds_in_process,
+)
+from raydomd.runtime.driver import Tables
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.launch import Launcher, Membership, check_resumable
+from raydomd.runtime.joint_run import MOST_JOINED, JointRun
+from raydomd.runtime.launch import Launcher, Membership, check_resumable, planned
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
 from raydomd.storage.overwrite import clear
@@ -47,6 +56,8 @@ class StudyRunner:
         self._interrupts = Interrupts()
         self._room = threading.Condition()
         self._memory_in_use = 0.0
+        self._ended: list[str] = []
+        self._refused: dict[str, str] = {}
         self._inputs = SharedInputs()
         self._workers: WorkerPool | None = None
 
@@ -114,16 +125,16 @@ class StudyRunner:
                 self._workers.stop()
 
     def _seconds_in_process(self, members: list[Member], data: Any, network: Any) -> float:
-        """From a few members, spread evenly."""
-        places = np.unique(np.linspace(0, len(members) - 1, MOST_ESTIMATED).round().astype(int))
-        seconds = 0.0
-        for place in places:
+        """From a few families, spread evenly."""
+        groups, seconds = families(members, MOST_JOINED), 0.0
+        places = np.unique(np.linspace(0, len(groups) - 1, MOST_ESTIMATED).round().astype(int))
+        for family in (groups[place] for place in places):
             with suppress(InputError):  # its own run will say so
-                experiment = members[place].experiment
-                workload = build_workload(experiment, data, network, read=self._inputs.read)
-                seconds += (
-                    seconds_in_process(workload, local_capacity()) * len(members) / len(places)
+                workload = build_workload(
+                    family[0].experiment, data, network, read=self._inputs.read
                 )
+                own = seconds_in_process(workload, local_capacity(), len(family))
+                seconds += own * len(groups) / len(places)
             if seconds >= IN_PROCESS_SECONDS:
                 break
         return seconds
@@ -146,18 +157,22 @@ class StudyRunner:
             f"A study of {len(members)} runs: {len(waiting)} to do, {slots} at a time, "
             f"{self._where}."
         )
-        refused: dict[str, str] = {}
+        self._overrides, refused = overrides, self._refused
         try:
             # Members set and restore BLAS's limit; held here, their overlaps cannot leave it set.
             with one_blas_thread(), self._interrupts.caught(), ThreadPoolExecutor(slots) as pool:
-                futures = [pool.submit(self._member, each, overrides, refused) for each in waiting]
-                pending, ended = set(futures), -1
+                fresh = [each for each in waiting if not self._has_begun(each)]
+                groups = families(fresh, MOST_JOINED) + [
+                    [each] for each in waiting if self._has_begun(each)
+                ]
+                pending = {pool.submit(self._family, each) for each in groups}
+                shown = -1
                 while pending:
-                    pending = wait(pending, timeout=0.2).not_done
-                    if ended < (ended := len(members) - len(pending)):
-                        self.count(ended, len(members))
-                for future in futures:
-                    future.result()
+                    done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
+                    left = [member for future in done for member in future.result()]
+                    pending |= {pool.submit(self._family, [member]) for member in left}
+                    if shown < (shown := len(members) - len(waiting) + len(self._ended)):
+                        self.count(shown, len(members))
         finally:
             stopped = self._interrupts.requested
             status = "interrupted" if stopped else "failed" if refused else "done"
@@ -172,42 +187,71 @@ class StudyRunner:
                 f"The first was run {min(refused)}: {refused[min(refused)]}"
             )
 
+    def _has_begun(self, member: Member) -> bool:
+        return (self.folder.run_path(member.name) / "run.json").exists()
+
     def _has_ended(self, member: Member) -> bool:
-        path = self.folder.run_path(member.name)
-        if not (path / "run.json").exists():
+        if not self._has_begun(member):
             return False
-        record = RunFolder(path).read()
+        record = RunFolder(self.folder.run_path(member.name)).read()
         is_whole = record["experiment"]["rounds"] == member.experiment.rounds
         return is_whole and record["status"] in ("done", "diverged")
 
-    def _member(
-        self, member: Member, overrides: Mapping[str, Any], refused: dict[str, str]
-    ) -> None:
+    def _family(self, members: list[Member]) -> list[Member]:
+        """Run them together. Returns those that are better run apart."""
+        if self._interrupts.requested:
+            return []
+        if len(members) == 1:
+            self._follow(members[0], self._alone(members[0]))
+            return []
+        try:
+            joint, plan = self._joined(members)
+        except InputError:  # each of their runs will say so
+            return members
+        if plan.actors or not plays_jointly(joint.parts[0]) or plan.seconds > IN_PROCESS_SECONDS:
+            return members
+        for member, part in zip(members, joint.parts, strict=True):
+            path = self.folder.run_path(member.name)
+            self._follow(member, self._launcher(member).start_part(joint, part, plan, path))
+        return []
+
+    def _joined(self, members: list[Member]) -> tuple[JointRun, Plan]:
+        first = build_workload(members[0].experiment, read=self._inputs.read)
+        parts = [
+            replace(first.with_steps_of(each.experiment), variant=each.variant) for each in members
+        ]
+        with planned(parts[0], None, has_workers=bool(self._workers)) as plan:
+            return JointRun(parts), plan
+
+    def _alone(self, member: Member) -> Tables:
+        path, launcher = self.folder.run_path(member.name), self._launcher(member)
+        if not self._has_begun(member):
+            return launcher.start(member.experiment, path)
+        return launcher.resume(
+            path, {"runtime.actors": member.experiment.runtime.actors, **self._overrides}
+        )
+
+    def _launcher(self, member: Member) -> Launcher:
+        study = Membership(member.variant, self._cpu_share, self._inputs, self._workers)
+        return Launcher(None, self._interrupts, partial(self._say_of, member), self._admit, study)
+
+    def _say_of(self, member: Member, text: str) -> None:
+        self.say(f"Run {member.name}: {text}")
+
+    def _follow(self, member: Member, tables: Tables) -> None:
         if self._interrupts.requested:
             return
-
-        def say(text: str) -> None:
-            self.say(f"Run {member.name}: {text}")
-
-        path = self.folder.run_path(member.name)
-        study = Membership(member.variant, self._cpu_share, self._inputs, self._workers)
-        launcher = Launcher(None, self._interrupts, say, self._admit, study)
-        if (path / "run.json").exists():
-            tables = launcher.resume(
-                path, {"runtime.actors": member.experiment.runtime.actors, **overrides}
-            )
-        else:
-            tables = launcher.start(member.experiment, path)
         try:
             for _ in tables:
                 pass
         except DivergedError as error:
-            say(str(error))
+            self._say_of(member, str(error))
         except (InputError, RunError) as error:
-            refused[member.name] = str(error)
-            say(str(error))
+            self._refused[member.name] = str(error)
+            self._say_of(member, str(error))
         except KeyboardInterrupt:
             pass
+        self._ended.append(member.name)
 
     @contextmanager
     def _admit(self, _: Workload, plan: Plan) -> Iterator[None]:

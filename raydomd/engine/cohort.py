@@ -1,0 +1,66 @@
+"""Algorithms that differ in their step alone, played as one with their rows stacked.
+
+On a small network a call costs more than its arithmetic, so more steps add little time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm, State
+from raydomd.base.arrays import Array
+
+
+def can_stack(rule: Algorithm) -> bool:
+    """A user's rule has been promised one number as its step, and one row for each learner."""
+    return type(rule).__module__.startswith("raydomd.")
+
+
+@dataclass
+class Cohort:
+    members: list[int]  # their places among the run's algorithms
+    first: ConfiguredAlgorithm
+    steps: float | Array  # one for each row, if there are several members
+
+    @classmethod
+    def of(cls, algorithms: list[ConfiguredAlgorithm], most: int, learners: int) -> list["Cohort"]:
+        cohorts: list[Cohort] = []
+        for which, algorithm in enumerate(algorithms):
+            alike = (
+                each for each in cohorts if len(each.members) < most and each._takes(algorithm)
+            )
+            if cohort := next(alike, None):
+                cohort.members.append(which)
+                steps = [algorithms[member].step for member in cohort.members]
+                cohort.steps = np.repeat(steps, learners)[:, None, None]
+            else:
+                cohorts.append(cls([which], algorithm, algorithm.step))
+        return cohorts
+
+    def step_at(self, t: int, dtype: str) -> float | Array:
+        steps = self.steps / self.first.slowing(t)
+        return steps if isinstance(steps, float) else steps.astype(dtype, copy=False)
+
+    def take(self, states: list[State]) -> State:
+        """The members' states as one. They are taken out, so that a round can free their arrays."""
+        own = [states[member] for member in self.members]
+        for member in self.members:
+            states[member] = {}
+        if len(own) == 1:
+            return own[0]
+        return {name: np.concatenate([each[name] for each in own]) for name in own[0]}
+
+    def put_back(self, state: State, states: list[State]) -> None:
+        for name, values in state.items():
+            for member, rows in zip(self.members, self.split(values), strict=True):
+                states[member][name] = rows
+
+    def split(self, values: Array, axis: int = 0) -> list[Array]:
+        return [values] if len(self.members) == 1 else np.split(values, len(self.members), axis)
+
+    def _takes(self, other: ConfiguredAlgorithm) -> bool:
+        first = self.first
+        return can_stack(other.rule) and (first.rule, first.schedule) == (
+            other.rule,
+            other.schedule,
+        )
