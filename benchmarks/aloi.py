@@ -82,7 +82,7 @@ def kernel_rates(workload):
     values = random.random((LEARNERS, FEATURES * workload.problem.outputs), "f4")
     square = random.random((3000, 3000), "f4")
     kernel = TiledSparse(topology, values.dtype)
-    sparse = best_of(lambda: context_with_threads(2).run(kernel.apply, values, STEPS))
+    sparse = best_of(lambda: context_with_threads(2).run(kernel.apply, values[None], STEPS))
     factors = shorter_polynomial(topology.least, topology.sigma2, STEPS, ROUNDING[4])
     products = 2 * len(factors.terms) if factors else STEPS
     each = 2 * values.shape[1] * topology.weights.nnz / sparse / 1e9

@@ -1,5 +1,6 @@
 import copy
 import os
+import re
 import subprocess
 import sys
 import time
@@ -93,7 +94,7 @@ def actors_under(pid, kind=""):
             title = " ".join(child.cmdline())
         except psutil.Error:
             continue
-        if title.startswith(f"ray::{kind}") and ("Actor" in title or "Channel" in title):
+        if title.startswith(f"ray::{kind}") and re.search("Actor|Channel|StudyWorker", title):
             found.append(child)
     return found
 
@@ -116,7 +117,7 @@ def isolated(folder, script, *arguments):
     enter = ["bash", scripts / "enter.sh"]
     if sys.platform != "linux" or subprocess.run([*enter, "true"], capture_output=True).returncode:
         unavailable("needs root on Linux, with unshare and ip, to make private namespaces")
-    runner = sys.executable if script.endswith(".py") else "bash"
+    runner = sys.executable if str(script).endswith(".py") else "bash"
     result = subprocess.run(
         [*enter, runner, scripts / script, *arguments],
         cwd=folder,

@@ -133,7 +133,8 @@ def test_links_and_named_files_exist(path):
         linked = path.parent / target if target else path
         assert linked.exists(), target
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in linked.read_text("utf-8").lower(), anchor
+            headings = re.sub(r"[][`]", "", linked.read_text("utf-8").lower())
+            assert f"# {anchor.replace('-', ' ')}\n" in headings, anchor
     for file in re.findall(r"\b(?:raydomd|examples|benchmarks|cluster|tests)/[\w/.]+\.\w+", text):
         assert (ROOT / file).exists(), file
     assert path.name == "README.md" or f"docs/{path.name}" in PAGES[0].read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
@@ -42,3 +43,12 @@ def test_a_run_with_automatic_steps_and_a_part_of_the_users_own(version_1, monke
 
 def test_a_study(version_1):
     assert len(assert_opens_and_extends(version_1 / "study" / "study").runs) == 4
+
+
+def test_an_older_run_predicts_once_it_has_its_scaling(version_1, monkeypatch):
+    monkeypatch.chdir(version_1 / "own-part")
+    with np.load("run/given-data.npz") as data:
+        rows, labels = data["X"], data["y"]
+    with pytest.raises(raydomd.InputError, match="repeats no round"):
+        raydomd.load("run").predict(rows)
+    assert np.mean(raydomd.resume("run", quiet=True).predict(rows) == labels) > 0.7

@@ -34,12 +34,12 @@ class Topology:
     symmetric: bool
     links: int  # non-zero weights off the diagonal: the messages of one step
     modes: Modes
-    least_eigenvalue: float | None  # to within a thousandth, where it was worth finding
+    least_eigenvalue: float | None  # roughly, where it was worth finding
 
     @property
     def least(self) -> float:
-        """If symmetric, no eigenvalue is below this."""
-        found = -1.0 if self.least_eigenvalue is None else self.least_eigenvalue - 5e-3
+        """If symmetric, no eigenvalue is below this. Lanczos may have settled on a neighbour."""
+        found = -1.0 if self.least_eigenvalue is None else self.least_eigenvalue - 2e-2
         return max(-self.contraction, found)
 
     @property

@@ -14,6 +14,7 @@ from raydomd.solver.minimise import newton_applies
 SHARE = 0.2
 # Evaluation that takes no longer than this in all counts as cheap, however short the run.
 CHEAP_SECONDS = 20.0
+STATIC_SECONDS = 2.0  # likewise for static regret, which matters less
 MOST_SAMPLED = 64
 DRAW_SECONDS = 4e-5  # of one seeded sample
 
@@ -47,7 +48,9 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         solving = 0.0
     static = settings.static_regret
     if static == "auto":
-        static = not unreachable and static_seconds(costs) <= cheap * rounds / 2
+        static = not unreachable and static_seconds(costs) <= max(
+            STATIC_SECONDS, budget * rounds / 2
+        )
 
     def scope(decisions: int, batches: int, why: str) -> Scope:
         reason = f"{why}; {unreachable}" if unreachable else why

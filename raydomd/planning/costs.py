@@ -13,11 +13,13 @@ from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology
 from raydomd.planning.dry_run import dry_run
 
-CALL_SECONDS = 1e-3
+CALL_SECONDS = 1.5e-3
 ACTOR_START_SECONDS = 0.5
 ACTOR_BYTES = 100e6
 RAY_BYTES = 900e6  # Ray itself, the driver, and the actors that are not learners
 ELEMENT_SECONDS = 3e-9  # a few array operations on one number
+LEARNER_SECONDS = 1e-7  # and on one learner's row, however short
+KERNEL_SECONDS = 1.0  # loading the sparse kernel
 PRODUCT_SECONDS = 0.1e-9  # a multiply-add inside a matrix product
 ROUTED_PRODUCT_SECONDS = 0.7e-9
 FAULTY_SLOWDOWN = 5
@@ -119,7 +121,7 @@ class Costs:
     def local_seconds(self) -> float:
         """The learners' arithmetic in the whole run, on one core."""
         n = self.problem.learners
-        a_round = n * self.problem.elements_per_learner * ELEMENT_SECONDS
+        a_round = n * (self.problem.elements_per_learner * ELEMENT_SECONDS + LEARNER_SECONDS)
         return self.rounds * len(self.uses) * (a_round + 3 * self.scoring_seconds(n))
 
     def serial_seconds(self, routed: bool) -> float:
@@ -130,6 +132,8 @@ class Costs:
             a_round += GRAPH_SECONDS + schedule.pool[0].links * GRAPH_LINK_SECONDS
         a_step = FAULTY_STEP_SECONDS if faults else ROUTED_STEP_SECONDS * routed
         calls = self.total_mixes * MIX_SECONDS + self.total_steps * a_step
+        if not routed and any("tiled-sparse" in each.ways for each in self.traffic):
+            calls += KERNEL_SECONDS
         return self.rounds * (a_round + self.stream_seconds()) + calls
 
     def seconds(self, blocks: int, routed: bool, cpus: float) -> float:

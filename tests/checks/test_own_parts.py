@@ -1,11 +1,15 @@
 """The conformance suite: every built-in and example passes it, and broken parts do not."""
 
 import importlib
+import shutil
+import subprocess
+import sys
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from helpers import ROOT, TARGET, assert_close_metrics, changed, workload_of
+from helpers import ROOT, TARGET, assert_close_metrics, changed, command, workload_of, write_toml
 
 import raydomd
 from raydomd import InputError
@@ -116,9 +120,35 @@ class Raises(raydomd.Algorithm):
         return 1 / self.result
 
 
+class Undecorated(raydomd.Algorithm):
+    times: int = 2
+    untyped = 0.5
+
+    def round(self, state, local, net):
+        return {"x": (yield net.mix(state["x"], self.times))}
+
+
+class NeverYields(raydomd.Algorithm):
+    def round(self, state, local, net):
+        return {"x": local.project(net.mix(state["x"]))}
+
+
+class YieldsOnce(raydomd.Algorithm):
+    def round(self, state, local, net):
+        y = yield net.mix(state["x"])
+        return {"x": net.mix(y)}
+
+
 @pytest.mark.parametrize(
     ("entry", "message"),
     [
+        ({"name": Undecorated, "times": 3}, "Put @dataclass.* above 'class Undecorated'"),
+        ({"name": Undecorated, "untyped": 3}, "Write 'untyped: float"),
+        ({"name": NeverYields}, "without yield"),
+        ({"name": YieldsOnce}, "without yield"),
+        ({"name": Raises()}, "an instance of Raises. Give the class itself"),
+        (Raises(), "an instance of Raises"),
+        (Raises, "must be a table with a name"),
         ({"name": Returns}, "must be a generator"),
         ({"name": Raises}, r"ZeroDivisionError.*test_own_parts.py, line"),
         ({"name": Raises, "result": 1}, "must return a dict"),
@@ -131,3 +161,30 @@ def test_mistakes_in_a_users_class_are_explained_before_the_run(entry, message, 
     with pytest.raises(InputError, match=message):
         raydomd.run(changed(TARGET, algorithms=[entry]), tmp_path / "out", quiet=True)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_module_with_the_name_of_one_of_pythons_own(tmp_path):
+    shutil.copy(OWN / "momentum.py", tmp_path / "queue.py")
+    file = write_toml(tmp_path / "e.toml", changed(TARGET, algorithms=[{"name": "queue:Momentum"}]))
+    result = command("run", file, "--out", "out", cwd=tmp_path)
+    assert "queue.py has the name of Python's own module 'queue'" in result.stderr
+    (tmp_path / "script.py").write_text("import raydomd; raydomd.run('e.toml')")
+    result = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
+    assert b"Rename" in result.stderr.splitlines()[-1] and b"queue.py" in result.stderr
+
+
+@pytest.mark.parametrize("placement", [{"runtime": {"actors": 2}}, {"runtime": {}, "seeds": [0]}])
+def test_prints_and_warnings_in_actors_reach_the_caller(ray, capsys, placement):
+    class Talks(raydomd.Algorithm):
+        def round(self, state, local, net):
+            if local.t >= 3:
+                print("round", local.t, "from", local.learners.start)
+                warnings.warn("mind the step", RuntimeWarning, stacklevel=1)
+            return {"x": (yield net.mix(state["x"])) + 0 / (5 - local.t)}
+
+    experiment = changed(TARGET, algorithms=[{"name": Talks}], **placement)
+    with pytest.warns(RuntimeWarning, match="mind") as given, pytest.raises(raydomd.RunError):
+        raydomd.run(experiment, quiet=True)
+    printed = capsys.readouterr().out.splitlines()
+    assert len(given) == 1 and {"round 3 from 0", "round 5 from 0"} <= set(printed)
+    assert "seeds" in placement or "round 4 from 4" in printed

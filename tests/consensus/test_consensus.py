@@ -104,7 +104,9 @@ def test_threads_sharing_the_rows_of_a_tile(width, monkeypatch):
     topology = topology_of("doubly-stochastic", 301)
     values = np.random.default_rng(0).normal(size=(301, width))
     expected = plain_steps(topology, values, 5)
-    context_with_threads(3).run(tiled_sparse.TiledSparse(topology, values.dtype).apply, values, 5)
+    context_with_threads(3).run(
+        tiled_sparse.TiledSparse(topology, values.dtype).apply, values[None], 5
+    )
     np.testing.assert_allclose(values, expected, rtol=0, atol=1e-14)
 
 
@@ -138,7 +140,7 @@ def test_the_shorter_polynomial_is_as_exact_as_plain_steps(degree, steps, width,
     values = (offset + random.normal(size=(500, width))).astype(dtype)
     values[:, 0] = np.arange(500) == 7
     expected = plain_steps(topology, values, steps)
-    tiled_sparse.TiledSparse(topology, values.dtype).apply(values, steps)
+    tiled_sparse.TiledSparse(topology, values.dtype).apply(values[None], steps)
     tolerance = 2 * steps * np.finfo(dtype).eps  # the plain steps round too
     np.testing.assert_allclose(values, expected, rtol=tolerance, atol=tolerance)
     assert values[:, 0].min() >= 0

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 import raydomd
 from raydomd.report import charts
-from raydomd.report.page import Report
+from raydomd.report.contents import Report
+from raydomd.report.page import figures
 
 LABELS = ["<b>&$x_1", "=1+1", "../x", "$\\frac$ [red]", "_hidden"]
 
@@ -76,7 +77,7 @@ def test_runs_together_form_bands_over_seeds_and_mark_what_was_sampled(tmp_path)
         ("log (ring)", 1, False),
         ("domd (ring)", 1, False),
     ]
-    figure = report.figures["regret"]
+    figure = figures(report)["regret"]
     assert len(figure.axes[0].collections) == 2
     assert figure.legends[0].get_texts()[0].get_text() == "log (a) (sampled)"
 
@@ -97,3 +98,9 @@ def test_long_runs_are_thinned_without_losing_their_end(tmp_path):
     assert len(line.get_xdata()) <= charts.MOST_POINTS
     assert line.get_xydata()[-1].tolist() == [1500, column(run.metrics, "regret", "domd")[-1]]
     assert (tmp_path / "report.html").stat().st_size < 1_000_000
+
+
+def test_without_out_the_page_is_drawn_when_it_is_asked_for(tmp_path):
+    run = raydomd.run(TARGET, quiet=True)
+    assert not (run.path / "report.html").exists()
+    assert "lowest regret" in run.report(tmp_path / "new" / "page.html").read_text("utf-8")

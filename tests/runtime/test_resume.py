@@ -75,7 +75,7 @@ def test_ctrl_c_sigterm_and_kill_on_ray_leave_no_process_and_resume(undisturbed,
         rows = pq.read_table(out / "metrics")
         if number != signal.SIGKILL:
             assert (process.returncode, raydomd.load(out).status) == (130, "interrupted"), errors
-            assert f"raydomd resume {out}" in errors and "Traceback" not in errors
+            assert f"raydomd resume {out}" in errors and "Traceback" not in errors, errors
             assert len(rows) == 2 * last_checkpoint(out) < 6000
         arguments = "resume", out
     assert_same_bits(resume(out, overrides={"runtime.actors": 0}), undisturbed)

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 from helpers import (
+    DIGITS,
     TARGET,
     actors_under,
     assert_same_bits,
@@ -17,22 +18,29 @@ from helpers import (
 
 import raydomd
 from raydomd import InputError
+from raydomd.algorithms.catalogue import ALGORITHMS
+from raydomd.algorithms.domd import Domd
+from raydomd.engine.block import Block
+from raydomd.evaluation import comparators
+from raydomd.planning import plan
+from raydomd.runtime import study_runner
 
 STUDY = changed(TARGET, data__moves=10, seeds=[3, 4], sweep={"learners": [6, 8]})
 
 
-def test_members_run_side_by_side_and_equal_single_runs(tmp_path):
-    most, ended = 0, threading.Event()
+def test_members_run_side_by_side_on_lasting_workers_and_equal_single_runs(monkeypatch, tmp_path):
+    monkeypatch.setattr(study_runner, "IN_PROCESS_SECONDS", 0)
+    seen, ended = set(), threading.Event()
 
     def watch():
-        nonlocal most
-        while not ended.wait(0.1):
-            most = max(most, len(actors_under(os.getpid(), "LearnerActor")))
+        while not ended.wait(0.05):
+            seen.update(actors_under(os.getpid()))
 
     threading.Thread(target=watch, daemon=True).start()
     study = raydomd.run(changed(STUDY, runtime={}), tmp_path / "study", quiet=True)
     ended.set()
-    assert most >= min(2, os.cpu_count())
+    assert len(seen) == min(4, os.cpu_count())
+    assert all(run.record["plan"]["on_worker"] for run in study.runs.values())
     single = changed(TARGET, data__moves=10, seed=4, network__learners=6)
     assert_same_bits(study.runs["0001"], raydomd.run(single, tmp_path / "single", quiet=True))
     groups = study.metrics.group_by(["network.learners", "seed"]).aggregate([("round", "count")])
@@ -74,7 +82,7 @@ def test_a_study_resumes_without_redoing_what_has_finished(tmp_path):
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=interrupt, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt, match="raydomd resume"):
+    with pytest.raises(KeyboardInterrupt, match=r"raydomd\.resume"):
         raydomd.run(experiment, out, data=data, quiet=True)
     assert raydomd.load(out).status == "interrupted" and len(raydomd.load(out).runs) < 4
     out = out.rename(tmp_path / "moved")
@@ -107,3 +115,60 @@ def test_bad_sweeps_are_refused_before_any_run(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         raydomd.run(TARGET | keys, tmp_path / "out", quiet=True)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("ignore:The step")
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"data": {"name": "digits", "scale": "max-abs"}, "loss": {"l2": 0.1, "l1": 0.01}},
+        {"geometry": {"set": "none"}, "algorithms__step_schedule": "inverse-sqrt"},
+        {"metrics": {"evaluation": "sampled", "sample": 3}, "runtime__consensus": "routed"},
+    ],
+)
+def test_steps_that_are_played_together_equal_single_runs_and_resume(keys, monkeypatch):
+    algorithms = [{"name": name} for name in ALGORITHMS if name != "domd-dynamics"]
+    experiment = changed(TARGET, rounds=9, data__moves=5, network__pool=1, algorithms=algorithms)
+    experiment, starts, start = changed(experiment, **keys), [], Block.__init__
+    with monkeypatch.context() as patch:
+        patch.setattr(Block, "__init__", lambda *given: starts.append(start(*given)))
+        study = raydomd.run(experiment | {"sweep": {"step": [0.01, "auto", 0.3]}}, quiet=True)
+    assert len(starts) == 1
+    for run in raydomd.resume(study.path, rounds=11, quiet=True).runs.values():
+        step = run.record["variant"]["algorithms.step"]
+        assert_same_bits(
+            run, raydomd.run(changed(experiment, rounds=11, algorithms__step=step), quiet=True)
+        )
+
+
+@pytest.mark.parametrize(
+    ("data", "distinct"), [({}, 2), ({"shuffle": False, "partition": "by-label"}, 1)]
+)
+def test_members_with_the_same_losses_solve_them_once(monkeypatch, data, distinct):
+    solved, minimise = [], comparators.minimise
+    monkeypatch.setattr(
+        comparators, "minimise", lambda *given: solved.append(1) or minimise(*given)
+    )
+    experiment = changed(DIGITS, data=DIGITS["data"] | data, metrics__static_regret=False)
+    sweep = {"graph": ["ring", "star"], "l2": [0.1, 0.2]}
+    study = raydomd.run(experiment | {"seeds": [0, 1], "sweep": sweep}, quiet=True)
+    assert len(solved) == 2 * distinct
+    last = changed(experiment, seed=1, network__graph="star", loss__l2=0.2)
+    assert_same_bits(study.runs["0007"], raydomd.run(last, quiet=True))
+
+
+def test_a_worker_may_die_and_a_large_member_gets_an_actor(ray, monkeypatch, tmp_path):
+    monkeypatch.setattr(plan, "IN_PROCESS_BYTES", 1e5)
+
+    class KillsOnce(Domd):
+        def round(self, state, local, net):
+            if local.t == 5 and not (tmp_path / "killed").exists():
+                (tmp_path / "killed").touch()
+                os._exit(1)
+            return super().round(state, local, net)
+
+    experiment = changed(TARGET, runtime={}, algorithms=[{"name": KillsOnce, "step": 0.1}])
+    study = raydomd.run(experiment | {"sweep": {"learners": [6, 8, 400, 10]}}, quiet=True)
+    assert [run.record["plan"]["actors"] for run in study.runs.values()] == [0, 0, 1, 0]
+    assert len(study.metrics) == 80 and (tmp_path / "killed").exists()
+    wait_until(lambda: not actors_under(os.getpid()), 10)

@@ -123,3 +123,9 @@ def test_a_machine_with_a_public_address_is_refused(monkeypatch):
     check("10.0.0.5")
     with pytest.raises(SystemExit, match="open to the world"):
         check("100.0.0.5")
+
+
+def test_the_example_that_starts_its_own_ray(tmp_path):
+    printed = isolated(tmp_path, ROOT / "examples" / "local_ray.py", "3")
+    rounds = [line.split()[1:3] for line in printed.splitlines() if line.startswith("round")]
+    assert rounds == [[t, label] for t in "123" for label in ("domd-madgc", "domd")]

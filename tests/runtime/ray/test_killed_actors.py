@@ -43,7 +43,7 @@ def test_each_kind_of_actor_may_die(undisturbed, tmp_path, monkeypatch):
 
 
 def test_restarts_are_bounded_and_the_folder_resumes(undisturbed, tmp_path):
-    with pytest.raises(raydomd.RunError, match=r"runtime\.max_restarts.*raydomd resume"):
+    with pytest.raises(raydomd.RunError, match=r"runtime\.max_restarts.*raydomd\.resume"):
         list(killing(["LearnerActor"], changed(EXPERIMENT, runtime__max_restarts=0), tmp_path))
     wait_until(lambda: not actors_under(os.getpid()), 10)
     assert_same_bits(raydomd.resume(tmp_path, quiet=True), undisturbed)
