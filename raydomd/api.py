@@ -13,7 +13,7 @@ from raydomd.base.errors import InputError, RunError
 from raydomd.experiment.parsing import Source, read_source, validate
 from raydomd.experiment.study import is_study_tree
 from raydomd.report.contents import Report
-from raydomd.report.notices import solver_doubts
+from raydomd.report.notices import doubts
 from raydomd.report.results import Run, Study
 from raydomd.report.summary import finding
 from raydomd.report.terminal import Display, plain_console, print_summary
@@ -175,6 +175,6 @@ def _reporting(path: Path, console: Console) -> Iterator[None]:
     if not console.quiet:
         report = Report([path])
         print_summary(console, report.summary)
-        lines = [finding(report.summary), *solver_doubts(report.series)]
+        lines = [finding(report.summary), *(f"Note: {doubt}" for doubt in doubts(report))]
         for line in lines + [f"Report: {page}"] * bool(page):
             console.print(line, soft_wrap=True)

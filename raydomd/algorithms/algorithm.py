@@ -4,11 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Mix, Net
 from raydomd.base.arrays import Array
+
+if TYPE_CHECKING:
+    from raydomd.network.mixing_facts import MixingFacts
 
 # Every array has one row a learner. "x" is the decision that the next round is judged on.
 State: TypeAlias = dict[str, Array]
@@ -28,6 +31,8 @@ class Algorithm(ABC):
     """
 
     centralised: ClassVar[bool] = False  # if so, the network's faults do not touch it
+    # Whether it relies on a sum over the learners that a lost, late or noisy message shifts.
+    accumulates_faults: ClassVar[bool] = False
 
     def needs(self) -> set[Need]:
         """What it has no meaning without. A run that lacks one is refused with the reason."""
@@ -36,6 +41,13 @@ class Algorithm(ABC):
     def step_damping(self) -> int:
         """The power of (1 + W's least eigenvalue) / 2 by which a safe step must shrink."""
         return 0 if self.centralised else 1
+
+    def step_ceiling(self, network: "MixingFacts") -> float:
+        """The largest safe share of 1 / (λ + β), where that may be less than the damping leaves."""
+        if network.symmetric or not self.step_damping():
+            return 1.0
+        # Complex eigenvalues: a step must fit into a learner's own weight, or into the gap.
+        return max(network.least_own_weight, 1 - network.sigma2)
 
     def start(self, x: Array) -> State:
         """The state before round 1, given the first decisions."""

@@ -35,5 +35,5 @@ class Choco(Algorithm):
         pull = self.gossip_step * (state["mixed_copy"] - state["copy"])
         x = local.mirror_step(state["x"] + pull, local.gradient(state["x"]))
         change = net.compress(x - state["copy"])
-        mixed = yield net.mix(change, compressed=True)
+        mixed = yield net.mix(change, compressed=True, name="change")
         return {"x": x, "copy": state["copy"] + change, "mixed_copy": state["mixed_copy"] + mixed}

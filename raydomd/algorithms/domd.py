@@ -19,5 +19,5 @@ class Domd(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         g = local.gradient(state["x"])
-        y = yield net.mix(state["x"], overwrite=True)
+        y = yield net.mix(state["x"], overwrite=True, name="x")
         return {"x": local.mirror_step(y, g, overwrite=True)}

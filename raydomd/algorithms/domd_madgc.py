@@ -1,8 +1,9 @@
 """Mirror descent with multiple averaging of decisions and gradients."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
 from raydomd.algorithms.chebyshev import chebyshev_mix
@@ -10,6 +11,9 @@ from raydomd.algorithms.consensus_steps import ConsensusSteps, count_steps
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Mix, Net
 from raydomd.base.arrays import Array
+
+if TYPE_CHECKING:
+    from raydomd.network.mixing_facts import MixingFacts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,21 +41,36 @@ class DomdMadgc(Algorithm):
     def step_damping(self) -> int:
         return 0 if self.consensus_steps == "log" else 1
 
+    def step_ceiling(self, network: "MixingFacts") -> float:
+        k, is_chebyshev = self.consensus_steps, self.mixing == "chebyshev"
+        if k in ("log", 0) or network.sigma2 < 1e-12:
+            return 1.0
+        assert isinstance(k, int)
+        if self.averages == "gradients":
+            # Nothing draws the decisions together, so a negative eigenvalue drives them apart.
+            is_positive = network.symmetric and (k % 2 == 0 or network.least_eigenvalue > -1e-12)
+            return float(is_positive and not (is_chebyshev and k > 1))
+        if is_chebyshev and k > 1 and self.averages == "both":
+            # The polynomial dips to −q, however positive W is. Stable is below (1 − q) / q².
+            q = 1 / math.cosh(min(k * math.acosh(1 / network.sigma2), 50))
+            return (1 - q) / (2 * q * q)
+        return super().step_ceiling(network)
+
     def steps(self, t: int, sigma2: float) -> int:
         return count_steps(self.consensus_steps, t, sigma2, self.mixing == "chebyshev")
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         y = state["x"]
         if self.averages != "gradients":
-            y = yield from self._averaged(y, net)
+            y = yield from self._averaged(y, "x", net)
         if self.mixing == "chebyshev":  # its negative weights can carry y out of the set
             y = local.project(y)
         g = local.gradient(y)
         if self.averages != "decisions":
-            g = yield from self._averaged(g, net)
+            g = yield from self._averaged(g, "gradient", net)
         return {"x": local.mirror_step(y, g, overwrite=True)}
 
-    def _averaged(self, values: Array, net: Net) -> Generator[Mix, Array, Array]:
+    def _averaged(self, values: Array, name: str, net: Net) -> Generator[Mix, Array, Array]:
         if self.mixing == "chebyshev":
             return (yield from chebyshev_mix(values, net))
-        return (yield net.mix(values, net.steps, overwrite=True))
+        return (yield net.mix(values, net.steps, overwrite=True, name=name))

@@ -24,6 +24,6 @@ class DualAveraging(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         g = local.gradient(state["x"])
-        z = yield net.mix(state.get("sum", 0 * g), overwrite=True)
+        z = yield net.mix(state.get("sum", 0 * g), overwrite=True, name="sum")
         z += g
         return {"x": local.mirror_step(state["first"], z), "first": state["first"], "sum": z}

@@ -1,6 +1,7 @@
 """EXTRA."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Extra(Algorithm):
     up. Checked against tvopt's `pg_extra`.
     """
 
+    accumulates_faults: ClassVar[bool] = True
+
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "symmetric", "fixed-graph", "euclidean"}
 
@@ -28,6 +31,6 @@ class Extra(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         x, c = state["x"], state["correction"]
-        mixed = yield net.mix(x)
+        mixed = yield net.mix(x, name="x")
         y = mixed - local.step * local.gradient(x, with_l1=False) + c
         return {"x": local.prox(y), "correction": c + (mixed - x) / 2}

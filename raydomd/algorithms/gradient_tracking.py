@@ -1,10 +1,14 @@
 """Distributed online gradient tracking."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 from raydomd.algorithms.algorithm import Algorithm, Round, State
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net
+
+if TYPE_CHECKING:
+    from raydomd.network.mixing_facts import MixingFacts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,13 +22,20 @@ class GradientTracking(Algorithm):
     can constrain it. Checked against tvopt's `aug_dgm`, not against those papers' text.
     """
 
+    accumulates_faults: ClassVar[bool] = True
+
     def step_damping(self) -> int:
         return 2  # a gradient is mixed twice before it moves a decision
+
+    def step_ceiling(self, network: "MixingFacts") -> float:
+        # The tracker lags by about 1 / gap, and a W that rotates turns that lag into growth.
+        return 1.0 if network.symmetric else (1 - network.sigma2) ** 2
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         g = local.gradient(state["x"])
         s = g
         if "tracker" in state:
-            s = yield net.mix(state["tracker"] + g - state["gradient"], overwrite=True)
-        x = yield net.mix(local.mirror_step(state["x"], s), overwrite=True)
+            s = state["tracker"] + g - state["gradient"]
+            s = yield net.mix(s, overwrite=True, name="tracker")
+        x = yield net.mix(local.mirror_step(state["x"], s), overwrite=True, name="x")
         return {"x": local.project(x), "tracker": s, "gradient": g}

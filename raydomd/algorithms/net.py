@@ -12,6 +12,7 @@ class Mix:
     steps: int
     overwrite: bool
     compressed: bool
+    name: str | None
 
 
 @dataclass(slots=True)
@@ -26,14 +27,21 @@ class Net:
     _compression: Compression
 
     def mix(
-        self, values: Array, steps: int = 1, *, overwrite: bool = False, compressed: bool = False
+        self,
+        values: Array,
+        steps: int = 1,
+        *,
+        overwrite: bool = False,
+        compressed: bool = False,
+        name: str | None = None,
     ) -> Mix:
         """Average with the neighbours `steps` times.
 
         `overwrite` lets the result reuse the values' memory. `compressed` says that the values
-        come from `compress`, so the network carries them as they are.
+        come from `compress`, so the network carries them as they are. `name` says which quantity
+        they are, so that a delayed message is an earlier value of the same one.
         """
-        return Mix(values, steps, overwrite, compressed)
+        return Mix(values, steps, overwrite, compressed, name)
 
     def average(self, values: Array) -> Average:
         """The exact mean over all learners, by one message to a server and one back."""

@@ -1,6 +1,7 @@
 """NIDS."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
 from raydomd.algorithms.local import Local
@@ -17,6 +18,8 @@ class Nids(Algorithm):
     against tvopt's `nids`.
     """
 
+    accumulates_faults: ClassVar[bool] = True
+
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "symmetric", "fixed-graph", "euclidean"}
 
@@ -31,6 +34,6 @@ class Nids(Algorithm):
         y = u = x - local.step * local.gradient(x, with_l1=False)
         if net.steps:
             message = x + u - state["u"]
-            mixed = yield net.mix(message)
+            mixed = yield net.mix(message, name="message")
             y = state["y"] - x + (message + mixed) / 2
         return {"x": local.prox(y), "y": y, "u": u}

@@ -32,5 +32,5 @@ class Proximal(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         z = state["x"] - local.step * local.gradient(state["x"], with_l1=False)
-        y = yield net.mix(z, net.steps, overwrite=True)
+        y = yield net.mix(z, net.steps, overwrite=True, name="x")
         return {"x": local.prox(y)}

@@ -58,7 +58,7 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
         data_lines=tomli_w.dumps(keys).splitlines(),
         scale="standard" if settings.format in ("table", "parquet") else "max-abs",
         loss="squared" if not classes else "softmax" if len(distinct) > 2 else "logistic",
-        set="ball" if classes else "none",
+        holds_out=not {"test_path", "test_fraction"} & keys.keys(),
         learners=None if rows.sites is not None else max(1, min(20, count // 10)),
     )
     out.parent.mkdir(parents=True, exist_ok=True)

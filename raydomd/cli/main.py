@@ -115,12 +115,16 @@ def report(
     formats: Annotated[
         list[Format] | None, typer.Option("--format", help="Also export figures, or the table.")
     ] = None,
+    best: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY", help="Keep each algorithm's best value of a swept key."),
+    ] = None,
 ) -> None:
     """Rebuild report.html, of one folder or of several together."""
     from raydomd.report import page
     from raydomd.report.contents import Report
 
-    built = Report(folders)
+    built = Report(folders, best or [])
     out = out or (folders[0] if len(folders) == 1 else Path("report"))
     out.mkdir(parents=True, exist_ok=True)
     page.write_page(built, out / "report.html")

@@ -8,6 +8,7 @@ from raydomd.experiment.parsing import read_source, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.study import expand, is_study_tree
 from raydomd.experiment.workload import build_workload
+from raydomd.planning.cautions import cautions
 from raydomd.report.summary import number
 from raydomd.report.terminal import plain_console, print_table
 from raydomd.runtime.launch import planned
@@ -46,11 +47,17 @@ def _show(
             ways = "routed" if plan.consensus == "routed" else ", ".join(each.ways)
             sent = number(each.messages), size_text(each.bytes)
             cells.append(
-                [each.label, number(plan.steps[each.label]), " to ".join(steps), *sent, ways]
+                [
+                    each.label,
+                    "tune" if each.label in experiment.tuned else number(plan.steps[each.label]),
+                    " to ".join(steps),
+                    *sent,
+                    ways,
+                ]
             )
         print_table(plain_console(), cells)
         print(f"Placement: {plan.placement_line(problem.learners)}")
-        print(plan.evaluation_line(), *plan.remarks, sep="\n")
+        print(plan.evaluation_line(), *plan.remarks, *cautions(workload), sep="\n")
         print(
             f"Time: about {duration(plan.seconds)}, after start-up.",
             f"Memory: about {size_text(plan.memory)}.",

@@ -42,6 +42,11 @@ class Faults:
         return bool(any(chances) or self.delay or self.noise)
 
     @property
+    def shifts_sums(self) -> bool:
+        """Whether a step can change the sum over learners. Faults that both ends know of cannot."""
+        return bool(self.drop or self.bursts.chance or self.delay or self.noise)
+
+    @property
     def compressing(self) -> bool:
         return self.compression != Compression()
 

@@ -34,11 +34,11 @@ class FaultyRound:
         self.open = ~faults.sleep.hits(seed, t, to[used]) & ~faults.bursts.hits(seed, t, self.links)
 
     def mix(
-        self, values: Array, steps: int, compressed: bool, in_flight: dict[str, Array]
+        self, values: Array, steps: int, compressed: bool, in_flight: dict[str, Array], name: str
     ) -> Communication[tuple[int, int]]:
         """Overwrite `values`, and return how many messages were sent and how many lost.
 
-        `in_flight` keeps what delayed messages need from earlier rounds.
+        `in_flight` keeps what delayed messages need from earlier rounds, by the quantity's `name`.
         """
         faults, (count, width) = self.faults, values.shape
         self._mixes += 1
@@ -46,7 +46,7 @@ class FaultyRound:
         for step in range(steps):
             moment = self.t, self._mixes, step
             said = values if compressed else faults.compression.apply(values)
-            heard = yield from self.routes.hear(self._with_past(said, in_flight))
+            heard = yield from self.routes.hear(self._with_past(said, in_flight, name))
             arrives, columns = self.open, self.columns
             if faults.drop:
                 arrives = arrives & (uniform(self.seed, "drop", *moment, self.links) >= faults.drop)
@@ -66,12 +66,14 @@ class FaultyRound:
             lost += len(arrives) - int(arrives.sum())
         return steps * len(self.links), lost
 
-    def _with_past(self, said: Array, in_flight: dict[str, Array]) -> Array:
+    def _with_past(self, said: Array, in_flight: dict[str, Array], name: str) -> Array:
         """With delays, [learners, age, width]: this step's message, then the earlier ones."""
         if not self.faults.delay:
             return said
-        name = str(self._mixes)
-        if name not in in_flight:
+        # The first release's checkpoints name a quantity by its place in the round.
+        if name not in in_flight and str(self._mixes) in in_flight:
+            in_flight[name] = in_flight.pop(str(self._mixes))
+        if name not in in_flight or in_flight[name].shape[2] != said.shape[1]:
             in_flight[name] = np.repeat(said[:, None], self.faults.delay, axis=1)
         recent = np.concatenate([said[:, None], in_flight[name]], axis=1)
         in_flight[name] = recent[:, :-1]

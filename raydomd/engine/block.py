@@ -1,13 +1,13 @@
 """A contiguous block of learners, as arrays. It may hold just one."""
 
 import time
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from raydomd.algorithms.algorithm import State
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Net
+from raydomd.algorithms.net import Mix, Net
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.exchange import Communication, Layout
@@ -15,6 +15,7 @@ from raydomd.consensus.fused import FusedMixer
 from raydomd.consensus.mean import network_means
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.cohort import Cohort
+from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
@@ -46,6 +47,7 @@ class Block:
             for algorithm in simulation.algorithms
         ]
         self._state: State = {}  # of the cohort that is playing
+        self._quantities = [Quantities(algorithm.label) for algorithm in simulation.algorithms]
         self.in_flight: list[State] = [{} for _ in self.states]
         # Small rounds are read together, since an array operation then costs more than its work.
         largest = int(np.diff(simulation.bounds).max()) * (
@@ -160,13 +162,17 @@ class Block:
         if simulation.faults.sleep.chance and not algorithm.rule.centralised:
             asleep = simulation.faults.sleep.hits(simulation.seed, t, np.array(learners))
             frozen = {name: values[asleep] for name, values in state.items()}
-        script = algorithm.rule.round(state, local, net)
+        script, quantities = algorithm.rule.round(state, local, net), self._quantities[which]
         try:
             request = next(script)
             while True:
-                request = script.send((yield from network.serve(request)))
+                is_late = simulation.faults.delay and isinstance(request, Mix)
+                quantity = quantities.name(cast(Mix, request), script, state) if is_late else ""
+                request = script.send((yield from network.serve(request, quantity)))
         except StopIteration as end:
             state = self._state = end.value
+        if simulation.faults.delay:
+            quantities.end_round()
         for name in state if frozen else ():
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)

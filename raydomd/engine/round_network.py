@@ -28,7 +28,7 @@ class RoundNetwork:
     lost: float = 0
     bytes: float = 0
 
-    def serve(self, request: Mix | Average) -> Communication[Array]:
+    def serve(self, request: Mix | Average, quantity: str) -> Communication[Array]:
         layout, faults = self.mixer.layout, self.simulation.faults
         count = len(layout.learners)  # a cohort has so many rows for each of its members
         if isinstance(request, Average):
@@ -41,7 +41,7 @@ class RoundNetwork:
         flat, steps = values.reshape(len(values), -1), request.steps
         if faults.present:
             sent, lost = yield from self._faulty.mix(
-                flat, steps, request.compressed, self.in_flight
+                flat, steps, request.compressed, self.in_flight, quantity
             )
             self.lost += lost
         else:

@@ -30,6 +30,7 @@ SCHEMA = pa.schema(
         ("lost_messages", pa.int64()),
         ("bytes", pa.int64()),
         ("seconds", pa.float64()),
+        ("test_example_loss", pa.float64()),
     ]
 )
 

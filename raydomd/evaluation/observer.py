@@ -16,7 +16,7 @@ from raydomd.evaluation.global_loss import GlobalLoss
 from raydomd.evaluation.readings import Readings, RoundOrder, total_distances
 from raydomd.evaluation.regret import Regret
 from raydomd.evaluation.settings import ObserverSettings
-from raydomd.problems.problem import Objective, Problem
+from raydomd.problems.problem import Objective, Problem, squared_norms
 
 # A loss this many times the first one is past recovery, long before it would overflow.
 DIVERGED_RATIO = 1e12
@@ -121,7 +121,11 @@ class Observer:
         for weights in watched if self.held_out else ():
             assert self.held_out
             losses, accuracies = self.held_out.score(weights)
-            figures["test_loss"].append(np.mean(losses + problem.l1_terms(weights), axis=1))
+            penalties = 0.5 * problem.l2 * squared_norms(weights).astype(float) + problem.l1_terms(
+                weights
+            )
+            figures["test_loss"].append(np.mean(problem.batch_weight * losses + penalties, axis=1))
+            figures["test_example_loss"].append(losses.mean(axis=1))
             if accuracies is not None:
                 figures["test_accuracy"].append(accuracies.mean(axis=1))
         if scope.mode != "local":

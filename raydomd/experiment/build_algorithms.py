@@ -11,12 +11,13 @@ from raydomd.geometry.entropy import Entropy, SignedEntropy
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
 from raydomd.geometry.sets import SETS
+from raydomd.network.mixing_facts import MixingFacts
 from raydomd.network.schedules import Schedule
-from raydomd.network.spectrum import least_eigenvalue
-from raydomd.network.topology import Topology
 from raydomd.problems.problem import Curvature
 
 MIRRORS: dict[str, type[Geometry]] = {"euclidean": Euclidean, "entropy": Entropy}
+USUAL_STEP = 0.1
+LEAST_SHARE = 1e-8
 
 
 def build_geometry(experiment: Experiment) -> Geometry:
@@ -50,33 +51,29 @@ def configure_algorithms(
     schedule: Schedule,
     known_steps: Mapping[str, float],
 ) -> list[ConfiguredAlgorithm]:
-    algorithms, damping = [], None
+    algorithms, network = [], MixingFacts(schedule)
+    smooth = 0.0
+    if curvature and curvature.smoothness:
+        smooth = 1 / (curvature.convexity + geometry.smoothness(curvature))
     for entry, rule in zip(experiment.algorithms, rules, strict=True):
         step = known_steps.get(entry.label, entry.step)
-        if isinstance(step, str):
-            step = 0.0
-            if curvature and curvature.smoothness:
-                step = 1 / (curvature.convexity + geometry.smoothness(curvature))
-            if rule.step_damping():
-                damping = _damping(schedule) if damping is None else damping
-                step *= damping ** rule.step_damping()
-            if not step > 0:
-                raise InputError(
-                    f"No safe step is known for '{entry.label}': that needs a smooth loss on data "
-                    "that is known in advance, and weights that are not periodic. Set its step to "
-                    "a number."
-                )
+        if step == "tune":  # where the search starts
+            step = smooth or USUAL_STEP
+        elif isinstance(step, str):
+            step = smooth * _safe_share(entry.label, rule, network, bool(smooth))
         algorithms.append(ConfiguredAlgorithm(entry.label, rule, step, entry.step_schedule))
     return algorithms
 
 
-def _damping(schedule: Schedule) -> float:
-    """(1 + least eigenvalue) / 2. One mixing step and one gradient step overshoot together."""
-    return round((1 + min(map(_least_eigenvalue, schedule.pool[:20]))) / 2, 6)
-
-
-def _least_eigenvalue(topology: Topology) -> float:
-    """Of W's symmetric part."""
-    if topology.least_eigenvalue is not None:
-        return topology.least_eigenvalue
-    return least_eigenvalue((topology.weights + topology.weights.T) / 2, 1e-3)
+def _safe_share(label: str, rule: Algorithm, network: MixingFacts, is_smooth: bool) -> float:
+    share, why = 0.0, "that needs a smooth loss on data that is known in advance"
+    if is_smooth:
+        share = rule.step_ceiling(network)
+        if rule.step_damping():  # one mixing step and one gradient step overshoot together
+            share = min(share, round((1 + network.least_eigenvalue) / 2, 6) ** rule.step_damping())
+        why = "on this network it can be unstable at any step that is large enough to learn"
+    if not share > LEAST_SHARE:
+        raise InputError(
+            f"No safe step is known for '{label}': {why}. Set its step to \"tune\", or to a number."
+        )
+    return share

@@ -1,6 +1,7 @@
 """From the [data] and [loss] tables to the learners' losses."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from raydomd.problems.examples import Examples
 from raydomd.problems.linear_model import LinearModel
 from raydomd.problems.losses import LOSSES, Loss
 from raydomd.problems.moving_target import MovingTarget
+from raydomd.problems.probe import flaw_of
 from raydomd.problems.problem import Problem
 
 
@@ -36,9 +38,21 @@ class Learning:
     unsaved: dict[str, Array] | None = None  # the arrays, if they came from Python
     scaling: Scaling | None = None
 
+    @cached_property
+    def flaw(self) -> str | None:
+        """Why a user's loss rules out a certified regret, if it does."""
+        model = self.problem
+        if not isinstance(model, LinearModel) or type(model.loss) in LOSSES.values():
+            return None
+        labels = model.stream.examples(1, range(min(model.learners, 100)))[1].ravel()
+        labels = np.arange(min(model.classes, 100)) if model.classes else labels
+        with blamed(f"Trying the loss {type(model.loss).__name__}"):
+            flaw = flaw_of(model.loss, model.predictor.targets(labels, float))
+        return flaw and f"the loss {type(model.loss).__name__} {flaw}"
+
 
 def build_learning(
-    experiment: Experiment, data: Any, given: Given | None, read: Reader
+    experiment: Experiment, data: Any, given: Given | None, read: Reader, split_seed: int
 ) -> Learning:
     settings, nodes = experiment.data, given.nodes if given else None
     if data is not None:
@@ -48,13 +62,15 @@ def build_learning(
         if settings.test_path:
             raise InputError("With arrays as data, hold rows out with data.test_fraction.")
         rows = checked_rows(data[0], data[1], "the data given")
-        learning = _from_rows(experiment, chosen(rows, settings, "the data given"), None, given)
+        learning = _from_rows(
+            experiment, chosen(rows, settings, "the data given"), None, given, split_seed
+        )
         learning.unsaved = {"X": rows.features, "y": rows.labels}
         return learning
     if settings.name != "moving-target" and not settings.stream:
         if settings.name is None and settings.path is None:
             raise InputError('There is no data. Set data.path to a file, or data.name = "digits".')
-        return _from_rows(experiment, *read(settings), given)
+        return _from_rows(experiment, *read(settings), given, split_seed)
     if settings.test_fraction or settings.intercept or settings.scale != "none":
         raise InputError(
             "data.test_fraction, data.intercept and data.scale apply to rows that are known in "
@@ -68,10 +84,10 @@ def build_learning(
 
 
 def _from_rows(
-    experiment: Experiment, rows: Rows, test: Rows | None, given: Given | None
+    experiment: Experiment, rows: Rows, test: Rows | None, given: Given | None, split_seed: int
 ) -> Learning:
     data, seed, dtype = experiment.data, experiment.seed, experiment.dtype
-    rows, test = hold_out(rows, test, data, seed)
+    rows, test = hold_out(rows, test, data, split_seed)
     owners, names = None, given.nodes if given else None
     if rows.sites is not None:
         owners, names = site_owners(rows.sites, names)
@@ -94,7 +110,7 @@ def _from_rows(
     learning = Learning(model, names, [model.loss], classes.tolist(), scaling=scaling)
     if test:
         features = scaling.apply(test.features, np.arange(len(test_labels)), dtype)
-        learning.held_out = model.on_rows(features[None], test_labels[None])
+        learning.held_out = model.held_out(features, test_labels)
     return learning
 
 

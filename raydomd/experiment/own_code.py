@@ -10,7 +10,7 @@ from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, RunError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Classes that came from Python, some of which no import could find.
@@ -55,7 +55,7 @@ def blamed(what: str, advice: str = "") -> Iterator[None]:
     """Report an exception in a user's code as bad input, with the line that raised it."""
     try:
         yield
-    except InputError:
+    except (InputError, RunError):
         raise
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)

@@ -59,7 +59,7 @@ class AlgorithmSettings(Section):
 
     name: str = "domd-madgc"
     label: str = Field("", max_length=80)
-    step: Literal["auto"] | PositiveFloat = "auto"
+    step: Literal["auto", "tune"] | PositiveFloat = "auto"
     step_schedule: StepSchedule = "constant"
 
     @property
@@ -86,6 +86,11 @@ class Experiment(Section):
     algorithms: list[AlgorithmSettings] = Field(
         default_factory=lambda: [AlgorithmSettings.model_validate({})], min_length=1
     )
+
+    @property
+    def tuned(self) -> list[str]:
+        """The labels of the algorithms whose steps are searched for."""
+        return [entry.label for entry in self.algorithms if entry.step == "tune"]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

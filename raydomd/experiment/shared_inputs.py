@@ -1,12 +1,15 @@
-"""What the members of a study need only once: the rows of a file, and each round's minimiser."""
+"""What the members of a study need only once: a file's rows, minimisers and tuned steps."""
 
 import json
 import threading
+from collections.abc import Callable
+from typing import Any
 
 from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
 from raydomd.data.sources import load_rows
 from raydomd.evaluation.comparators import Solved
+from raydomd.experiment.settings import Experiment
 from raydomd.experiment.workload import Workload
 
 MOST_SOLVED_BYTES = 256 << 20
@@ -17,6 +20,8 @@ class SharedInputs:
         self._lock = threading.Lock()
         self._rows: dict[str, tuple[DataSettings, tuple[Rows, Rows | None]]] = {}
         self._solved: dict[str, Solved] = {}
+        self._tuned: dict[str, dict[str, Any]] = {}
+        self._tuning_locks: dict[str, threading.Lock] = {}
         self._room = MOST_SOLVED_BYTES
 
     def read(self, settings: DataSettings) -> tuple[Rows, Rows | None]:
@@ -45,3 +50,17 @@ class SharedInputs:
             if key not in self._solved and size <= self._room:
                 self._solved[key], self._room = {}, self._room - size
             return self._solved.get(key)
+
+    def tuned(
+        self, experiment: Experiment, seed: int, tune: Callable[[], dict[str, Any]]
+    ) -> dict[str, Any]:
+        """Seeds share their tuning, unless each holds other rows out: no trial may see those."""
+        data = experiment.data
+        split = experiment.seed if data.test_fraction and data.shuffle else None
+        key = json.dumps([experiment.model_dump(mode="json", exclude={"seed"}), seed, split])
+        with self._lock:
+            lock = self._tuning_locks.setdefault(key, threading.Lock())
+        with lock:
+            if key not in self._tuned:
+                self._tuned[key] = tune()
+            return self._tuned[key]

@@ -94,9 +94,9 @@ def _full_key(key: str) -> str:
 
 
 def families(members: list[Member], most: int) -> list[list[Member]]:
-    """The members in groups of at most so many, that differ in their steps alone."""
+    """The members in groups of at most so many, that differ in their steps alone, if given."""
     alike = defaultdict(list)
     for member in members:
         key = member.experiment.model_dump_json(exclude={"algorithms": {"__all__": {"step"}}})
-        alike[key].append(member)
+        alike[member.name if member.experiment.tuned else key].append(member)
     return [each[some] for each in alike.values() for some in cut(len(each), most)]

@@ -45,6 +45,8 @@ class Workload:
     unsaved: dict[str, dict[str, Array]]
     variant: dict[str, Any] | None = None  # in a study: the swept keys' values
     solved: Solved | None = None  # in a study: the minimisers that its members share
+    tuning: dict[str, Any] | None = None  # how its steps were searched for, as run.json keeps it
+    is_trial: bool = False  # of such a search
 
     @property
     def problem(self) -> Problem:
@@ -73,17 +75,20 @@ def build_workload(
     *,
     read: Reader = load_rows,
     steps: Mapping[str, float] | None = None,
+    seed: int | None = None,
 ) -> Workload:
     """`data` is (X, y), and `network` is graphs or matrices. Each replaces the file's own.
 
-    `steps` are those that a run began with, by label: it keeps them when it is resumed.
+    `steps` are those that a run began with, by label: tuned, or kept when it is resumed. Another
+    `seed` changes all but which rows are held out.
     """
-    experiment = experiment.model_copy(deep=True)
+    split_seed, experiment = experiment.seed, experiment.model_copy(deep=True)
+    experiment.seed = split_seed if seed is None else seed
     settings = experiment.network
     geometry, rules = build_geometry(experiment), build_rules(experiment)
     faults, own_schedule = build_faults(settings), own_graphs(experiment)
     given = load_network(settings, network)
-    learning = build_learning(experiment, data, given, read)
+    learning = build_learning(experiment, data, given, read, split_seed)
     unsaved = {"data": learning.unsaved} if learning.unsaved else {}
     if given and network is not None:
         settings.graph = settings.path = settings.format = None

@@ -29,6 +29,11 @@ class FeasibleSet(ABC):
         """The largest ⟨direction, w⟩ − l1·‖w‖₁ over the set."""
         return self.support(_shrunk(direction, l1))
 
+    def is_near_edge(self, points: Array) -> Array:
+        """For each column, whether it would leave the set if it were a little longer."""
+        longer = 1.02 * points
+        return np.asarray((self.project(longer.copy()) != longer).any(axis=-2))
+
     def reach(self, features: int, outputs: int) -> float:
         """The largest Euclidean norm in the set."""
         return self.radius * math.sqrt(outputs)
@@ -79,6 +84,10 @@ class Simplex(FeasibleSet):
 
     def support(self, direction: Array) -> Array:
         return np.asarray(self.radius * direction.max(axis=-2))
+
+    def is_near_edge(self, points: Array) -> Array:
+        """Whoever asks for a simplex means its sum."""
+        return np.zeros_like(points[..., 0, :], bool)
 
     # Here ‖w‖₁ is the same everywhere.
     def prox(self, points: Array, l1: float | Array) -> Array:

@@ -33,7 +33,11 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
 
     unreachable = None
     free = isinstance(costs.workload.geometry.feasible, Everywhere) and problem.batch
-    if free and not problem.l2 and (problem.l1 or not problem.quadratic):
+    if costs.workload.is_trial:
+        unreachable = "a trial needs no regret"
+    elif flaw := costs.workload.learning.flaw:
+        unreachable = f"there is no regret, because {flaw}"
+    elif free and not problem.l2 and (problem.l1 or not problem.quadratic):
         unreachable = (
             'there is no regret, because with geometry.set = "none" and no loss.l2 the loss may '
             "have no minimiser"

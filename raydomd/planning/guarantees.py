@@ -60,6 +60,8 @@ def warn_of_unstable_steps(workload: Workload) -> None:
     least, most = np.linalg.eigvalsh(first.hessian(origin, only, only)[0])[[0, -1]]
     for algorithm in workload.algorithms:
         step = algorithm.step
+        if algorithm.label in workload.experiment.tuned:
+            continue
         if algorithm.schedule == "constant" and step * most > 2 and step * least < 1:
             warnings.warn(
                 f"The step {step:g} of '{algorithm.label}' is inside the paper's window η < 1/λ, "

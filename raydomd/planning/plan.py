@@ -57,6 +57,10 @@ class Plan:
     observer_seconds: float  # likewise, for evaluating one round
     on_worker: bool  # with no actors: whether "this process" is a study's worker
 
+    @property
+    def uses_ray(self) -> bool:
+        return bool(self.actors) or self.on_worker
+
     def placement_line(self, learners: int) -> str:
         if self.actors == 0:
             where = "on one of the study's workers" if self.on_worker else "in this process"
@@ -103,7 +107,8 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
 
 def with_steps(plan: Plan, workload: Workload) -> Plan:
     """The plan with what follows from this workload's steps. Nothing else depends on them."""
-    warn_of_unstable_steps(workload)
+    if not workload.is_trial:
+        warn_of_unstable_steps(workload)
     steps = {algorithm.label: algorithm.step for algorithm in workload.algorithms}
     remarks = bound_remarks(workload) if plan.evaluation.minimiser else []
     return replace(plan, steps=steps, remarks=remarks)
@@ -123,9 +128,13 @@ def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1
 
 def plays_jointly(workload: Workload) -> bool:
     """Whether variants of its steps gain by being played as one run."""
-    problem, rules = workload.problem, [each.rule for each in workload.algorithms]
-    is_small = 4 * problem.learners * problem.elements_per_learner <= CHUNK_ELEMENTS
-    return is_small and not workload.faults and all(map(can_stack, rules))
+    stacks = all(can_stack(algorithm.rule) for algorithm in workload.algorithms)
+    return is_small(workload) and stacks and not workload.faults
+
+
+def is_small(workload: Workload) -> bool:
+    """Whether a round's calls cost more than its arithmetic."""
+    return 4 * workload.problem.learners * workload.problem.elements_per_learner <= CHUNK_ELEMENTS
 
 
 def _scope(costs: Costs, capacity: Capacity) -> Scope:
@@ -154,7 +163,7 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
         plan.evaluation,
         even_bounds(workload.problem.learners, max(plan.actors, 1)),
         plan.consensus == "routed",
-        workload.variant is not None,
+        workload.variant is not None or workload.is_trial,
     )
 
 
@@ -177,6 +186,8 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         actors = n if runtime.actors == "per-learner" else min(runtime.actors, n)
         if consensus != "auto":
             return actors, consensus == "routed", as_set
+        if costs.workload.is_trial:
+            return actors, False, "a trial"
         if actors <= 1:
             return actors, False, "one block has nobody to send messages to"
         seconds = routed_seconds(actors)
@@ -187,12 +198,13 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
 
     routed, in_study = consensus == "routed", costs.workload.variant is not None
     seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, cpus)
+    wants_each = capacity.has_ray and not costs.workload.is_trial
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
-    if is_short and (capacity.has_workers or not capacity.has_ray):
+    if is_short and (capacity.has_workers or not wants_each):
         return 0, routed, f"it takes only about {duration(here)}"
     if in_study:
         return 1, routed, "runs side by side use the machine better than one spread thin"
-    if not capacity.has_ray:
+    if not wants_each:
         why = f"it takes about {duration(here)}, and few actors are quickest"
     elif consensus == "fused":
         why = "fused consensus is quickest on few actors"

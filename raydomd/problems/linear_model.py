@@ -40,6 +40,7 @@ class LinearModel(Problem):
         self.outputs = self.predictor.outputs
         self.quadratic = is_quadratic(self.predictor, self.features)
         self.example_share = 1.0 if self.summed else 1 / self.batch
+        self.batch_weight = self.example_share * self.batch
         self._batches: _Batches | None = None
 
     def restricted(self, learners: range) -> "LinearModel":
@@ -78,8 +79,13 @@ class LinearModel(Problem):
 
     def on_rows(self, rows: Array, labels: Array) -> Examples:
         """The mean loss of a batch that is drawn from [rounds, examples] of these."""
-        shares = np.full(rows.shape[1], self.example_share * self.batch / rows.shape[1])
+        shares = np.full(rows.shape[1], self.batch_weight / rows.shape[1])
         return Examples(self.predictor, rows, labels, shares, self.l2)
+
+    def held_out(self, rows: Array, labels: Array) -> Examples:
+        """The plain mean loss of an example."""
+        shares = np.full(len(rows), 1 / len(rows))
+        return Examples(self.predictor, rows[None], labels[None], shares, 0.0)
 
     def objective(self, rounds: range, among: Array | None = None) -> Examples:
         if among is None:
@@ -101,7 +107,7 @@ class LinearModel(Problem):
     def curvature(self) -> Curvature | None:
         if self.loss.curvature is None or not isinstance(self.stream, Shards):
             return None
-        rows, total_share = self.stream.rows, self.example_share * self.batch
+        rows, total_share = self.stream.rows, self.batch_weight
         longest = self.stream.largest_batch_mean(np.einsum("ij,ij->i", rows, rows, dtype=float))
         largest = max(float(rows.max()), -float(rows.min()))
         targets = self.predictor.targets(np.unique(self.stream.labels), float)

@@ -84,6 +84,7 @@ class Problem(ABC):
     features: int
     outputs: int
     batch: int  # examples a learner sees in a round; 0 if the loss is not made of examples
+    batch_weight: float = 1.0  # how many examples' losses a learner's amounts to
     classes: int = 0
     l2: float
     l1: float  # the one term that the methods below leave out, since it has a kink

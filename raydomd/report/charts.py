@@ -1,6 +1,8 @@
 """Curves of the metrics, on Matplotlib axes."""
 
 import textwrap
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from raydomd.base.arrays import Array
+from raydomd.report.best import best_first, best_over, matching
 from raydomd.report.comparison import Series
-from raydomd.report.summary import ranking, summarise
 
 MOST_SERIES = 18
 MOST_POINTS = 300
-# Okabe and Ito's colours, without the yellow and the black. Dashes tell further series apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-DASHES: tuple[tuple[float, ...], ...] = ((), (5, 1.5), (1, 1))
+# Okabe and Ito's colours, without the yellow. Dashes tell further series apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES: tuple[tuple[float, ...], ...] = ((), (5, 1.5), (1, 1), (4, 1, 1, 1), (2, 3), (9, 2))
 SAMPLED = ("loss", "accuracy", "test_accuracy", "regret", "static_regret")
 RUNNING_SUMS = ("regret", "static_regret", "regret_bound", "path_length")
 
@@ -31,13 +33,14 @@ class Chart:
 
 
 CHARTS = {
+    "test_accuracy": Chart("Test accuracy", "test_accuracy"),
+    "test_example_loss": Chart("Test loss per example", "test_example_loss"),
     "loss": Chart("Global loss", "loss"),
     "local_loss": Chart("Local loss", "local_loss"),
-    "accuracy": Chart("Accuracy", "accuracy"),
-    "test_accuracy": Chart("Test accuracy", "test_accuracy"),
+    "accuracy": Chart("Accuracy on each round's rows", "accuracy"),
     "regret": Chart("Dynamic regret", "regret"),
     "path_length": Chart("Path length of the minimiser", "path_length"),
-    "regret_bound": Chart("Regret and its proven bound (dash-dotted)", "regret", with_bound=True),
+    "regret_bound": Chart("Regret and its proven bound (thin)", "regret", with_bound=True),
     "static_regret": Chart("Static regret", "static_regret"),
     "consensus_error": Chart("Consensus error", "consensus_error"),
     "consensus_steps": Chart("Consensus steps K", "consensus_steps"),
@@ -46,12 +49,18 @@ CHARTS = {
 
 
 def shown(series: list[Series]) -> list[Series]:
-    """All series, or the best ones where there are too many to tell apart."""
-    if len(series) <= MOST_SERIES:
-        return series
-    ranked = [row["name"] for row in ranking(summarise(series))[1]]
-    best = set([*ranked, *(each.name for each in series if each.name not in ranked)][:MOST_SERIES])
-    return [each for each in series if each.name in best]
+    """All series, or each algorithm's best ones where there are too many to tell apart."""
+    labels = {each.label for each in series}
+    if len(series) > 3 * len(labels) > 3 and matching("step", series):
+        series = best_over("step", series)
+    most = max(1, min(len(DASHES), MOST_SERIES // max(1, len(labels))))
+    own = [[each for each in series if each.label == label] for label in labels]
+    kept = {
+        each.name
+        for group in own
+        for each in (best_first(group) if len(group) > most else group)[:most]
+    }
+    return [each for each in series if each.name in kept]
 
 
 def can_draw(chart: Chart, series: list[Series]) -> bool:
@@ -74,29 +83,31 @@ class Style:
     dashes: tuple[float, ...]  # lengths of line and gap
 
 
+def colours(series: list[Series]) -> dict[str, str]:
+    labels = dict.fromkeys(each.label for each in series)
+    return {label: COLOURS[place % len(COLOURS)] for place, label in enumerate(labels)}
+
+
 def styles(series: list[Series]) -> dict[str, Style]:
-    return {
-        each.name: Style(COLOURS[index % 6], DASHES[index // 6 % 3])
-        for index, each in enumerate(series)
-    }
+    """The colour follows the algorithm. Dashes tell apart the series of one colour."""
+    colour, used, found = colours(series), Counter[str](), {}
+    for each in series:
+        found[each.name] = Style(colour[each.label], DASHES[used[colour[each.label]] % len(DASHES)])
+        used[colour[each.label]] += 1
+    return found
 
 
-def figure(chart: Chart, series: list[Series], with_legend: bool) -> Figure:
-    """Without a legend its margins are fixed, which takes half the time to draw."""
-    is_shared = _is_shared(chart, series)
-    if is_shared or not with_legend:
-        canvas = Figure(figsize=(5, 3.1))
-        draw(canvas.add_axes((0.13, 0.15, 0.83, 0.75)), chart, series[: 1 if is_shared else None])
-        if is_shared:
-            canvas.axes[0].lines[0].set_color("#444444")
-        return canvas
-    entries = sum(_wanted(chart, each) for each in series)
-    longest = max(len(each.name) + 10 * each.sampled for each in series)
-    columns = max(1, min(3, entries, 72 // (longest + 7)))
-    rows = -(-entries // columns) * -(-longest // 55)
-    canvas = Figure(figsize=(5, 3.1 + 0.19 * rows), layout="constrained")
-    lines = draw(canvas.add_subplot(), chart, series)
-    legend(canvas, lines, loc="outside lower center", ncols=columns)
+def figure(drawing: Callable[[Axes], dict[str, Any]], with_legend: bool) -> Figure:
+    """`drawing` returns its lines by name. Without a legend, fixed margins make it quick."""
+    canvas = Figure(figsize=(5, 3.1), layout="constrained" if with_legend else None)
+    lines = drawing(
+        canvas.add_subplot() if with_legend else canvas.add_axes((0.13, 0.15, 0.83, 0.75))
+    )
+    if with_legend and lines:
+        longest = max(map(len, lines))
+        columns = max(1, min(3, len(lines), 72 // (longest + 7)))
+        canvas.set_figheight(3.1 + 0.19 * -(-len(lines) // columns) * -(-longest // 55))
+        legend(canvas, lines, loc="outside lower center", ncols=columns)
     return canvas
 
 
@@ -110,10 +121,13 @@ def legend(parent: Axes | Figure, lines: dict[str, Any], **placing: Any) -> None
 def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
     """Draw the mean over seeds, in a band from the least to the greatest. Returns lines by name."""
     lines, heights, sound_heights = {}, [], []
+    is_shared = _is_shared(chart, series)
+    series = series[:1] if is_shared else series
     for each, style in zip(series, styles(series).values(), strict=True):
         if not _wanted(chart, each):
             continue
         colour, dashes = style.colour, (0, style.dashes) if style.dashes else "-"
+        colour = "#444444" if is_shared else colour
         x, values = _points(each, chart.column, chart.by_bytes)
         name = each.name + " (sampled)" * (each.sampled and chart.column in SAMPLED)
         marker = "o" if len(x) == 1 or (chart.by_bytes and not x.any()) else ""
@@ -123,17 +137,24 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         )
         if len(values) > 1:
             axes.fill_between(x, values.min(0), values.max(0), color=colour, alpha=0.18, lw=0)
+        elif each.sampled and chart.column == "regret":
+            errors = 2 * _points(each, "regret", chart.by_bytes, each.regret_errors())[1][0]
+            axes.fill_between(x, y - errors, y + errors, color=colour, alpha=0.18, lw=0)
         heights.append(y)
         sound_heights += [] if each.diverged else [values.ravel()]
         if chart.with_bound:
             x, bounds = _points(each, "regret_bound", False)
-            axes.plot(x, bounds.mean(axis=0), color=colour, linestyle="-.", lw=1)
+            axes.plot(x, bounds.mean(axis=0), color=colour, linestyle=dashes, lw=0.6)
             sound_heights.append(bounds.ravel())
     _scale(axes, chart, sound_heights or heights, clip=any(each.diverged for each in series))
-    axes.set_title(chart.title, loc="left", fontsize=11, y=1)  # a fixed y spares a layout pass
+    finish(axes, chart.title)
+    return {} if is_shared else lines
+
+
+def finish(axes: Axes, title: str) -> None:
+    axes.set_title(title, loc="left", fontsize=11, y=1)  # a fixed y spares a layout pass
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25, linewidth=0.5)
-    return lines
 
 
 def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
@@ -160,6 +181,10 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         axes.set_xlabel("round")
+    plain_ticks(axes)
+
+
+def plain_ticks(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() != "linear":  # minor ticks and typeset powers are slow to draw
             axis.set_major_formatter(
@@ -170,13 +195,15 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
                 axis.set_minor_locator(NullLocator())
 
 
-def _points(series: Series, column: str, by_bytes: bool) -> tuple[Array, Array]:
+def _points(
+    series: Series, column: str, by_bytes: bool, instead: Array | None = None
+) -> tuple[Array, Array]:
     """At most MOST_POINTS: running sums at some rounds, and the rest averaged between them."""
     values, x = series.values(column), np.arange(1.0, series.rounds + 1)
     if by_bytes:
         x = series.values("bytes").cumsum(axis=1).mean(axis=0)
     known = ~np.isnan(values).any(axis=0)
-    values, x = values[:, known], x[known]
+    values, x = (values if instead is None else instead)[:, known], x[known]
     values[~(np.abs(values) < 1e100)] = np.nan
     if len(x) <= MOST_POINTS:
         return x, values

@@ -18,6 +18,11 @@ from raydomd.storage.run_folder import RunFolder
 @dataclass
 class Series:
     name: str
+    label: str  # of its algorithm
+    variant: dict[str, Any]  # the swept keys' values
+    runs: list[Path] = field(default_factory=list)
+    steps: list[float] = field(default_factory=list)
+    passes: float = 0.0  # over the rows, where any comes twice
     tables: list[pa.Table] = field(default_factory=list)  # one a seed
     diverged: int = 0  # how many of the seeds
 
@@ -33,6 +38,10 @@ class Series:
     def values(self, column: str) -> Array:
         """[seeds, rounds], with NaN for null."""
         return np.array([table[column].to_numpy()[: self.rounds] for table in self.tables], float)
+
+    def regret_errors(self) -> Array:
+        """The standard error that sampling leaves in the regret. Rounds draw independently."""
+        return np.asarray(np.sqrt(np.cumsum(self.values("loss_stderr") ** 2, axis=1)))
 
     def has(self, column: str) -> bool:
         return all(table[column].null_count < len(table) for table in self.tables)
@@ -54,14 +63,17 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     found: dict[str, Series] = {}
     for variant, members in zip(variants, repeats.values(), strict=True):
         for index in members:
-            metrics = folders[index].metrics.read()
-            for entry in records[index]["experiment"]["algorithms"]:
+            metrics, record = folders[index].metrics.read(), records[index]
+            for entry in record["experiment"]["algorithms"]:
                 label = entry["label"]
                 name = f"{label} ({variant})" if variant and len(repeats) > 1 else label
                 if rows := metrics.filter(pc.equal(metrics["label"], label)):
-                    series = found.setdefault(name, Series(name))
+                    series = found.setdefault(name, Series(name, label, record["variant"] or {}))
+                    series.runs.append(paths[index])
+                    series.steps.append(record["plan"]["steps"][label])
+                    series.passes = record.get("passes", 0.0)
                     series.tables.append(rows)
-                    series.diverged += label in records[index]["diverged"]
+                    series.diverged += label in record["diverged"]
     return list(found.values())
 
 

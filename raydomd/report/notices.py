@@ -6,15 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from raydomd.report.best import at_an_end
 from raydomd.report.comparison import Series
+from raydomd.report.contents import Report
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder, is_study
 
 MOST_NOTICES = 8
 
 
-def notices(folders: Sequence[Path], series: list[Series]) -> list[str]:
-    """Runs that did not end well, and regret that the solver could not pin down."""
+def notices(report: Report) -> list[str]:
+    return _unfinished(report.folders) + doubts(report)
+
+
+def _unfinished(folders: Sequence[Path]) -> list[str]:
     found = []
     for folder in folders:
         members = StudyFolder(folder).members() if is_study(folder) else [RunFolder(folder).read()]
@@ -29,10 +34,54 @@ def notices(folders: Sequence[Path], series: list[Series]) -> list[str]:
         ]
     if len(found) > MOST_NOTICES:
         found[MOST_NOTICES:] = [f"There are {len(found) - MOST_NOTICES} more such runs."]
-    return found + solver_doubts(series)
+    return found
 
 
-def solver_doubts(series: list[Series]) -> list[str]:
+def doubts(report: Report) -> list[str]:
+    """Why the figures may not mean what they seem to."""
+    shown = {run for each in report.series for run in each.runs}
+    records = {run: RunFolder(run).read() for run in report.runs if run in shown}
+    found = [caution for record in records.values() for caution in record.get("cautions", [])]
+    found = list(dict.fromkeys(found))[:MOST_NOTICES]
+    found += _held_back(report.series, records) + _solver_doubts(report.series)
+    if any(each.sampled and len(each.tables) == 1 and each.has("regret") for each in report.series):
+        found.append("Regret is estimated from a sample of the decisions, ± one standard error.")
+    for over in report.best or ["step"]:
+        if names := at_an_end(over, report.all_series):
+            found.append(
+                f"The best {over} is at an end of the sweep for {_some(names)}. One beyond it may "
+                "do better."
+            )
+    return found
+
+
+def _held_back(series: list[Series], records: dict[Path, dict[str, Any]]) -> list[str]:
+    held = {
+        each.name: records[run]["experiment"]["geometry"]
+        for each in series
+        for run in each.runs
+        if each.label in records[run].get("held_back", [])
+    }
+    if not held:
+        return []
+    geometry = next(iter(held.values()))
+    return [
+        f"The {geometry['set']} of radius {geometry['radius']:g} holds back the last decisions of "
+        f"{_some(list(held))}, so a better model may lie outside it. Unless that is meant, raise "
+        'geometry.radius, or set geometry.set = "none"; or the step may be unstable.'
+    ]
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+
+
+def tuning_line(tuning: dict[str, Any]) -> str:
+    steps = ", ".join(f"{label} {step:g}" for label, step in tuning["steps"].items())
+    return f"Steps tuned on {tuning['rounds']:,} rounds of seed {tuning['seed']}: {steps}."
+
+
+def _solver_doubts(series: list[Series]) -> list[str]:
     for each in series:
         doubt = each.values("optimality_gap").sum(axis=1).max()
         if doubt > 0.01 * np.abs(each.values("regret")[:, -1]).min() + 1e-9:
@@ -47,7 +96,10 @@ def solver_doubts(series: list[Series]) -> list[str]:
 def remarks(records: Iterable[dict[str, Any]]) -> list[str]:
     """How the figures were computed."""
     found: dict[str, None] = {}
-    for plan in (record["plan"] for record in records):
+    for record in records:
+        plan = record["plan"]
+        if record.get("tuning"):
+            found[tuning_line(record["tuning"])] = None
         found[f"Evaluation is {plan['evaluation']['mode']}: {plan['evaluation']['reason']}."] = None
         found.update(dict.fromkeys(plan["remarks"]))
     return list(found)[:MOST_NOTICES]

@@ -4,22 +4,27 @@ import base64
 import io
 import json
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from raydomd.report import charts
+from raydomd.report.best import swept_keys
 from raydomd.report.contents import Report
 from raydomd.report.drawings import draw_topologies
 from raydomd.report.exports import as_csv, as_latex
 from raydomd.report.notices import notices, remarks
+from raydomd.report.problem import as_toml, describe
 from raydomd.report.summary import as_text, finding
+from raydomd.report.sweep_chart import draw_sweep
 from raydomd.report.templates import TEMPLATES
 from raydomd.storage.atomic import replacing
-from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.run_folder import RunFolder, file_stem
 from raydomd.storage.study_folder import StudyFolder, is_study
 
 FIGURE_FORMATS = ("pdf", "png", "svg")
@@ -31,11 +36,15 @@ def figures(report: Report, with_legends: bool = True) -> dict[str, Figure]:
     drawable = {name for name, each in charts.CHARTS.items() if charts.can_draw(each, series)}
     if "loss" in drawable:
         drawable.discard("local_loss")
-    drawn = {
-        name: charts.figure(chart, series, with_legends)
-        for name, chart in charts.CHARTS.items()
-        if name in drawable
+    drawings: dict[str, Callable[[Axes], dict[str, Any]]] = {
+        f"against_{file_stem(key.replace('.', '_'))}": partial(
+            draw_sweep, key=key, series=report.all_series
+        )
+        for key in swept_keys(report.all_series)
     }
+    for name in filter(drawable.__contains__, charts.CHARTS):
+        drawings[name] = partial(charts.draw, chart=charts.CHARTS[name], series=series)
+    drawn = {name: charts.figure(drawing, with_legends) for name, drawing in drawings.items()}
     if report.runs:
         sketches = json.loads((report.runs[0] / "topologies.json").read_bytes())
         drawn["topologies"] = draw_topologies(sketches)
@@ -46,21 +55,32 @@ def write_page(report: Report, path: Path) -> None:
     records = {run: RunFolder(run).read() for run in report.runs}
     tops = [StudyFolder(top).read() if is_study(top) else records[top] for top in report.folders]
     extra = []
-    if len(report.series) > charts.MOST_SERIES:
-        extra.append(f"The figures show the best {charts.MOST_SERIES} of {len(report.series)}.")
+    series = charts.shown(report.series)
+    if report.best:
+        extra.append(
+            f"The best {' and '.join(report.best)} was chosen on the seeds that are shown."
+        )
+    if len(series) < len(report.series):
+        extra.append(
+            f"The curves are each algorithm's best: {len(series)} of {len(report.series)}."
+        )
     if len(report.runs) > 1:
         extra.append(f"The topologies are those of {report.runs[0].name}.")
     versions = next(iter(records.values()), {}).get("versions", {})
     drawn = figures(report, with_legends=False)
     page = TEMPLATES.get_template("page.html.jinja").render(
         title=", ".join(folder.name for folder in report.folders),
+        problem=describe(records[report.runs[0]], swept_keys(report.all_series)) if records else "",
         finding=finding(report.summary),
         cells=as_text(report.summary),
-        notices=notices(report.folders, report.series),
+        notices=notices(report),
         remarks=remarks(records.values()) + extra,
-        legend=charts.styles(charts.shown(report.series)),
+        legend=charts.styles(series),
         images=[(name.replace("_", " "), _embedded(each)) for name, each in drawn.items()],
-        settings=[(path.name, _toml(top)) for path, top in zip(report.folders, tops, strict=True)],
+        settings=[
+            (path.name, as_toml(top["experiment"]))
+            for path, top in zip(report.folders, tops, strict=True)
+        ],
         versions=", ".join(f"{name} {version}" for name, version in versions.items()),
     )
     with replacing(path) as stream:
@@ -91,12 +111,3 @@ def rendered(figure: Figure, kind: str) -> bytes:
 def _embedded(figure: Figure) -> str:
     with rc_context({"svg.fonttype": "none"}):  # the browser draws the letters
         return "data:image/svg+xml;base64," + base64.b64encode(rendered(figure, "svg")).decode()
-
-
-def _toml(record: dict[str, Any]) -> str:
-    def without_nulls(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: without_nulls(item) for key, item in value.items() if item is not None}
-        return [*map(without_nulls, value)] if isinstance(value, list) else value
-
-    return tomli_w.dumps(without_nulls(record["experiment"]))

@@ -1,5 +1,6 @@
 """Run and study folders, opened for reading."""
 
+import copy
 import os
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -7,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
 from raydomd.evaluation.columns import SCHEMA
+from raydomd.report.best import matching
 from raydomd.report.contents import Report
 from raydomd.report.notebook import as_html, show_summaries_as_tables
 from raydomd.report.prediction import predict
@@ -28,16 +31,20 @@ class _Results(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
+        self._best: tuple[str, ...] = ()
         self._folder = owner_of(self.path)
         _ = self.record
 
-    def __reduce__(self) -> tuple[type, tuple[Path]]:
-        return type(self), (self.path,)
+    def __reduce__(self) -> tuple[type, tuple[Path], dict[str, Any]]:
+        return type(self), (self.path,), {"_best": self._best}
 
     @property
     @abstractmethod
     def record(self) -> dict[str, Any]:
         """The content of run.json or study.json."""
+
+    def _contents(self) -> Report:
+        return Report([self.path], self._best)
 
     @property
     def status(self) -> str:
@@ -48,7 +55,7 @@ class _Results(ABC):
     def summary(self) -> pa.Table:
         """The comparison table: one row for each algorithm and variant."""
         show_summaries_as_tables()
-        return Report([self.path]).summary
+        return self._contents().summary
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the HTML page, by default as report.html in the folder. Returns its path."""
@@ -57,14 +64,16 @@ class _Results(ABC):
         page = Path(path or self.path).expanduser()
         page = page / "report.html" if page.is_dir() else page
         page.parent.mkdir(parents=True, exist_ok=True)
-        write_page(Report([self.path]), page)
+        write_page(self._contents(), page)
         return page
 
     def plot(self, name: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw a column, or "regret_by_bytes". The default is the best measure that was taken."""
+        """Draw a column, "regret_by_bytes" or a swept key. By default, the best measure taken."""
         from raydomd.report import charts
+        from raydomd.report.sweep_chart import draw_sweep
 
-        series = charts.shown(Report([self.path]).series)
+        contents = self._contents()
+        series, swept = charts.shown(contents.series), matching(name or "", contents.all_series)
         numeric = {column: charts.Chart(column, column) for column in SCHEMA.names[3:]}
         drawable = {
             key: chart
@@ -74,13 +83,18 @@ class _Results(ABC):
         if not drawable:
             raise InputError(f"{self.path} has no rounds to plot yet.")
         name = name or next(key for key in ("regret", "loss", "local_loss") if key in drawable)
-        if name not in drawable:
+        if name not in drawable and not swept:
             raise InputError(f"This run has no '{name}' to plot. {suggestion(name, drawable)}")
         if ax is None:
             from matplotlib import pyplot  # picks a window system, so only when asked
 
             ax = pyplot.subplots(layout="constrained")[1]
-        charts.legend(ax, charts.draw(ax, drawable[name], series))
+        if name in drawable:
+            lines = charts.draw(ax, drawable[name], series)
+        else:
+            lines = draw_sweep(ax, swept[0], contents.all_series)
+        if lines:
+            charts.legend(ax, lines)
         return ax
 
     def __repr__(self) -> str:
@@ -131,13 +145,35 @@ class Study(_Results):
     @property
     def runs(self) -> dict[str, Run]:
         """The members that have started, by name."""
-        return {path.name: Run(path) for path in StudyFolder(self.path).started_runs()}
+        return {path.name: Run(path) for path in self._kept()}
+
+    def best(self, over: str = "step") -> "Study":
+        """The study with only each algorithm's best value of a swept key.
+
+        It is judged by the mean over seeds of the last regret, or of the loss where there is none.
+        """
+        view = copy.copy(self)
+        view._best = (*self._best, over)
+        view._contents()  # raises if it was not swept
+        return view
+
+    def _kept(self) -> dict[Path, list[str]]:
+        """The members, each with the labels that `best` has kept of it, if it was called."""
+        if not self._best:
+            return {path: [] for path in StudyFolder(self.path).started_runs()}
+        series = self._contents().series
+        paths = sorted({path for each in series for path in each.runs})
+        return {path: [each.label for each in series if path in each.runs] for path in paths}
 
     @property
     def metrics(self) -> pa.Table:
         """All members' rows, with the member's name in `run` and a column for each swept key."""
-        runs = self.runs
-        tables = [run.metrics for run in runs.values()]
+        kept = self._kept()
+        runs = {path.name: Run(path) for path in kept}
+        tables = [
+            run.metrics.filter(pc.field("label").isin(labels)) if labels else run.metrics
+            for run, labels in zip(runs.values(), kept.values(), strict=True)
+        ]
         joined = pa.concat_tables([SCHEMA.empty_table(), *tables])
         if not runs:
             return joined

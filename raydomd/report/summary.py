@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
 from raydomd.report.comparison import Series
 
@@ -14,7 +15,9 @@ _FIGURES = ("regret", "regret_sd", "loss", "local_loss", "accuracy", "test_accur
 SCHEMA = pa.schema(
     [("name", pa.string()), ("seeds", pa.int64()), ("rounds", pa.int64())]
     + [(name, pa.float64()) for name in (*_FIGURES, "messages", "bytes", "seconds")]
-    + [("sampled", pa.bool_()), ("diverged", pa.int64())]
+    + [("sampled", pa.bool_()), ("diverged", pa.int64()), ("algorithm", pa.string())]
+    + [(name, pa.float64()) for name in ("step", "regret_stderr", "passes")]
+    + [(name, pa.float64()) for name in ("test_accuracy_sd", "test_example_loss", "loss_sd")]
 )
 
 
@@ -28,7 +31,16 @@ def _row(series: Series) -> dict[str, Any]:
     regrets, tail = series.values("regret")[:, -1], max(1, series.rounds // 10)
     row = {
         "regret": regrets.mean(),
-        "regret_sd": regrets.std(ddof=1) if len(regrets) > 1 else math.nan,
+        "regret_sd": _spread(regrets),
+        "regret_stderr": np.linalg.norm(series.regret_errors()[:, -1]) / len(regrets)
+        + 0 * regrets[0],
+        "step": np.exp(np.log(series.steps).mean())
+        if len({*series.steps}) > 1
+        else series.steps[0],
+        "passes": series.passes,
+        "loss_sd": _spread(series.values("loss").mean(axis=1)),
+        "test_accuracy_sd": _spread(series.values("test_accuracy")[:, -1]),
+        "test_example_loss": series.values("test_example_loss")[:, -1].mean(),
         "loss": series.values("loss").mean(),
         "local_loss": series.values("local_loss").mean(),
         "accuracy": series.values("accuracy")[:, -tail:].mean(),
@@ -36,6 +48,7 @@ def _row(series: Series) -> dict[str, Any]:
     } | {name: series.values(name).sum(axis=1).mean() for name in ("messages", "bytes", "seconds")}
     return {name: None if math.isnan(value) else value for name, value in row.items()} | {
         "name": series.name,
+        "algorithm": series.label,
         "seeds": len(series.tables),
         "rounds": series.rounds,
         "sampled": series.sampled,
@@ -43,13 +56,34 @@ def _row(series: Series) -> dict[str, Any]:
     }
 
 
+def _spread(values: Array) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else math.nan
+
+
 def number(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e13 else f"{value:.4g}"
+
+
+def with_spread(value: float, spread: float | None) -> str:
+    """Both in one notation, and to the same place: the spread's second digit, within reason."""
+    if not spread or not math.isfinite(value + spread):
+        return number(value)
+    power = math.floor(math.log10(max(abs(value), spread)))
+    place = max(math.floor(math.log10(spread)) - 1, power - 4)
+    if not -5 < power < 13:
+        unit, digits = 10.0**power, power - place
+        return f"({value / unit:.{digits}f} ± {spread / unit:.{digits}f})e{power:+03d}"
+    return " ± ".join(f"{each:,.{max(0, -place)}f}" for each in (value, spread))
 
 
 def _regret(row: dict[str, Any]) -> str:
-    spread = "" if row["regret_sd"] is None else f" ± {row['regret_sd']:.2g}"
-    return number(row["regret"]) + spread
+    """The spread over seeds holds the error of sampling too."""
+    return with_spread(row["regret"], row["regret_sd"] or row["regret_stderr"])
+
+
+def _test_accuracy(row: dict[str, Any]) -> str:
+    spread = "" if row["test_accuracy_sd"] is None else f" ± {100 * row['test_accuracy_sd']:.1f}"
+    return f"{100 * row['test_accuracy']:.1f}{spread}%"
 
 
 def _note(row: dict[str, Any]) -> str:
@@ -63,14 +97,17 @@ def as_text(summary: pa.Table) -> list[list[str]]:
     """Headings, then rows of cells for people to read. Columns with nothing to say are left out."""
     rows = summary.to_pylist()
     loss = "loss" if any(row["loss"] is not None for row in rows) else "local_loss"
+    seen = "Training" if any(row["passes"] for row in rows) else "Late"
     columns: list[tuple[str, str, Callable[[dict[str, Any]], str]]] = [
         ("Algorithm", "name", lambda row: row["name"]),
         ("Seeds", "seeds", lambda row: str(row["seeds"]) * (max(r["seeds"] for r in rows) > 1)),
         ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
+        ("Step", "step", lambda row: f"{row['step']:.3g}"),
+        ("Test accuracy", "test_accuracy", _test_accuracy),
+        ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
         ("Regret", "regret", _regret),
         (f"Mean {loss.replace('_', ' ')}", loss, lambda row: number(row[loss])),
-        ("Late accuracy", "accuracy", lambda row: f"{row['accuracy']:.1%}"),
-        ("Test accuracy", "test_accuracy", lambda row: f"{row['test_accuracy']:.1%}"),
+        (f"{seen} accuracy", "accuracy", lambda row: f"{row['accuracy']:.1%}"),
         ("Messages", "messages", lambda row: number(row["messages"])),
         ("Sent", "bytes", lambda row: size_text(row["bytes"])),
         ("Note", "name", _note),
@@ -99,19 +136,44 @@ def finding(summary: pa.Table) -> str:
             "Nothing can be compared: the run diverged." if summary else "No round has ended yet."
         )
     what = {"regret": "regret", "loss": "mean loss", "local_loss": "mean local loss"}[measure]
-    best, worst = rows[0], rows[-1]
+    at_best = [*{row["algorithm"]: row for row in reversed(rows)}.values()]
+    at_best.sort(key=lambda row: row[measure])
+    best, rivals = at_best[0], at_best[1:3] or rows[1:2]
     start, value = f"After {best['rounds']:,} rounds", number(best[measure])
-    if len(rows) == 1:
-        return f"{start}, {best['name']} has a {what} of {value}."
-    if value == number(worst[measure]):
-        return f"{start}, all have the same {what} to four digits, {value}."
-    sentence = (
-        f"{start}, {best['name']} has the lowest {what}, {value}, against "
-        f"{number(worst[measure])} for {worst['name']}"
+    if len(summary) > len({*summary["algorithm"].to_pylist()}) > 1:
+        start += ", with each algorithm at its best"
+    if not rivals:
+        return f"{_held_out(at_best)}{start}, {best['name']} has a {what} of {value}."
+    if value == number((at_best if len(at_best) > 1 else rows)[-1][measure]):
+        return f"{_held_out(at_best)}{start}, all have the same {what} to four digits, {value}."
+    against = " and ".join(f"{number(row[measure])} for {row['name']}" for row in rivals)
+    sentence, second = (
+        f"{start}, {best['name']} has the lowest {what}, {value}, against {against}.",
+        rivals[0],
     )
-    if best["bytes"] and worst["bytes"] and abs(math.log(best["bytes"] / worst["bytes"])) > 0.05:
-        ratio = float(f"{best['bytes'] / worst['bytes']:.2g}")
-        sentence += f", and sent {number(ratio)} times the bytes"
+    if best["bytes"] and second["bytes"] and abs(math.log(best["bytes"] / second["bytes"])) > 0.05:
+        ratio = float(f"{best['bytes'] / second['bytes']:.2g}")
+        sentence += f" It sent {number(ratio)} times the bytes of {second['name']}."
+    errors = [_error(row, measure) for row in (best, second)]
+    if second[measure] - best[measure] < 2 * math.hypot(*errors):
+        source = "the spread over seeds" if best["seeds"] > 1 else "the error of sampling"
+        sentence += f" Its lead is within {source}."
     if measure == "local_loss":
-        sentence += "; local loss rewards fitting one's own data, so it is no ranking"
-    return sentence + "."
+        sentence += " Local loss rewards fitting one's own data, so this is no ranking."
+    return _held_out(at_best) + sentence
+
+
+def _error(row: dict[str, Any], measure: str) -> float:
+    """The standard error of a row's figure."""
+    over_seeds = (row.get(f"{measure}_sd") or 0.0) / math.sqrt(row["seeds"])
+    return float(over_seeds or row.get(f"{measure}_stderr") or 0.0)
+
+
+def _held_out(rows: list[dict[str, Any]]) -> str:
+    for key, name, sign in (("test_accuracy", "accuracy", -1), ("test_example_loss", "loss", 1)):
+        if all(row[key] is not None for row in rows):
+            write = "{:.1%}".format if sign < 0 else number
+            first = sorted(rows, key=lambda row: sign * row[key])[:3]
+            each = ", ".join(f"{write(row[key])} for {row['name']}" for row in first)
+            return f"Held-out {name} is {each}. "
+    return ""

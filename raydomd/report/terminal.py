@@ -14,6 +14,7 @@ from rich.table import Column, Table
 
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan
+from raydomd.report.notices import tuning_line
 from raydomd.report.summary import as_text, number
 
 FIRST_LOG_SECONDS = 5.0
@@ -74,6 +75,8 @@ class Display:
         self.say(plan.placement_line(workload.problem.learners))
         for line in (plan.evaluation_line(), *plan.remarks):
             self.say(line)
+        if workload.tuning:
+            self.say(tuning_line(workload.tuning))
         self._rounds = workload.experiment.rounds
         with self.bars([algorithm.label for algorithm in workload.algorithms]):
             yield

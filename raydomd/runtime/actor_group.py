@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from raydomd.algorithms.gradient_tracking import GradientTracking
+from raydomd.base.arrays import Array
 from raydomd.base.threads import cut
 from raydomd.consensus.exchange import Layout
 from raydomd.engine.actors import LearnerActor, ObserverActor
@@ -117,11 +119,19 @@ class ActorGroup:
         if checkpoint is None:
             return
         for owner in checkpoint.files.keys() - {OBSERVER}:
-            for name, values in checkpoint.arrays(owner).items():
+            for name, values in self._saved(checkpoint, owner).items():
                 for learner, own in zip(learners, owned, strict=True):
                     for rows in cut(len(own), PIECE_BYTES // values[:1].nbytes):
                         piece = np.array(values[own.start : own.stop][rows])
                         self._wait([call(learner, "restore", owner, name, rows, piece)])
+
+    def _saved(self, checkpoint: Checkpoint, owner: str) -> dict[str, Array]:
+        arrays = checkpoint.arrays(owner)
+        if owner.startswith("delayed") and arrays.keys() == {"1"}:
+            # After round 1, the first release kept its decisions in the place of its tracker.
+            rule = self.workload.algorithms[int(owner.removeprefix("delayed"))].rule
+            return {"2": arrays["1"]} if isinstance(rule, GradientTracking) else arrays
+        return arrays
 
     def _longest_stretch(self) -> int:
         simulation, problem = self.simulation, self.workload.problem

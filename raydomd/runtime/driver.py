@@ -29,6 +29,18 @@ if TYPE_CHECKING:
 Tables = Generator[pa.Table, None, None]
 
 
+def group_on_ray(plan: Plan, workers: "WorkerPool | None") -> Callable[..., ActorGroup]:
+    # Only the session may import Ray first.
+    from raydomd.runtime.ray.actor_group import RayActorGroup
+    from raydomd.runtime.ray.worker_group import WorkerGroup
+
+    if workers and plan.on_worker:
+        return partial(WorkerGroup, pool=workers)
+    if workers:
+        workers.stop(most=1)  # its CPUs are this run's share
+    return RayActorGroup
+
+
 @dataclass
 class Driver:
     workload: Workload
@@ -55,7 +67,11 @@ class Driver:
                 self.recorder.write_decisions()
             if self.recorder.diverged:
                 raise DivergedError(next(iter(self.recorder.diverged.values())))
-            self.folder.update(status="done", saving_seconds=self.recorder.total_saving_seconds)
+            self.folder.update(
+                status="done",
+                saving_seconds=self.recorder.total_saving_seconds,
+                held_back=self.recorder.held_back,
+            )
         except (KeyboardInterrupt, GeneratorExit) as interrupt:
             message = (
                 f"Stopped, with {self.recorder.saved_round:,} rounds saved. "
@@ -77,13 +93,13 @@ class Driver:
             return
         for algorithm in self.workload.algorithms:  # those of a shorter run
             self.folder.decisions_path(algorithm.label).unlink(missing_ok=True)
-        if not self.plan.actors and not self.plan.on_worker:
+        if not self.plan.uses_ray:
             yield from self._attempt(ActorGroup)
             return
         with ray_session():
             for restart in range(experiment.runtime.max_restarts + 1):
                 try:
-                    yield from self._attempt(self._kind_on_ray())
+                    yield from self._attempt(group_on_ray(self.plan, self.workers))
                     return
                 except ActorLostError as lost:
                     if self.interrupts.requested:
@@ -102,17 +118,6 @@ class Driver:
                     f"An actor or a node died. Going on from round {self.recorder.saved_round:,} "
                     f"(restart {restart + 1} of {experiment.runtime.max_restarts})."
                 )
-
-    def _kind_on_ray(self) -> Callable[..., ActorGroup]:
-        # Only the session may import Ray first.
-        from raydomd.runtime.ray.actor_group import RayActorGroup
-        from raydomd.runtime.ray.worker_group import WorkerGroup
-
-        if self.workers and self.plan.on_worker:
-            return partial(WorkerGroup, pool=self.workers)
-        if self.workers:
-            self.workers.stop(most=1)  # its CPUs are this run's share
-        return RayActorGroup
 
     def _rewind(self) -> None:
         if dropped := self.recorder.rewind():

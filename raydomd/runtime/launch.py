@@ -1,16 +1,19 @@
 """Starting a new run, or taking up one that stopped."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError
 from raydomd.data.sources import Reader, load_rows
+from raydomd.engine.events import Event
 from raydomd.evaluation.scope import Scope
+from raydomd.experiment.own_code import blamed
 from raydomd.experiment.parsing import override, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
@@ -22,11 +25,13 @@ from raydomd.experiment.workload import (
     input_paths,
 )
 from raydomd.planning.plan import Plan, make_plan, with_steps
-from raydomd.runtime.driver import Driver, Tables
+from raydomd.runtime.actor_group import ActorGroup
+from raydomd.runtime.driver import Driver, Tables, group_on_ray
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
+from raydomd.runtime.tuning import Tuner, for_trials, tuning_seed
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
 
@@ -63,7 +68,10 @@ class Launcher:
     ) -> Tables:
         folder = RunFolder(out)
         folder.require_unused(overwrite)
-        workload = build_workload(experiment, data, network, read=self._read)
+        tuning = self._tuning(experiment, data, network) if experiment.tuned else None
+        steps = tuning["steps"] if tuning else None
+        workload = build_workload(experiment, data, network, read=self._read, steps=steps)
+        workload.tuning = tuning
         workload.variant = self.study.variant if self.study else None
         with self._planned(workload) as plan, folder.writing():
             folder.require_unused(overwrite)
@@ -84,9 +92,43 @@ class Launcher:
             record = folder.read()
             experiment, before = _continued(record, path, overrides), record["plan"]
             workload = build_workload(experiment, read=self._read, steps=before["steps"])
-            workload.variant = record["variant"]
+            workload.variant, workload.tuning = record["variant"], record.get("tuning")
             with self._planned(workload, Scope(**before["evaluation"])) as plan:
                 yield from self._drive(workload, plan, folder)
+
+    def _tuning(self, experiment: Experiment, data: Any, network: Any) -> dict[str, Any]:
+        def tune() -> dict[str, Any]:
+            seed = tuning_seed(experiment)
+            trial = for_trials(
+                build_workload(experiment, data, network, read=self._read, seed=seed)
+            )
+            trial.variant = self.study.variant if self.study else None
+            with (
+                self._planned(trial) as plan,
+                session.ray_session() if plan.uses_ray else nullcontext(),
+            ):
+                tuner = Tuner(trial, plan, partial(self._trial, plan))
+                self.say(f"Tuning the steps, on {tuner.rounds:,} rounds of seed {seed}.")
+                return tuner.tune()
+
+        return (
+            self.study.inputs.tuned(experiment, tuning_seed(experiment), tune)
+            if self.study
+            else tune()
+        )
+
+    def _trial(self, plan: Plan, workload: Workload) -> Generator[Event, None, None]:
+        workers, cpus = (self.study.workers, self.study.cpus) if self.study else (None, math.inf)
+        kind = group_on_ray(plan, workers) if plan.uses_ray else ActorGroup
+        group = kind(workload, plan, self.interrupts, self.say, cpus)
+        try:
+            with blamed("A trial run, to tune the steps,"):
+                for event in group.events(None):
+                    if self.interrupts.requested:
+                        raise KeyboardInterrupt
+                    yield event
+        finally:
+            group.stop()
 
     @property
     def _read(self) -> Reader:

@@ -22,6 +22,7 @@ class Recorder:
         self.folder, self.workload = folder, workload
         self.checkpoint: Checkpoint | None = None
         self.diverged: dict[str, str] = {}
+        self.held_back: list[str] = []  # by the set, at the end
         self.is_over = False
         self._saving_seconds = state_bytes / EXPECTED_BYTES_PER_SECOND
         self._saving_since: float | None = None
@@ -85,4 +86,5 @@ class Recorder:
             if algorithm.label not in self.diverged and not np.isfinite([x.min(), x.max()]).all():
                 self.diverged[algorithm.label] = divergence_message(algorithm, self.saved_round)
             if algorithm.label not in self.diverged:
-                self.folder.write_decisions(algorithm.label, x, geometry)
+                is_held = self.folder.write_decisions(algorithm.label, x, geometry)
+                self.held_back += [algorithm.label] * is_held

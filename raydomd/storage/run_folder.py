@@ -22,6 +22,7 @@ from raydomd.base.threads import cut
 from raydomd.experiment.workload import Workload, input_hashes
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.sketch import sketch
+from raydomd.planning.cautions import cautions, passes
 from raydomd.planning.plan import Plan
 from raydomd.storage.atomic import replacing
 from raydomd.storage.checkpoints import Checkpoints, write_npy_header
@@ -164,6 +165,11 @@ class RunFolder:
             "variant": workload.variant,
             "experiment": settings,
             "plan": plan.as_json(),
+            "tuning": workload.tuning,
+            "cautions": cautions(workload),
+            "passes": passes(workload),
+            "rows": workload.problem.stored_rows,
+            "weights": [workload.problem.features, workload.problem.outputs],
             "classes": workload.learning.classes,
             "learners": workload.learning.names,
             "versions": _versions(),
@@ -174,11 +180,14 @@ class RunFolder:
     def decisions_path(self, label: str) -> Path:
         return self.path / "decisions" / f"{file_stem(label)}.npy"
 
-    def write_decisions(self, label: str, x: Array, geometry: Geometry) -> None:
-        """Write the model weights of decisions x."""
-        path = self.decisions_path(label)
+    def write_decisions(self, label: str, x: Array, geometry: Geometry) -> bool:
+        """Write the model weights of decisions x. Returns whether the set holds them back."""
+        path, at_edge = self.decisions_path(label), 0
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as stream:
             write_npy_header(stream, (len(x), *geometry.weights(x[0]).shape), x.dtype)
             for rows in cut(len(x), (8 << 20) // x[0].nbytes):
-                stream.write(np.ascontiguousarray(geometry.weights(x[rows])).data)
+                weights = np.ascontiguousarray(geometry.weights(x[rows]))
+                stream.write(weights.data)
+                at_edge += int(geometry.feasible.is_near_edge(weights).any(axis=-1).sum())
+        return 2 * at_edge >= len(x)

@@ -114,6 +114,18 @@ def test_push_sum_removes_the_bias_of_a_directed_graph():
     assert np.abs(late - np.linalg.solve(HESSIANS.sum(axis=0), PULLS.sum(axis=0))).max() < 0.02
 
 
+def test_push_sum_does_not_wind_up_where_the_set_binds():
+    keys = {"network": {"learners": 6, "graph": "one-way", "degree": 2, "pool": 1}}
+    matrix, x, mass = weights(**keys), np.zeros((6, 3, 1)), np.ones((6, 1, 1))
+    for _ in range(30):
+        value, mass = mixed(matrix, mass * x - STEP * gradients(x)), mixed(matrix, mass)
+        x = value / np.maximum(mass, np.linalg.norm(value, axis=1, keepdims=True) / 0.25)
+    np.testing.assert_allclose(
+        decisions("push-sum", geometry={"radius": 0.25}, **keys), x, atol=1e-12
+    )
+    assert np.linalg.norm(x, axis=1) == pytest.approx(0.25)
+
+
 def test_dual_averaging():
     x, z = np.zeros((2, 6, 3, 1))
     for t in range(1, 31):

@@ -29,7 +29,10 @@ def folder(tmp_path, monkeypatch):
         ({"algorithms": [{"consensus_steps": -1}]}, "0 or more"),
         ({"algorithms": [{"name": "dmod"}]}, "Did you mean 'domd'?"),
         ({"algorithms": [{}, {}]}, "Give each its own label"),
-        ({"algorithms": [{"step": -1}]}, "algorithms[1].step is -1, but must be 'auto' or greater"),
+        (
+            {"algorithms": [{"step": -1}]},
+            "algorithms[1].step is -1, but must be 'auto' or 'tune' or greater",
+        ),
         ({"rounds": "many"}, "rounds is 'many', but must be a valid integer"),
         ({"data": {}}, "There is no data"),
         ({"data": {"path": "absent.csv"}}, "absent.csv, which does not exist"),

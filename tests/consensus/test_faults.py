@@ -9,10 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raydomd
+from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.randomness import normal, uniform
 from raydomd.checks.trial import trial
 from raydomd.consensus.compression import Compression
 from raydomd.consensus.faults import Outage
+from raydomd.geometry.euclidean import Euclidean
 
 FAULTS = {
     "drop": {"drop": 0.2},
@@ -168,3 +170,56 @@ def test_entropy_decisions_survive_noise():
     )
     x = trial(workload_of(noisy)).states["log"]["x"]
     assert x.min() > 0 and np.allclose(x.sum(axis=1), 1)
+
+
+class AtTheTarget(Euclidean):
+    def start(self, features, outputs):
+        return workload_of(TARGET).problem.targets(range(1, 2))[0]
+
+
+@pytest.mark.parametrize("name", sorted(ALGORITHMS.keys() - {"choco"}))
+def test_with_delays_learners_that_start_at_the_optimum_stay(name):
+    resting = changed(TARGET, data__path_length=0.0, data__spread=0.0, geometry__mirror=AtTheTarget)
+    experiment = with_faults(resting, {"delay": 2, "pool": 1}, algorithms=[{"name": name}])
+    assert abs(column(trial(workload_of(experiment), pause=1).metrics, "regret")[-1]) < 1e-20
+
+
+def test_gradient_tracking_with_entropy_and_delays():
+    keys = {"geometry": {"mirror": "entropy"}, "algorithms": [{"name": "gradient-tracking"}]}
+    regret = column(trial(workload_of(with_faults(TARGET, {"delay": 2}, **keys))).metrics, "regret")
+    assert regret[-1] - regret[-2] < regret[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternates(raydomd.Algorithm):
+    """All say 1 as one quantity and 2 as another, so that is all they may ever hear."""
+
+    how: str
+
+    def start(self, x):
+        return {"x": x, "one": np.ones((len(x), 1)), "two": np.full((len(x), 1), 2.0)}
+
+    def round(self, state, local, net):
+        heard, names = {}, ["one", "two"][local.t % 2 :]
+        if self.how == "branches":
+            if "one" in names:
+                heard["one"] = yield net.mix(1 * state["one"])
+            heard["two"] = yield net.mix(1 * state["two"])
+        for name in names if self.how != "branches" else ():
+            values = state[name] if self.how == "state" else 1 * state[name]
+            heard[name] = yield net.mix(values, name=name if self.how == "names" else None)
+        return state | heard
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("how", ["branches", "state", "names"])
+def test_a_users_algorithm_never_hears_one_quantity_for_another(how):
+    experiment = with_faults(TARGET, {"delay": 3}, algorithms=[{"name": Alternates, "how": how}])
+    state = trial(workload_of(experiment), 3, pause=3).states["Alternates"]
+    np.testing.assert_allclose([state["one"], state["two"] / 2], 1, 1e-12)
+
+
+def test_where_quantities_cannot_be_told_apart_it_says_so():
+    experiment = with_faults(TARGET, {"delay": 3}, algorithms=[{"name": Alternates, "how": "none"}])
+    with pytest.warns(UserWarning, match="give each its own net.mix"):
+        trial(workload_of(experiment))

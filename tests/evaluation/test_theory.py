@@ -109,7 +109,7 @@ def test_the_assumption_that_fails_is_named(overrides, reason):
 @pytest.mark.parametrize(
     "network", [{"graph": "star"}, {"graph": "ring", "weights": "best-constant"}]
 )
-def test_the_automatic_step_is_stable_for_every_algorithm(network):
+def test_the_automatic_step_is_stable_where_the_learners_disagree(network):
     algorithms = [{"name": name} for name in ALGORITHMS] + [{"label": "k1", "consensus_steps": 1}]
     experiment = changed(TARGET, rounds=300, data__condition=30.0, geometry={"set": "none"})
     experiment |= {"network": network | {"learners": 10}, "algorithms": algorithms}

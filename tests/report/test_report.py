@@ -4,6 +4,7 @@ import re
 import tomllib
 
 import numpy as np
+import pyarrow.compute as pc
 import pytest
 from helpers import DIGITS, TARGET, assert_same_bits, changed, cli, column
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ import raydomd
 from raydomd.report import charts
 from raydomd.report.contents import Report
 from raydomd.report.page import figures
+from raydomd.report.summary import with_spread
 
 LABELS = ["<b>&$x_1", "=1+1", "../x", "$\\frac$ [red]", "_hidden"]
 
@@ -84,8 +86,7 @@ def test_runs_together_form_bands_over_seeds_and_mark_what_was_sampled(tmp_path)
 
 def test_a_run_in_progress(tmp_path):
     tables = raydomd.stream(changed(TARGET, runtime__checkpoint_seconds=0), tmp_path)
-    for _ in range(4):
-        next(tables)
+    while next(tables)["round"][0].as_py() < 7:
         assert cli("report", tmp_path).exit_code == 0
     page = (tmp_path / "report.html").read_text("utf-8")
     tables.close()
@@ -104,3 +105,46 @@ def test_without_out_the_page_is_drawn_when_it_is_asked_for(tmp_path):
     run = raydomd.run(TARGET, quiet=True)
     assert not (run.path / "report.html").exists()
     assert "lowest regret" in run.report(tmp_path / "new" / "page.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:The step")
+def test_best_keeps_each_algorithms_best_step_over_the_seeds(tmp_path):
+    steps = [0.01, 0.05, 0.3, 3.0]
+    experiment = changed(
+        TARGET, rounds=60, geometry={"set": "none"}, seeds=[0, 1], sweep={"step": steps}
+    )
+    study = raydomd.run(experiment, tmp_path, quiet=True)
+    ends = study.metrics.filter(pc.field("round") == 60).group_by(["label", "algorithms.step"])
+    means = ends.aggregate([("regret", "mean")]).sort_by("regret_mean").to_pylist()
+    expected = {row["label"]: row["algorithms.step"] for row in reversed(means)}
+    best = study.best(over="step")
+    assert {row["algorithm"]: row["step"] for row in best.summary.to_pylist()} == expected
+    assert (
+        len({*expected.values()}) == 2 and len(best.metrics) == 2 * 2 * 60 and len(best.runs) == 4
+    )
+
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert f"for domd (step {expected['domd']})" in re.search('"finding">(.*)', page)[1]
+    assert page.count('class="legend"') == 1 and 'alt="against algorithms step"' in page
+    assert cli("report", tmp_path, "--best", "step").exit_code == 0
+    assert (tmp_path / "report.html").read_text("utf-8").count("<tr>") == 3
+    lines = study.plot("step", Figure().add_subplot()).lines
+    assert [list(line.get_xdata()) for line in lines] == [steps[:3]] * 2
+    assert [line.get_color() for line in lines] == [
+        line.get_color() for line in best.plot(ax=Figure().add_subplot()).lines
+    ]
+    with pytest.raises(raydomd.InputError, match="Did you mean 'step'"):
+        study.best("stpe")
+
+
+@pytest.mark.parametrize(
+    ("value", "spread", "text"),
+    [
+        (7410.3, 1234.0, "7,410 ± 1,234"),
+        (0.90123, 0.0456, "0.901 ± 0.046"),
+        (1.234e-7, 5e-9, "(1.234 ± 0.050)e-07"),
+        (70.17, 1e-12, "70.170 ± 0.000"),
+    ],
+)
+def test_a_figure_and_its_spread_have_one_notation(value, spread, text):
+    assert with_spread(value, spread) == text

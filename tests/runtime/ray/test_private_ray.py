@@ -35,7 +35,15 @@ def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):
     assert len(ends) > 13
     assert all(ipaddress.ip_address(end.removeprefix("::ffff:")).is_loopback for end in ends), ends
     assert environment["RAY_AUTH_MODE"] == "token" and len(environment["RAY_AUTH_TOKEN"]) == 64
-    ours = "10 learners", "Evaluation", "No regret bound", "domd"
+    ours = (
+        "Tuning",
+        "Steps tuned",
+        "gradient-tracking",
+        "10 learners",
+        "Evaluation",
+        "No regret bound",
+        "domd",
+    )
     assert all(line.startswith(ours) for line in err.splitlines()), err
     assert "Regret" in out and "domd-madgc has the lowest regret" in out
     metrics = raydomd.load(tmp_path).metrics

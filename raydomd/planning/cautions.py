@@ -1,0 +1,88 @@
+"""What is known before a run that would make its figures mislead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raydomd.data.streams import Shards
+from raydomd.experiment.workload import Workload
+from raydomd.problems.linear_model import LinearModel
+
+WIDE_SCALES = 50  # the largest feature against the usual one
+
+
+def passes(workload: Workload) -> float:
+    """How often a row comes up in the run, on average. 0 where none comes twice."""
+    shards, rounds = _shards(workload), workload.experiment.rounds
+    if shards is None or rounds * shards.batch <= shards.sizes.min():
+        return 0.0
+    return (
+        rounds * shards.batch / int(np.minimum(shards.sizes, rounds * shards.batch).mean().round())
+    )
+
+
+def cautions(workload: Workload) -> list[str]:
+    checks = (_loss, _passes, _scales, _faults, _steps)
+    return [caution for check in checks for caution in check(workload)]
+
+
+def _shards(workload: Workload) -> Shards | None:
+    problem = workload.problem
+    is_stored = isinstance(problem, LinearModel) and isinstance(problem.stream, Shards)
+    return problem.stream if is_stored else None  # type: ignore[attr-defined]
+
+
+def _loss(workload: Workload) -> Iterator[str]:
+    if flaw := workload.learning.flaw:
+        yield f"No regret can be certified: {flaw}."
+
+
+def _passes(workload: Workload) -> Iterator[str]:
+    if count := passes(workload):
+        figures = "loss and accuracy" if workload.problem.classes else "losses"
+        advice = "Set data.test_fraction for figures on rows that no learner has seen."
+        if workload.learning.held_out:
+            advice = "Go by the test figures."
+        yield (
+            f"The learners make {count:,.1f} passes over their rows, so their {figures} are those "
+            f"of training data. {advice}"
+        )
+
+
+def _scales(workload: Workload) -> Iterator[str]:
+    shards = _shards(workload)
+    if shards is None or workload.experiment.data.scale != "none":
+        return
+    some = shards.rows[:: len(shards.rows) // 2000 + 1]
+    sizes = np.sort(np.abs(some).max(axis=0))
+    sizes = sizes[sizes > 0]
+    if len(sizes) and sizes[-1] > WIDE_SCALES * (usual := sizes[(len(sizes) - 1) // 2]):
+        yield (
+            f"The largest feature reaches {sizes[-1]:.3g} and the usual one {usual:.3g}, so a step "
+            "that is stable for the first barely moves the others, and little is learned. Set "
+            'data.scale = "standard" and data.intercept = true.'
+        )
+
+
+def _faults(workload: Workload) -> Iterator[str]:
+    labels = [each.label for each in workload.algorithms if each.rule.accumulates_faults]
+    if labels and workload.faults.shifts_sums:
+        yield (
+            f"Lost, late and noisy messages add up in {', '.join(labels)}: the learners can agree "
+            "on a wrong point, and stay there."
+        )
+
+
+def _steps(workload: Workload) -> Iterator[str]:
+    pairs = zip(workload.experiment.algorithms, workload.algorithms, strict=True)
+    automatic = [algorithm.step for entry, algorithm in pairs if entry.step == "auto"]
+    if automatic and len({algorithm.step for algorithm in workload.algorithms}) > 1:
+        yield (
+            'step = "auto" is safe rather than good, and gives the algorithms different steps, so '
+            'the ranking may be that of the steps. step = "tune" compares them fairly.'
+        )
+    if workload.tuning and not workload.experiment.data.depends_on_seed:
+        yield (
+            "The data cannot differ by seed, so the steps were tuned on the same rows, in the same "
+            "order, as are reported."
+        )

@@ -1,0 +1,49 @@
+"""The last regret, or else the mean loss, against a swept value."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from raydomd.report.best import alike_but_for, best_over, is_number, matching
+from raydomd.report.charts import DASHES, colours, finish, plain_ticks
+from raydomd.report.comparison import Series
+
+
+def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
+    """A line for each algorithm, at its best step. Returns one line for each, by label."""
+    if matching("step", series) and key not in matching("step", series):
+        series = best_over("step", series)
+        groups = alike_but_for([key, *matching("step", series)], series)
+    else:
+        groups = alike_but_for([key], series)
+    column = next(
+        name for name in ("regret", "loss", "local_loss") if all(each.has(name) for each in series)
+    )
+    swept = [*{repr(each.variant.get(key)): each.variant.get(key) for each in series}.values()]
+    is_numeric, colour = all(map(is_number, swept)), colours(series)
+    lines: dict[str, object] = {}
+    heights = []
+    for place, group in enumerate(groups):
+        sound = [each for each in group if not each.diverged and key in each.variant]
+        x = np.array(
+            [each.variant[key] if is_numeric else swept.index(each.variant[key]) for each in sound]
+        )
+        values = [each.values(column) for each in sound]
+        seeds = [own[:, -1] if column == "regret" else own.mean(axis=1) for own in values]
+        order, label = np.argsort(x), group[0].label
+        mean, low, high = (np.array([*map(how, seeds)])[order] for how in (np.mean, np.min, np.max))
+        dashes = DASHES[sum(each[0].label == label for each in groups[:place]) % len(DASHES)]
+        [line] = axes.plot(x[order], mean, "o-", color=colour[label], dashes=dashes, lw=1.5, ms=3.5)
+        axes.fill_between(x[order], low, high, color=colour[label], alpha=0.18, lw=0)
+        lines.setdefault(label, line)
+        heights += mean.tolist()
+    if not is_numeric:
+        axes.set_xticks(range(len(swept)), [*map(str, swept)], parse_math=False)
+    elif min(swept) > 0 and max(swept) >= 20 * min(swept):  # type: ignore[type-var, operator]
+        axes.set_xscale("log")
+    if heights and 0 < 20 * min(heights) < max(heights):
+        axes.set_yscale("log")
+    plain_ticks(axes)
+    axes.set_xlabel(key.removeprefix("algorithms."), parse_math=False)
+    what = "Regret" if column == "regret" else f"Mean {column.replace('_', ' ')}"
+    finish(axes, f"{what} against {key.rpartition('.')[2]}")
+    return lines
