@@ -11,7 +11,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT, TARGET, cli
 
 import raydomd
 from raydomd import api
@@ -81,21 +81,33 @@ def test_command_snippets(block):
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.rglob("*.toml")), ids=lambda file: file.stem)
 def test_example_experiments(file):
-    overrides = {}
+    overrides = {"seeds": [0]} if "seeds" in read_source(file)[0] else {}
     if file.parent.name == "paper":
         overrides = {"data.path": "elec.csv", "network.learners": 12}
     if file.stem == "regret_against_path_length":
-        overrides = {"data.moves": 999}
+        overrides |= {"data.moves": 999}
     if file.stem == "steps_against_learners":
-        overrides = {"sweep.learners": [9, 16]}
+        overrides |= {"sweep.learners": [9, 16]}
     assert raydomd.run(file, "out", overrides=overrides, quiet=True).status == "done"
 
 
 def test_example_scripts(tmp_path, capsys):
     script("ranking.py", "ranked", "--elec", "elec.csv", "--rounds", 3)
     ranked = capsys.readouterr().out
-    assert all(ranked.count(f"\n{name} ") == 2 for name in ALGORITHMS)
-    script("theory/curves.py", "ranked/target", "algorithms.step", "regret", "curves.png")
+    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in ALGORITHMS)
+    raydomd.run(TARGET | {"seeds": [0, 1], "sweep": {"step": [0.1, 0.2]}}, "swept", quiet=True)
+    script("theory/curves.py", "swept", "algorithms.step", "regret", "curves.png")
+    script(
+        "paper/compare.py",
+        EXAMPLES / "paper" / "aloi.toml",
+        "elec.csv",
+        "fair",
+        "--learners",
+        9,
+        "--seeds",
+        1,
+    )
+    assert len(raydomd.load("fair/iid").summary) == 5
     assert (tmp_path / "curves.png").exists()
     script("paper/synthetic_aloi.py", "rows.npz")
     assert np.load("rows.npz")["X"].shape == (108_000, 128)

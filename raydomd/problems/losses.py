@@ -81,13 +81,13 @@ class Softmax(Loss):
     regression = False
 
     def value(self, scores: Array, targets: Array) -> Array:
-        behind = scores.max(axis=-1, keepdims=True) - scores
-        total = _exp_of_negative(behind).sum(axis=-1, keepdims=True)
-        return np.asarray(np.log(total) + np.vecdot(behind, targets)[..., None])
+        behind = _largest(scores) - scores
+        total = _total(_exp_of_negative(behind))
+        return np.asarray(np.log(total) + _total(behind * targets))
 
     def slope(self, scores: Array, targets: Array) -> Array:
-        odds = _exp_of_negative(scores.max(axis=-1, keepdims=True) - scores)
-        return np.asarray(odds / odds.sum(axis=-1, keepdims=True) - targets)
+        odds = _exp_of_negative(_largest(scores) - scores)
+        return np.asarray(odds / _total(odds) - targets)
 
     def bend(self, scores: Array, targets: Array) -> Array:
         chances = self.slope(scores, np.zeros(1))[..., None]
@@ -137,6 +137,20 @@ class Hinge(Loss):
         if self.width:
             return np.clip(shortfall / self.width, 0, 1)
         return (shortfall > 0).astype(shortfall.dtype)
+
+
+def _largest(scores: Array) -> Array:
+    """NumPy is slow to reduce along a short last axis, here and in `_total`."""
+    if scores.shape[-1] > 32:
+        return np.asarray(scores.max(axis=-1, keepdims=True))
+    largest = scores[..., 0].copy()
+    for output in range(1, scores.shape[-1]):
+        np.maximum(largest, scores[..., output], out=largest)
+    return largest[..., None]
+
+
+def _total(values: Array) -> Array:
+    return np.asarray(values @ np.ones((values.shape[-1], 1), values.dtype))
 
 
 def _exp_of_negative(values: Array) -> Array:

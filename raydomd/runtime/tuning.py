@@ -23,6 +23,7 @@ TUNING_SEED = 1_000_003
 FEWEST_ROUNDS = 50
 CHEAP_SECONDS = 0.5
 MOST_CHEAP_ROUNDS = 1000
+SCORED = 5
 
 
 def tuning_seed(experiment: Experiment) -> int:
@@ -36,6 +37,14 @@ def for_trials(workload: Workload) -> Workload:
     runtime.actors = "auto" if runtime.actors == "per-learner" else runtime.actors
     runtime.consensus, metrics.static_regret = "auto", False
     metrics.evaluation = "auto" if metrics.evaluation == "local" else metrics.evaluation
+    problem = workload.problem
+    if (
+        metrics.evaluation == "auto"
+        and problem.batch
+        and is_small(workload)
+        and problem.learners > SCORED
+    ):
+        metrics.evaluation, metrics.sample = "sampled", SCORED  # every step gets the same sample
     return replace(
         workload,
         experiment=experiment,

@@ -57,5 +57,5 @@ class Effort:
         shared = ITERATION_SECONDS / together
         if newton_applies and not self.patience:
             return (self.newton_iterations + 1) * (self.newton_seconds(1) / 2 + shared)
-        iterations = USUAL_GRADIENT_ITERATIONS * (0.4 if strongly_convex else 1.5)
+        iterations = USUAL_GRADIENT_ITERATIONS * (0.6 if strongly_convex else 1.5)
         return iterations * (self.gradient_seconds + shared)
