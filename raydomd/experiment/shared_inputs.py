@@ -10,7 +10,7 @@ from raydomd.data.settings import DataSettings
 from raydomd.data.sources import load_rows
 from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.settings import Experiment
-from raydomd.experiment.workload import Workload
+from raydomd.experiment.workload import Workload, keeps_its_graphs
 
 MOST_SOLVED_BYTES = 256 << 20
 
@@ -54,10 +54,11 @@ class SharedInputs:
     def tuned(
         self, experiment: Experiment, seed: int, tune: Callable[[], dict[str, Any]]
     ) -> dict[str, Any]:
-        """Seeds share their tuning, unless each holds other rows out: no trial may see those."""
+        """Seeds share their tuning, unless a trial keeps something of each one's own."""
         data = experiment.data
-        split = experiment.seed if data.test_fraction and data.shuffle else None
-        key = json.dumps([experiment.model_dump(mode="json", exclude={"seed"}), seed, split])
+        is_own = (data.test_fraction and data.shuffle) or keeps_its_graphs(experiment)
+        own = experiment.seed if is_own else None
+        key = json.dumps([experiment.model_dump(mode="json", exclude={"seed"}), seed, own])
         with self._lock:
             lock = self._tuning_locks.setdefault(key, threading.Lock())
         with lock:

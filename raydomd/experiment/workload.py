@@ -22,12 +22,14 @@ from raydomd.experiment.pairings import build_faults, check_pairings
 from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import SCHEDULES, GraphSchedule, build_schedule, load_network
+from raydomd.network.fixed_families import FIXED
 from raydomd.network.matrix_files import stacked_arrays
 from raydomd.network.schedules import Schedule
 from raydomd.problems.problem import Curvature, Problem
 
 # K of this round stands for the whole run, so that extending a run changes no earlier choice.
 TYPICAL_ROUND = 100
+LARGE_NETWORK = 100
 INPUT_KEYS = ("data.path", "data.labels_path", "data.test_path", "network.path")
 
 
@@ -80,15 +82,15 @@ def build_workload(
     """`data` is (X, y), and `network` is graphs or matrices. Each replaces the file's own.
 
     `steps` are those that a run began with, by label: tuned, or kept when it is resumed. Another
-    `seed` changes all but which rows are held out.
+    `seed` changes all but which rows are held out, and a small network's graphs.
     """
-    split_seed, experiment = experiment.seed, experiment.model_copy(deep=True)
-    experiment.seed = split_seed if seed is None else seed
+    own_seed, experiment = experiment.seed, experiment.model_copy(deep=True)
+    experiment.seed = own_seed if seed is None else seed
     settings = experiment.network
     geometry, rules = build_geometry(experiment), build_rules(experiment)
     faults, own_schedule = build_faults(settings), own_graphs(experiment)
     given = load_network(settings, network)
-    learning = build_learning(experiment, data, given, read, split_seed)
+    learning = build_learning(experiment, data, given, read, own_seed)
     unsaved = {"data": learning.unsaved} if learning.unsaved else {}
     if given and network is not None:
         settings.graph = settings.path = settings.format = None
@@ -99,8 +101,9 @@ def build_workload(
             return 0
         return max(rule.steps(TYPICAL_ROUND, sigma2) for rule in rules)
 
+    graph_seed = own_seed if keeps_its_graphs(experiment) else experiment.seed
     with blamed(f"The schedule {settings.schedule}"):
-        schedule = build_schedule(settings, given, experiment.seed, typical_steps, own_schedule)
+        schedule = build_schedule(settings, given, graph_seed, typical_steps, own_schedule)
     curvature = learning.problem.curvature()
     algorithms = configure_algorithms(experiment, rules, curvature, geometry, schedule, steps or {})
     check_pairings(algorithms, geometry, schedule, faults)
@@ -108,6 +111,13 @@ def build_workload(
     return Workload(
         experiment, learning, curvature, geometry, schedule, faults, algorithms, kinds, unsaved
     )
+
+
+def keeps_its_graphs(experiment: Experiment) -> bool:
+    """Small random graphs differ so much that one's best step can be unstable on the next."""
+    network = experiment.network
+    is_fixed = (network.graph in FIXED or network.path) and network.schedule == "round-robin"
+    return not is_fixed and (network.learners or 0) < LARGE_NETWORK
 
 
 def own_graphs(experiment: Experiment) -> GraphSchedule | None:

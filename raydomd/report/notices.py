@@ -95,11 +95,13 @@ def _solver_doubts(series: list[Series]) -> list[str]:
 
 def remarks(records: Iterable[dict[str, Any]]) -> list[str]:
     """How the figures were computed."""
-    found: dict[str, None] = {}
+    records = list(records)
+    tunings = {tuning_line(each["tuning"]): None for each in records if each.get("tuning")}
+    found: dict[str, None] = tunings
+    if len(tunings) > 1:
+        found = {"Steps were tuned for each run, on another seed. The table has their mean.": None}
     for record in records:
         plan = record["plan"]
-        if record.get("tuning"):
-            found[tuning_line(record["tuning"])] = None
         found[f"Evaluation is {plan['evaluation']['mode']}: {plan['evaluation']['reason']}."] = None
         found.update(dict.fromkeys(plan["remarks"]))
     return list(found)[:MOST_NOTICES]

@@ -66,7 +66,7 @@ def number(value: float) -> str:
 
 def with_spread(value: float, spread: float | None) -> str:
     """Both in one notation, and to the same place: the spread's second digit, within reason."""
-    if not spread or not math.isfinite(value + spread):
+    if spread is None or not math.isfinite(value + spread) or spread <= 1e-9 * abs(value):
         return number(value)
     power = math.floor(math.log10(max(abs(value), spread)))
     place = max(math.floor(math.log10(spread)) - 1, power - 4)

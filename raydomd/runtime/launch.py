@@ -108,7 +108,8 @@ class Launcher:
                 session.ray_session() if plan.uses_ray else nullcontext(),
             ):
                 tuner = Tuner(trial, plan, partial(self._trial, plan))
-                self.say(f"Tuning the steps, on {tuner.rounds:,} rounds of seed {seed}.")
+                if not self.study:
+                    self.say(f"Tuning the steps, on {tuner.rounds:,} rounds of seed {seed}.")
                 return tuner.tune()
 
         return (

@@ -143,7 +143,7 @@ def test_best_keeps_each_algorithms_best_step_over_the_seeds(tmp_path):
         (7410.3, 1234.0, "7,410 ± 1,234"),
         (0.90123, 0.0456, "0.901 ± 0.046"),
         (1.234e-7, 5e-9, "(1.234 ± 0.050)e-07"),
-        (70.17, 1e-12, "70.170 ± 0.000"),
+        (70.17, 1e-6, "70.170 ± 0.000"),
     ],
 )
 def test_a_figure_and_its_spread_have_one_notation(value, spread, text):

@@ -49,6 +49,14 @@ def test_the_regret_is_near_the_best_of_a_fine_grid(experiment):
     assert record["steps"] == run.record["plan"]["steps"]
 
 
+def test_no_seed_gets_a_step_that_is_unstable_on_its_graph():
+    network, tracking = {"learners": 20, "degree": 4, "pool": 1}, TUNED["algorithms"][2:]
+    experiment = changed(TUNED, data__path_length=3.0, network=network, algorithms=tracking)
+    runs = raydomd.run(experiment | {"seeds": range(6)}, quiet=True).runs.values()
+    regrets = [run.summary["regret"][0].as_py() for run in runs]
+    assert max(regrets) < 2 * min(regrets)
+
+
 def test_it_is_shown_and_kept_when_the_run_is_extended(tmp_path, capsys):
     run = raydomd.run(changed(TUNED, data__moves=20), tmp_path)
     record, said = run.record["tuning"], capsys.readouterr()
@@ -79,7 +87,7 @@ def test_data_in_a_fixed_order_is_tuned_once_and_says_so(monkeypatch, capsys):
     tunings, tune = [], tuning.Tuner.tune
     monkeypatch.setattr(tuning.Tuner, "tune", lambda self: tunings.append(1) or tune(self))
     fixed = {"data__shuffle": False, "data__partition": "round-robin", "algorithms__step": "tune"}
-    raydomd.run(changed(DIGITS, seeds=[0, 1], **fixed))
+    raydomd.run(changed(DIGITS, seeds=[0, 1], network__graph="ring", **fixed))
     assert len(tunings) == 1 and "The data cannot differ by seed" in capsys.readouterr().out
 
 
