@@ -46,7 +46,8 @@ class StepSearch:
         before = [score for point, score in self.scores.items() if 0 < best - point <= POINTS // 4]
         rise = max(before, default=math.inf) - self.scores[best]
         is_cliff = max(beyond, default=-math.inf) - self.scores[best] > 4 * rise
-        return self.step(best - (is_cliff and best - 1 > min(self.scores)))
+        margin = 2 if self.finest == 1 else 1  # a coarse search stops farther from it anyway
+        return self.step(best - margin * (is_cliff and best - margin > min(self.scores)))
 
     def _lowest(self) -> int:
         least = min(self.scores.values())

@@ -27,7 +27,7 @@ def searched(score):
 def test_the_search_finds_a_best_step_anywhere_and_never_ends_at_its_edge(power, cliff):
     best = 10.0**power
     search = searched(lambda step: best / step + step / best if step < cliff * best else math.inf)
-    assert 0.8 * best < search.chosen() < min(1.1, cliff) * best
+    assert 0.75 * best < search.chosen() < min(1.1, cliff) * best
     assert search.step(min(search.scores)) < search.chosen() < search.step(max(search.scores))
 
 
