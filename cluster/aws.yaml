@@ -48,14 +48,18 @@ setup_commands:
   - ~/raydomd-venv/bin/python -m pip install --quiet --constraint ~/raydomd-checkout/constraints.txt ~/raydomd-checkout
   # Ray's launcher runs `python` and `ray` in a shell that reads this file.
   - grep -qs raydomd-venv ~/.bashrc || echo 'export PATH=~/raydomd-venv/bin:$PATH' >> ~/.bashrc
-head_setup_commands: []
+# The autoscaler on the head starts the workers through boto3.
+head_setup_commands:
+  - ~/raydomd-venv/bin/python -m pip install --quiet --constraint ~/raydomd-checkout/constraints.txt boto3
 worker_setup_commands: []
 
+# These ask for Ray's older autoscaler, as those of local.yaml must, with which they are tested.
+# A raylet keeps about five files open for each actor, and `ray start` does not raise that limit.
 head_start_ray_commands:
   - python ~/raydomd-checkout/cluster/require_private.py
   - ray stop
-  - RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n $(ulimit -Hn); RAY_enable_autoscaler_v2=0 RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - python ~/raydomd-checkout/cluster/require_private.py
   - ray stop
-  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379
+  - ulimit -n $(ulimit -Hn); RAY_enable_autoscaler_v2=0 RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379

@@ -1,4 +1,4 @@
-# Ray on machines of your own, each with SSH, rsync, and the same Python 3.11 or later as python3.
+# Ray on machines of your own, each with SSH, rsync, and the same Python (3.11 to 3.14) as python3.
 # Fill in the three values in capitals. docs/clusters.md has the commands.
 cluster_name: raydomd
 
@@ -27,11 +27,13 @@ setup_commands:
 head_setup_commands: []
 worker_setup_commands: []
 
+# Ray's newer autoscaler never starts the workers of the local provider, so these ask for the older.
+# A raylet keeps about five files open for each actor, and `ray start` does not raise that limit.
 head_start_ray_commands:
   - python ~/raydomd-checkout/cluster/require_private.py
   - ray stop
-  - RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n $(ulimit -Hn); RAY_enable_autoscaler_v2=0 RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - python ~/raydomd-checkout/cluster/require_private.py
   - ray stop
-  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379
+  - ulimit -n $(ulimit -Hn); RAY_enable_autoscaler_v2=0 RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379

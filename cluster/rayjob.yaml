@@ -16,12 +16,11 @@ spec:
         - name: submitter
           image: &image YOUR_IMAGE
           env: &environment
-            - {name: RAY_AUTH_MODE, value: token}
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef: {name: raydomd-token, key: token}
             - {name: RAY_USAGE_STATS_ENABLED, value: "0"}
   rayClusterSpec:
+    # The operator makes the token, gives it to every pod, and uses it to ask for the job's status.
+    authOptions: {mode: token}
+    rayVersion: "2.61.0"
     headGroupSpec:
       serviceType: ClusterIP
       rayStartParams: {num-cpus: "0"}

@@ -11,11 +11,17 @@
 #SBATCH --signal=B:TERM@120
 set -euo pipefail
 
-# Ray would help itself to the whole node, so tell it what the job was given.
-memory=$((SLURM_MEM_PER_NODE * 1024 * 1024))
-limits=(--num-cpus="$SLURM_CPUS_PER_TASK" --num-gpus=0 --memory=$((memory * 6 / 10))
-  --object-store-memory=$((memory * 2 / 10)) --block)
-step=(srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --overlap)
+# Ray would help itself to the whole node, so tell it what the job was given. Slurm names the
+# memory as it was asked for, and not at all for --mem=0, which is the whole node's.
+cpus=${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}
+memory=$((${SLURM_MEM_PER_NODE:-${SLURM_MEM_PER_CPU:-0} * cpus} * 1024 * 1024))
+limits=(--num-cpus="$cpus" --num-gpus=0 --block)
+if ((memory)); then
+  limits+=(--memory=$((memory * 6 / 10)) --object-store-memory=$((memory * 2 / 10)))
+fi
+# A raylet keeps about five files open for each actor, and `ray start` does not raise that limit.
+ray=(bash -c 'ulimit -n "$(ulimit -Hn)"; exec ray "$@"' ray)
+step=(srun --nodes=1 --ntasks=1 --cpus-per-task="$cpus" --overlap)
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 
 RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
@@ -30,10 +36,10 @@ done
 
 # End only this job's own steps: `ray stop` would also end your other jobs' Ray.
 trap 'kill $(jobs -p) 2>/dev/null || true; wait' EXIT
-"${step[@]}" --nodelist="${nodes[0]}" ray start --head --port="$port" --include-dashboard=false \
+"${step[@]}" --nodelist="${nodes[0]}" "${ray[@]}" start --head --port="$port" --include-dashboard=false \
   --temp-dir="/tmp/ray-$SLURM_JOB_ID" --min-worker-port=0 --max-worker-port=0 "${limits[@]}" &
 for node in "${nodes[@]:1}"; do
-  "${step[@]}" --nodelist="$node" ray start --address="$RAY_ADDRESS" \
+  "${step[@]}" --nodelist="$node" "${ray[@]}" start --address="$RAY_ADDRESS" \
     --min-worker-port=0 --max-worker-port=0 "${limits[@]}" &
 done
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from rich.console import Console
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
+from raydomd.base.uris import is_uri, local_path
 from raydomd.experiment.parsing import Source, read_source, validate
 from raydomd.experiment.study import is_study_tree
 from raydomd.report.contents import Report
@@ -17,10 +19,13 @@ from raydomd.report.notices import doubts
 from raydomd.report.results import Run, Study
 from raydomd.report.summary import finding
 from raydomd.report.terminal import Display, plain_console, print_summary
+from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.launch import Launcher
 from raydomd.runtime.study_runner import StudyRunner
+from raydomd.storage.remote import RemoteFolder, WorkingCopy
+from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder, is_study
 from raydomd.storage.temporary import TemporaryFolder, owner_of
 
@@ -42,8 +47,8 @@ def run(
 
     Args:
         experiment: The path of a TOML file, or the same as nested dictionaries.
-        out: The folder to write. Without it, the results last as long as the object returned, and
-            no report is drawn until its `report()` is called.
+        out: The folder to write, or a URI that `pyarrow.fs` knows. Without it, the results last as
+            long as the object returned, and no report is drawn until its `report()` is called.
         data: A pair (X, y), in place of `data.path`.
         network: A NetworkX graph, a weight matrix, or a list of them, in place of `network.path`.
         overrides: Values by dotted key, such as `{"runtime.actors": 4}`.
@@ -58,17 +63,18 @@ def run(
     """
     tree, base = read_source(experiment, overrides)
     display = Display(quiet)
-    with _destination(out) as path:
-        with _reporting(path, plain_console(quiet=quiet)):
-            if is_study_tree(tree):
-                with _study(path, address, display) as runner:
-                    runner.start(tree, base, data, network, overwrite)
-            else:
-                launcher = _launcher(address, display)
-                _follow(
-                    launcher.start(validate(tree, base), path, data, network, overwrite), display
-                )
-        return load(path)
+    with (
+        _destination(out, display, overwrite) as destination,
+        _reporting(path := destination.path, plain_console(quiet=quiet)),
+        Cluster(address) as cluster,
+    ):
+        if is_study_tree(tree):
+            with _study(path, cluster, display) as runner:
+                runner.start(tree, base, data, network, overwrite)
+        else:
+            launcher = _launcher(cluster, display)
+            _follow(launcher.start(validate(tree, base), path, data, network, overwrite), display)
+    return load(destination.path)
 
 
 def stream(
@@ -89,9 +95,14 @@ def stream(
     tree, base = read_source(experiment, overrides)
     if is_study_tree(tree):
         raise InputError("stream() follows one run. Take out seeds and [sweep], or call run().")
-    with _destination(out) as path, _reporting(path, plain_console(quiet=True)):
-        launcher = _launcher(address, Display(True))
-        yield from launcher.start(validate(tree, base), path, data, network, overwrite)
+    display = Display(True)
+    with (
+        _destination(out, display, overwrite) as place,
+        _reporting(place.path, display.console),
+        Cluster(address) as cluster,
+    ):
+        launcher = _launcher(cluster, display)
+        yield from launcher.start(validate(tree, base), place.path, data, network, overwrite)
 
 
 def resume(
@@ -107,24 +118,29 @@ def resume(
     `overrides` may change `runtime.*`, and the paths of input files that have moved.
     """
     changes = dict(overrides or {}) | ({} if rounds is None else {"rounds": rounds})
-    path, display = Path(folder).expanduser(), Display(quiet)
-    with _reporting(path, plain_console(quiet=quiet)):
+    display = Display(quiet)
+    with (
+        _destination(folder, display, overwrite=None) as destination,
+        _reporting(path := destination.path, plain_console(quiet=quiet)),
+        Cluster(address) as cluster,
+    ):
         if is_study(path):
-            with _study(path, address, display) as runner:
+            with _study(path, cluster, display) as runner:
                 runner.resume(changes)
         else:
-            _follow(_launcher(address, display).resume(path, changes), display)
-    return load(path)
+            _follow(_launcher(cluster, display).resume(path, changes), display)
+    return load(destination.path)
 
 
 def load(folder: Folder) -> Run | Study:
-    """Open the folder of a run or a study, finished or not."""
-    path = Path(folder).expanduser()
+    """Open the folder of a run or a study, finished or not. Of a URI, it is a copy as of now."""
+    copy = RemoteFolder(str(folder)).snapshot() if is_uri(folder) else None
+    path = copy.path if copy else Path(local_path(folder)).expanduser()
     return Study(path) if is_study(path) else Run(path)
 
 
-def _launcher(address: str | None, display: Display) -> Launcher:
-    return Launcher(address, Interrupts(), display.say, display.following)
+def _launcher(cluster: Cluster, display: Display) -> Launcher:
+    return Launcher(cluster, Interrupts(), display.say, display.following)
 
 
 def _follow(tables: Tables, display: Display) -> None:
@@ -134,22 +150,42 @@ def _follow(tables: Tables, display: Display) -> None:
 
 
 @contextmanager
-def _study(path: Path, address: str | None, display: Display) -> Iterator[StudyRunner]:
+def _study(path: Path, cluster: Cluster, display: Display) -> Iterator[StudyRunner]:
     with display.bars(["study"]):
-        yield StudyRunner(StudyFolder(path), address, display.say, display.show_members)
+        yield StudyRunner(StudyFolder(path), cluster, display.say, display.show_members)
+
+
+@dataclass
+class _Destination:
+    path: Path  # afterwards, where the results can be read
+    keeper: TemporaryFolder | None = None
 
 
 @contextmanager
-def _destination(out: Folder | None) -> Iterator[Path]:
-    if out is not None:
-        yield Path(out).expanduser()
-        return
-    folder = TemporaryFolder()
-    try:
-        yield folder.path
-    except (RunError, KeyboardInterrupt):  # their messages point to it
-        folder.keep_until_exit()
-        raise
+def _destination(
+    out: Folder | None, display: Display, overwrite: bool | None
+) -> Iterator[_Destination]:
+    """`overwrite` is None for resuming."""
+    if out is None:
+        folder = TemporaryFolder()
+        try:
+            yield _Destination(folder.path, folder)
+        except (RunError, KeyboardInterrupt):  # their messages point to it
+            folder.keep_until_exit()
+            raise
+    elif is_uri(out):
+
+        def check(path: Path) -> None:
+            if overwrite is not None:
+                RunFolder(path).require_unused(overwrite)
+
+        copy = WorkingCopy(str(out), display.warn)
+        with copy.opened(check, bool(overwrite)) as path:
+            yield (destination := _Destination(path))
+        assert copy.result
+        destination.path, destination.keeper = copy.result.path, copy.result
+    else:
+        yield _Destination(Path(local_path(out)).expanduser())
 
 
 @contextmanager
@@ -176,5 +212,5 @@ def _reporting(path: Path, console: Console) -> Iterator[None]:
         report = Report([path])
         print_summary(console, report.summary)
         lines = [finding(report.summary), *(f"Note: {doubt}" for doubt in doubts(report))]
-        for line in lines + [f"Report: {page}"] * bool(page):
+        for line in lines + [spelling.public(f"Report: {page}")] * bool(page):
             console.print(line, soft_wrap=True)

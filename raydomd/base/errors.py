@@ -4,12 +4,19 @@ import difflib
 import math
 from collections.abc import Iterable
 
+from raydomd.base.spelling import public
 
-class InputError(ValueError):
+
+class _Told(Exception):
+    def __init__(self, *parts: object) -> None:
+        super().__init__(*(public(part) if isinstance(part, str) else part for part in parts))
+
+
+class InputError(_Told, ValueError):
     """The experiment or one of its inputs is wrong. The command exits with 2."""
 
 
-class RunError(RuntimeError):
+class RunError(_Told, RuntimeError):
     """The run could not go on. The command exits with 1."""
 
 

@@ -5,12 +5,15 @@ import codecs
 import gzip
 import hashlib
 import io
+import os
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+import platformdirs
 
 from raydomd.base.errors import InputError, size_text
 
@@ -88,6 +91,13 @@ def read_bytes(path: Path) -> bytes:
         return b"".join(iter(lambda: stream.read(1 << 20), b""))
 
 
+@contextmanager
+def open_seekable(path: Path) -> Iterator[IO[bytes]]:
+    """Like `open_unpacked`. Only a packed file has to be held in memory for that."""
+    with open_unpacked(path) as stream:
+        yield stream if stream.seekable() else io.BytesIO(stream.read())
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file as text with \\n line ends. What is not Unicode is taken as Windows-1252."""
     content = read_bytes(path)
@@ -135,3 +145,7 @@ def fingerprint(path: Path) -> str:
         if file.is_file() and not file.name.startswith("."):
             digest.update(f"{file.relative_to(path).as_posix()}\0{fingerprint(file)}".encode())
     return digest.hexdigest()
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("RAYDOMD_CACHE") or platformdirs.user_cache_dir("raydomd"))

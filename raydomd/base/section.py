@@ -1,9 +1,12 @@
 """The base of every table in an experiment file."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+from raydomd.base.uris import is_uri, local_path
 
 
 class Section(BaseModel):
@@ -17,6 +20,11 @@ def locate(path: Path, folder: Path) -> Path:
     located = folder / path.expanduser()
     from_windows = folder / str(path).replace("\\", "/")
     return (located if located.exists() or not from_windows.exists() else from_windows).resolve()
+
+
+def located(place: str | os.PathLike[str], folder: Path) -> str:
+    """Likewise as text. A URI stays as it is."""
+    return str(place if is_uri(place) else locate(Path(local_path(place)), folder))
 
 
 def _located(path: Path, info: ValidationInfo) -> Path:

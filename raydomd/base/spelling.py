@@ -1,10 +1,35 @@
 """Advice in the words of whoever asked: a command's in the shell, and a call's in Python."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 _in_shell = False
+_stands_for: dict[str, str] = {}  # the address of each working copy
+_PASSWORD = re.compile(r"(?<=://)[^\s:/@'\"]+:[^\s@'\"]*@")
+_SECRET_OPTION = re.compile(r"(?i)(?<=[?&])\w*(?:key|secret|token|sig|password)\w*=[^\s&'\"]*&?")
+
+
+def public(text: str) -> str:
+    """Without credentials, and with a remote folder's address in place of its working copy."""
+    for path, address in list(_stands_for.items()):
+        folder, mark, options = address.partition("?")
+        text = text.replace(f"{path}/", f"{folder}/").replace(path, folder + mark + options)
+    return without_credentials(text)
+
+
+def without_credentials(text: str) -> str:
+    return _SECRET_OPTION.sub("", _PASSWORD.sub("", text))
+
+
+@contextmanager
+def standing_for(path: Path, address: str) -> Iterator[None]:
+    _stands_for[str(path)] = address
+    try:
+        yield
+    finally:
+        del _stands_for[str(path)]
 
 
 @contextmanager
@@ -25,5 +50,6 @@ def option(name: str) -> str:
     return either(f"--{name}", f"{name}=")
 
 
-def resume(folder: Path) -> str:
-    return either(f"'raydomd resume {folder}'", f"raydomd.resume({str(folder)!r})")
+def resume(folder: Path | str) -> str:
+    place = public(str(folder))
+    return either(f"'raydomd resume {place}'", f"raydomd.resume({place!r})")

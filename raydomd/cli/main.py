@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="An experiment file, in TOML.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+Out = Annotated[str, typer.Option(metavar="DIR", help="The folder to write, or a URI.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run that DIR holds.")]
 Assignments = Annotated[
     list[str] | None,
@@ -86,7 +86,7 @@ def run(
 
 @app.command()
 def resume(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
     rounds: Annotated[int | None, typer.Option(help="Extend it to this many in all.")] = None,
     assignments: Assignments = None,
     address: Address = None,
@@ -105,9 +105,9 @@ def plan(file: File, assignments: Assignments = None, address: Address = None) -
 
 @app.command()
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs or studies.")],
+    folders: Annotated[list[str], typer.Argument(metavar="DIR...", help="Runs or studies.")],
     out: Annotated[
-        Path | None,
+        str | None,
         typer.Option(
             metavar="DIR", help="Where to write: by default DIR, or ./report for several."
         ),
@@ -121,15 +121,9 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild report.html, of one folder or of several together."""
-    from raydomd.report import page
-    from raydomd.report.contents import Report
+    from raydomd.cli.report import write_report
 
-    built = Report(folders, best or [])
-    out = out or (folders[0] if len(folders) == 1 else Path("report"))
-    out.mkdir(parents=True, exist_ok=True)
-    page.write_page(built, out / "report.html")
-    exported = [path for kind in formats or [] for path in page.export(built, kind.value, out)]
-    print(out / "report.html", *exported, sep="\n")
+    write_report(folders, out, [kind.value for kind in formats or []], best or [])
 
 
 @app.command()

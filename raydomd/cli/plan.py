@@ -4,61 +4,64 @@ from pathlib import Path
 from typing import Any
 
 from raydomd.base.errors import duration, size_text
-from raydomd.experiment.parsing import read_source, validate
+from raydomd.experiment.inputs import Inputs
+from raydomd.experiment.parsing import Tree, read_source, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.study import expand, is_study_tree
-from raydomd.experiment.workload import build_workload
 from raydomd.planning.cautions import cautions
+from raydomd.planning.plan import make_plan
 from raydomd.report.summary import number
 from raydomd.report.terminal import plain_console, print_table
-from raydomd.runtime.launch import planned
+from raydomd.runtime.cluster import Cluster
+from raydomd.runtime.launch import workload_on
 
 
 def show_plan(file: Path, overrides: dict[str, Any], address: str | None) -> None:
     tree, folder = read_source(file, overrides)
-    if not is_study_tree(tree):
-        _show(validate(tree, folder), address)
-        return
+    with Cluster(address) as cluster:
+        if is_study_tree(tree):
+            _show_study(tree, folder, cluster)
+        else:
+            _show(validate(tree, folder), cluster)
+
+
+def _show_study(tree: Tree, folder: Path, cluster: Cluster) -> None:
     members = expand(tree, folder)
     print(f"A study of {len(members)} runs. For the first seed of each variant:")
     for member in members:
         if member.experiment.seed == members[0].experiment.seed:
             print("\n" + ", ".join(f"{key} = {value}" for key, value in member.variant.items()))
-            _show(member.experiment, address, member.variant)
+            _show(member.experiment, cluster, member.variant)
 
 
-def _show(
-    experiment: Experiment, address: str | None, variant: dict[str, Any] | None = None
-) -> None:
-    workload = build_workload(experiment)
+def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | None = None) -> None:
+    workload = workload_on(cluster, Inputs(), experiment)
     workload.variant = variant
     problem = workload.problem
-    with planned(workload, address) as plan:
-        print(f"Model: {problem.features:,} × {problem.outputs:,} {experiment.dtype} weights.")
-        print(
-            "σ₂:",
-            ", ".join(
-                "none" if sigma2 is None else f"{sigma2:.10g}" for sigma2 in plan.sigma2[:10]
-            ),
+    plan = make_plan(workload, cluster.capacity(experiment))
+    print(f"Model: {problem.features:,} × {problem.outputs:,} {experiment.dtype} weights.")
+    print(
+        "σ₂:",
+        ", ".join("none" if sigma2 is None else f"{sigma2:.10g}" for sigma2 in plan.sigma2[:10]),
+    )
+    cells = [["Algorithm", "Step", "K", "Messages", "Bytes", "Mixing"]]
+    for each in plan.traffic:
+        steps = dict.fromkeys([f"{each.least_steps:,}", f"{each.most_steps:,}"])
+        ways = "routed" if plan.consensus == "routed" else ", ".join(each.ways)
+        sent = number(each.messages), size_text(each.bytes)
+        cells.append(
+            [
+                each.label,
+                "tune" if each.label in experiment.tuned else number(plan.steps[each.label]),
+                " to ".join(steps),
+                *sent,
+                ways,
+            ]
         )
-        cells = [["Algorithm", "Step", "K", "Messages", "Bytes", "Mixing"]]
-        for each in plan.traffic:
-            steps = dict.fromkeys([f"{each.least_steps:,}", f"{each.most_steps:,}"])
-            ways = "routed" if plan.consensus == "routed" else ", ".join(each.ways)
-            sent = number(each.messages), size_text(each.bytes)
-            cells.append(
-                [
-                    each.label,
-                    "tune" if each.label in experiment.tuned else number(plan.steps[each.label]),
-                    " to ".join(steps),
-                    *sent,
-                    ways,
-                ]
-            )
-        print_table(plain_console(), cells)
-        print(f"Placement: {plan.placement_line(problem.learners)}")
-        print(plan.evaluation_line(), *plan.remarks, *cautions(workload), sep="\n")
-        print(
-            f"Time: about {duration(plan.seconds)}, after start-up.",
-            f"Memory: about {size_text(plan.memory)}.",
-        )
+    print_table(plain_console(), cells)
+    print(f"Placement: {plan.placement_line(problem.learners)}")
+    print(plan.evaluation_line(), *plan.remarks, *cautions(workload), sep="\n")
+    print(
+        f"Time: about {duration(plan.seconds)}, after start-up.",
+        f"Memory: about {size_text(plan.memory)}.",
+    )

@@ -5,12 +5,13 @@ import math
 import zipfile
 import zlib
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.base.files import check_unpacked_size, read_bytes
+from raydomd.base.files import check_unpacked_size, open_seekable
 from raydomd.data.rows import Rows, checked_rows
 
 
@@ -27,15 +28,21 @@ def read_npz(path: Path) -> Rows:
 
 def read_arrays(path: Path) -> dict[str, Array]:
     """The arrays of an .npz by name; an .npy gives one, named after the file."""
-    content = read_bytes(path)
     try:
-        if content.startswith(np.lib.format.MAGIC_PREFIX):
-            return {path.stem: _parse(content)}
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            check_unpacked_size(path, sum(entry.file_size for entry in archive.infolist()))
-            return {
-                name.removesuffix(".npy"): _parse(archive.read(name)) for name in archive.namelist()
-            }
+        with open_seekable(path) as stream:
+            size = stream.seek(0, io.SEEK_END)
+            stream.seek(0)
+            if stream.read(6) == np.lib.format.MAGIC_PREFIX:
+                return {path.stem: _parse(stream, size)}
+            with zipfile.ZipFile(stream) as archive:
+                entries = archive.infolist()
+                check_unpacked_size(path, sum(entry.file_size for entry in entries))
+                return {
+                    entry.filename.removesuffix(".npy"): _parse(
+                        archive.open(entry), entry.file_size
+                    )
+                    for entry in entries
+                }
     except InputError:
         raise
     except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
@@ -45,15 +52,16 @@ def read_arrays(path: Path) -> dict[str, Array]:
         ) from None
 
 
-def _parse(content: bytes) -> Array:
-    stream, npy = io.BytesIO(content), np.lib.format
+def _parse(stream: IO[bytes], size: int) -> Array:
+    npy = np.lib.format
+    stream.seek(0)
     first_version = npy.read_magic(stream) == (1, 0)
     header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
     shape, _, dtype = header(stream)
     if dtype.hasobject:
         raise ValueError("it holds Python objects, and those are never unpickled")
     # NumPy would allocate what the header claims before it notices.
-    if math.prod(shape) * dtype.itemsize > len(content):
+    if math.prod(shape) * dtype.itemsize > size:
         raise ValueError("it is cut short")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)

@@ -1,10 +1,10 @@
 """The paper's data sets, fetched once into a cache."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from raydomd.base.errors import InputError
+from raydomd.base.files import cache_folder
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,7 @@ def fetch(name: str, mirror: str | None) -> Path:
     import pooch  # slow, and in a notebook its progress bars warn of missing widgets
 
     published = PUBLISHED[name]
-    url, cache = (
-        mirror or published.url,
-        os.environ.get("RAYDOMD_CACHE") or pooch.os_cache("raydomd"),
-    )
+    url, cache = mirror or published.url, cache_folder()
     try:
         path = pooch.retrieve(
             url,

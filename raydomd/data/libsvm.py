@@ -10,11 +10,20 @@ from raydomd.base.files import read_text
 from raydomd.data.rows import MOST_FEATURES, Rows, check_size, checked_rows
 
 
-def read_libsvm(paths: Sequence[Path]) -> list[Rows]:
+def numbering(path: Path) -> range:
+    return _numbering([_parse(path)[0]])
+
+
+def _numbering(matrices: list[Any]) -> range:
+    first = 0 if any((features.indices == 0).any() for features in matrices) else 1
+    return range(first, max(features.shape[1] for features in matrices))
+
+
+def read_libsvm(paths: Sequence[Path], numbers: range | None = None) -> list[Rows]:
     """The files get one numbering of features, though each may lack the first or the last."""
     parsed = [_parse(path) for path in paths]
-    width = max(features.shape[1] for features, _ in parsed)
-    first = 0 if any((features.indices == 0).any() for features, _ in parsed) else 1
+    numbers = numbers or _numbering([features for features, _ in parsed])
+    first, width = numbers.start, numbers.stop
     found = []
     for path, (features, labels) in zip(paths, parsed, strict=True):
         check_size(features.shape[0], width, path)

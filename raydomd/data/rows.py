@@ -60,7 +60,7 @@ def checked_rows(features: Any, labels: Any, source: object) -> Rows:
     if column.dtype.kind == "O":
         column = _from_objects(column)
     for name, values in (("X", table), ("y", column)):
-        if values.dtype.kind == "f" and not np.isfinite(values).all():
+        if values.dtype.kind == "f" and not np.isfinite([values.min(), values.max()]).all():
             place = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
                 f"{source} holds {values[tuple(place)]} at {name}{place.tolist()}. "

@@ -1,10 +1,20 @@
 """The [data] table."""
 
+import os
+from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+)
 
-from raydomd.base.section import InputPath, Section
+from raydomd.base.section import InputPath, Section, located
 
 Task = Literal["classification", "regression"]
 Scale = Literal["none", "standard", "max-abs", "center", "center-max-abs"]
@@ -15,6 +25,7 @@ Name = Literal["digits", "moving-target", "aloi", "cifar10", "notmnist", "notmni
 
 class DataSettings(Section):
     path: InputPath | None = None
+    sites: str | None = None
     format: Format | None = None
     name: Name | None = None
     url: str | None = None
@@ -50,10 +61,18 @@ class DataSettings(Section):
     spread: NonNegativeFloat = 1.0
     condition: float = Field(4.0, ge=1)
 
+    @field_validator("sites", mode="before")
+    @classmethod
+    def _located(cls, pattern: object, info: ValidationInfo) -> object:
+        is_path = isinstance(pattern, str | os.PathLike)
+        return located(pattern, (info.context or {}).get("folder", Path())) if is_path else pattern  # type: ignore[arg-type]
+
     @property
     def depends_on_seed(self) -> bool:
         """Whether another seed gives the learners other rows, or the same in another order."""
-        is_dealt_at_random = self.site is None and self.partition in ("iid", "dirichlet")
+        is_dealt_at_random = (
+            self.site is None and not self.sites and self.partition in ("iid", "dirichlet")
+        )
         return bool(
             self.stream or self.name == "moving-target" or self.shuffle or is_dealt_at_random
         )

@@ -1,7 +1,6 @@
 """From the [data] table to rows: which reader a file needs."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -29,9 +28,6 @@ _LIBSVM_LINE = re.compile(rb"(?m)^\W*[\d.eE+-]+([ \t]+qid:\d+)?[ \t]+\d+:[\d.eE+
 _PICKLES = (".pkl", ".pickle", ".pt", ".joblib")
 
 
-Reader = Callable[[DataSettings], tuple[Rows, Rows | None]]
-
-
 def load_rows(settings: DataSettings) -> tuple[Rows, Rows | None]:
     """The rows, and those of data.test_path. Fills in the files and the format that it finds."""
     if settings.name == "digits":
@@ -47,7 +43,7 @@ def load_rows(settings: DataSettings) -> tuple[Rows, Rows | None]:
     if settings.format == "libsvm":
         found = [chosen(rows, settings, paths[0]) for rows in read_libsvm(paths)]
     else:
-        found = [_read(path, settings) for path in paths]
+        found = [read_file(path, settings) for path in paths]
     return found[0], found[1] if settings.test_path else None
 
 
@@ -63,8 +59,11 @@ def _digits() -> tuple[Array, Array]:
     return table[:, :-1], table[:, -1].astype(int)
 
 
-def _read(path: Path, settings: DataSettings) -> Rows:
+def read_file(path: Path, settings: DataSettings, numbers: range | None = None) -> Rows:
+    """In the format of the settings. `numbers` are those of a LIBSVM file's features."""
     match settings.format:
+        case "libsvm":
+            [rows] = read_libsvm([path], numbers)
         case "table":
             return table_rows(read_text_table(path, settings), settings)
         case "parquet":

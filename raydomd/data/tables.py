@@ -1,7 +1,7 @@
 """Tables with named columns: choosing the label and the features, and checking each cell."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
+from raydomd.base.threads import cut
 from raydomd.data.numbers import decimal_mark, looks_numeric, to_numbers
 from raydomd.data.rows import Rows, check_size, checked_rows
 from raydomd.data.settings import DataSettings
@@ -24,9 +25,10 @@ _MISSING = pa.array(["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "?"]
 class Table:
     path: Path | str
     names: list[str] | None
-    columns: list[pa.ChunkedArray]
+    columns: Sequence[pa.ChunkedArray]
     place: Callable[[int], str]  # where a row stands in the file, such as "line 12"
     usual_decimal: str = "."
+    numeric: Collection[int] = ()  # the columns that are known to hold no text
 
     def find(self, column: str | int, setting: str) -> int:
         width = len(self.columns)
@@ -66,10 +68,14 @@ def table_rows(table: Table, settings: DataSettings, labels: Array | None = None
     label = [_label_column(table, settings)] if labels is None else []
     site = [] if settings.site is None else [table.find(settings.site, "data.site")]
     features = _feature_columns(table, settings, {*label, *site})
-    check_size(len(table.columns[0]), len(features), table.path)
+    check_size(count := len(table.columns[0]), len(features), table.path)
     decimal = settings.decimal or _decimal(table, features + label)
     fix = "Correct the cell, remove the row, or leave the column out with data.drop."
-    values = np.column_stack([_numbers(table, column, decimal, fix) for column in features])
+    values = np.empty((count, len(features)))
+    for some in cut(len(features), 8):  # as many as fill a cache line
+        values[:, some] = np.array(
+            [_numbers(table, each, decimal, fix) for each in features[some]]
+        ).T
     if label and settings.task == "regression":
         fix = 'Correct the cell, remove the row, or set data.task = "classification".'
         labels = _numbers(table, label[0], decimal, fix)
@@ -135,7 +141,8 @@ def _is_text(column: pa.ChunkedArray) -> bool:
 
 
 def _decimal(table: Table, used: list[int]) -> str:
-    text = {index: table.columns[index] for index in used if _is_text(table.columns[index])}
+    text = {index: table.columns[index] for index in used if index not in table.numeric}
+    text = {index: cells for index, cells in text.items() if _is_text(cells)}
     if mark := decimal_mark(text.values(), table.usual_decimal):
         return mark
     doubtful = r"\d,\d" if table.usual_decimal == "." else r"\d\.\d"

@@ -12,6 +12,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.threads import context_with_threads, one_blas_thread
 from raydomd.consensus.exchange import Communication, Send
+from raydomd.data.shards import Shards
 from raydomd.engine.block import Block
 from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Transport, opened, sealed
@@ -27,6 +28,8 @@ ALWAYS_IN_STORE = 1 << 62
 
 
 class Actor:
+    problem: Problem
+
     def __init__(self, transport: Transport, threads: int, home: str | None = None) -> None:
         self.transport, self._context = transport, context_with_threads(threads)
         # Overflow is no warning here: the observer reports it as divergence.
@@ -38,6 +41,11 @@ class Actor:
 
     def ping(self) -> int:
         return os.getpid()
+
+    def receive(self, rows: Array) -> None:
+        """The next piece of rows that were too large to come with the problem."""
+        assert isinstance(self.problem.stored, Shards)
+        self.problem.stored.receive(rows)
 
     def work(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call it with this actor's threads."""
@@ -55,7 +63,8 @@ class LearnerActor(Actor):
     def start(self, simulation: Simulation, index: int, problem: Problem) -> None:
         if not self.transport.shares_process:
             _wait_for_turns()
-        self.block = Block(simulation, index, problem)
+        problem = problem.with_stream(problem.stored.loaded()) if problem.stored else problem
+        self.problem, self.block = problem, Block(simulation, index, problem)
 
     def play(self, orders: list[RoundOrder], added: list[Any], retired: list[int]) -> Any:
         self.block.learn([self.transport.unpack(payload) for payload in added], retired)
@@ -111,6 +120,7 @@ class ObserverActor(Actor):
     ) -> None:
         from raydomd.evaluation.observer import Observer  # keeps PyArrow out of learner actors
 
+        self.problem = problem
         self.observer = Observer(simulation.observer_settings, problem, held_out, memory, shared)
 
     def observe(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:

@@ -85,10 +85,12 @@ class Block:
                 for member, weights_played in zip(cohort.members, played, strict=True):
                     watched[member].append(weights_played)
         weights = [np.concatenate(each) if len(each) > 1 else each[0] for each in watched]
+        stored = self.problem.stored if self.simulation.relays_rows else None
         return Readings(
             totals.view(TOTALS)[..., 0],
             weights if self.simulation.watches_any else [],
             is_watched.nonzero()[0],
+            stored.stretch(rounds, self.layout.learners) if stored else None,
         )
 
     def _watched(self, rounds: range) -> Array:

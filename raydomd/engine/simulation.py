@@ -23,6 +23,7 @@ class Simulation:
     bounds: tuple[int, ...]  # where the learners are cut into blocks
     routed: bool
     in_study: bool  # there, the other algorithms go on when one diverges
+    relays_rows: bool  # whether the observer gets each round's rows from the learners
 
     @property
     def learners(self) -> int:

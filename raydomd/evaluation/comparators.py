@@ -35,6 +35,7 @@ class Comparators:
         """`shared` is what runs on the same losses have found. Without it, nothing is kept."""
         self.problem, self.feasible, self.last_round = problem, feasible, last_round
         self._shared, self._length = shared, window_length(problem)
+        self.looks_ahead = True  # whether rounds can be solved before they are played
         self._latest: Solved = {}
         self._new: Solved = {}
 
@@ -44,6 +45,8 @@ class Comparators:
         while t < rounds.stop:
             first = t - (t - 1) % self._length
             window = range(first, min(first + self._length, self.last_round + 1))
+            if not self.looks_ahead:
+                window = range(t, min(window.stop, rounds.stop))
             found = self._known(window)
             if found is None:
                 starts = np.repeat(start[None], len(window), axis=0)
@@ -52,7 +55,7 @@ class Comparators:
                     window, minimise(objective, self.feasible, starts, self.problem.l1)
                 )
             self._latest = {window: found}
-            wanted = slice(t - first, rounds.stop - first)
+            wanted = slice(t - window.start, rounds.stop - window.start)
             pieces.append([values[wanted] for values in vars(found).values()])
             t = first + self._length
             if t <= rounds.stop:

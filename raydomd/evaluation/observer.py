@@ -10,6 +10,7 @@ from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.mean import column_sums
+from raydomd.data.streams import Relayed
 from raydomd.evaluation.columns import as_table
 from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.global_loss import GlobalLoss
@@ -55,10 +56,15 @@ class Observer:
         self.memory = {name: np.array(values) for name, values in memory.items()}
         for name in BY_ALGORITHM:
             self.memory.setdefault(name, np.zeros(len(settings.algorithms)))
+        stream = getattr(problem, "stream", None)
+        self._relayed = stream if isinstance(stream, Relayed) and settings.scope.batches else None
         self.regret = Regret(settings, problem, self.memory, shared)
+        self.regret.comparators.looks_ahead = not self._relayed
 
     def observe(self, orders: list[RoundOrder], blocks: list[Readings]) -> Observed:
         rounds = range(orders[0].t, orders[-1].t + 1)
+        if self._relayed:
+            self._relayed.hold(rounds, [block.examples for block in blocks if block.examples])
         columns = self._local_columns(orders, blocks)
         if blocks[0].weights:
             columns |= self._global_columns(rounds, _watched(blocks, len(rounds)))

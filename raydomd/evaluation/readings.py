@@ -35,10 +35,12 @@ class Readings:
     # for each algorithm, and the round of each row.
     weights: list[Array]
     rounds: Array
+    examples: tuple[Array, Array] | None  # the learners' rows and labels, if they are relayed
 
     @property
     def nbytes(self) -> int:
-        return self.totals.nbytes + sum(each.nbytes for each in self.weights)
+        arrays: list[Array] = [self.totals, *self.weights, *(self.examples or ())]
+        return sum(each.nbytes for each in arrays)
 
 
 def total_distances(weights: Array, means: Array) -> Array:

@@ -1,23 +1,30 @@
 """From the [data] and [loss] tables to the learners' losses."""
 
+import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.data.hold_out import hold_out
+from raydomd.base.randomness import generator
+from raydomd.data.hold_out import aligned, hold_out
 from raydomd.data.partitions import deal, site_owners
 from raydomd.data.rows import Rows, check_size, checked_rows
-from raydomd.data.scaling import Scaling, fit_scaling
-from raydomd.data.sources import Reader, chosen
-from raydomd.data.streams import Shards, Stream
+from raydomd.data.scaling import Moments, Scaling, fit_scaling
+from raydomd.data.shards import ScaledRows, Shards, Stored
+from raydomd.data.site_files import find_sites
+from raydomd.data.sites import MOST_LABELS_SENT, SiteReader, Sites, encoded
+from raydomd.data.sources import chosen
+from raydomd.data.streams import Stream
 from raydomd.experiment.classes import find_class
+from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.labels import encode, guess_task
 from raydomd.experiment.own_code import blamed
 from raydomd.experiment.settings import Experiment
+from raydomd.experiment.survey import survey_sites
 from raydomd.network.build import count_learners
 from raydomd.network.given import Given
 from raydomd.problems.examples import Examples
@@ -26,6 +33,9 @@ from raydomd.problems.losses import LOSSES, Loss
 from raydomd.problems.moving_target import MovingTarget
 from raydomd.problems.probe import flaw_of
 from raydomd.problems.problem import Problem
+
+# Above this, the driver scales rows as they are needed, so as not to hold them twice.
+LARGE_BYTES = 256 << 20
 
 
 @dataclass
@@ -37,6 +47,7 @@ class Learning:
     held_out: Examples | None = None
     unsaved: dict[str, Array] | None = None  # the arrays, if they came from Python
     scaling: Scaling | None = None
+    site_hashes: dict[str, str] = field(default_factory=dict)  # of data.sites, by name
 
     @cached_property
     def flaw(self) -> str | None:
@@ -44,7 +55,11 @@ class Learning:
         model = self.problem
         if not isinstance(model, LinearModel) or type(model.loss) in LOSSES.values():
             return None
-        labels = model.stream.examples(1, range(min(model.learners, 100)))[1].ravel()
+        labels = (
+            model.stored.facts.labels
+            if model.stored
+            else model.stream.examples(1, range(1))[1].ravel()
+        )
         labels = np.arange(min(model.classes, 100)) if model.classes else labels
         with blamed(f"Trying the loss {type(model.loss).__name__}"):
             flaw = flaw_of(model.loss, model.predictor.targets(labels, float))
@@ -52,13 +67,13 @@ class Learning:
 
 
 def build_learning(
-    experiment: Experiment, data: Any, given: Given | None, read: Reader, split_seed: int
+    experiment: Experiment, data: Any, given: Given | None, inputs: Inputs, split_seed: int
 ) -> Learning:
     settings, nodes = experiment.data, given.nodes if given else None
     if data is not None:
         if not isinstance(data, tuple | list) or len(data) != 2:
             raise InputError("data must be a pair (X, y). To read a file, set data.path.")
-        settings.name = settings.path = settings.stream = settings.format = None
+        settings.name = settings.path = settings.stream = settings.format = settings.sites = None
         if settings.test_path:
             raise InputError("With arrays as data, hold rows out with data.test_fraction.")
         rows = checked_rows(data[0], data[1], "the data given")
@@ -67,10 +82,12 @@ def build_learning(
         )
         learning.unsaved = {"X": rows.features, "y": rows.labels}
         return learning
+    if settings.sites:
+        return _from_sites(experiment, given, inputs, split_seed)
     if settings.name != "moving-target" and not settings.stream:
         if settings.name is None and settings.path is None:
             raise InputError('There is no data. Set data.path to a file, or data.name = "digits".')
-        return _from_rows(experiment, *read(settings), given, split_seed)
+        return _from_rows(experiment, *inputs.read(settings), given, split_seed)
     if settings.test_fraction or settings.intercept or settings.scale != "none":
         raise InputError(
             "data.test_fraction, data.intercept and data.scale apply to rows that are known in "
@@ -87,30 +104,95 @@ def _from_rows(
     experiment: Experiment, rows: Rows, test: Rows | None, given: Given | None, split_seed: int
 ) -> Learning:
     data, seed, dtype = experiment.data, experiment.seed, experiment.dtype
-    rows, test = hold_out(rows, test, data, split_seed)
+    kept, left_out = hold_out(len(rows.labels), data, generator(split_seed, "test"))
+    if test:
+        test = aligned(test, rows, data.test_path, data.path)
+    elif len(left_out):
+        test = rows.take(left_out)
     owners, names = None, given.nodes if given else None
     if rows.sites is not None:
-        owners, names = site_owners(rows.sites, names)
+        owners, names = site_owners(rows.sites[kept], names)
     sites = None if owners is None else int(owners.max()) + 1
     learners = experiment.network.learners = count_learners(experiment.network, given, sites)
 
-    labels = np.concatenate([rows.labels, test.labels]) if test else rows.labels
-    needs_classes = bool(experiment.loss.name) and not _loss(experiment).regression
-    data.task = data.task or guess_task(labels, needs_classes or bool(data.name))
-    classes, labels = encode(labels, data.task, dtype)
-    labels, test_labels = np.split(labels, [len(rows.labels)])
+    labels = np.concatenate([rows.labels[kept], test.labels]) if test else rows.labels
+    classes, labels = _encoded(experiment, labels)
+    labels, test_labels = np.split(labels, [len(kept)])
     if data.partition == "dirichlet" and not len(classes):
         raise InputError('data.partition = "dirichlet" needs classes. Use "by-label" instead.')
 
     order, sizes = deal(labels, learners, data, seed, owners)
-    scaling = fit_scaling(rows, data.scale, data.intercept)
-    features = scaling.apply(rows.features, order, dtype)
+    moments = None if data.scale == "none" else Moments.of(rows.features, kept)
+    scaling = fit_scaling(rows, moments, data.scale, data.intercept)
+    scaled = ScaledRows(rows.features, kept[order], scaling, np.dtype(dtype))
+    is_large = math.prod(scaled.shape) * scaled.dtype.itemsize > LARGE_BYTES
+    features = scaled if is_large else scaled.take(np.arange(len(order)), axis=0)
     stream = Shards(features, labels[order], sizes, data.batch, len(classes))
-    model = _model(experiment, stream, learners)
+    test = test and replace(test, labels=test_labels)
+    return _with_test(experiment, stream, names, classes, scaling, test)
+
+
+def _from_sites(
+    experiment: Experiment, given: Given | None, inputs: Inputs, split_seed: int
+) -> Learning:
+    data, files = experiment.data, find_sites(str(experiment.data.sites))
+    named = np.array([file.site for file in files])
+    is_numbered = all(name.isdecimal() and str(int(name)) == name for name in named)
+    owners, names = site_owners(
+        named.astype(int) if is_numbered else named, given.nodes if given else None
+    )
+    files = [files[place] for place in np.argsort(owners)]
+    experiment.network.learners = count_learners(
+        experiment.network, given, len(files), "data.sites"
+    )
+    reader = SiteReader(data.model_copy(), experiment.dtype, experiment.seed, split_seed)
+    key = [data.model_dump(mode="json"), experiment.dtype, reader.seed, split_seed, names]
+    reader, found = inputs.once(key, partial(survey_sites, reader, files, inputs.over_sites))
+    data.format = reader.settings.format
+    classes, labels = _encoded(experiment, found.labels)
+    if len(classes) and found.has_more_labels:
+        raise InputError(
+            f"A file of data.sites has over {MOST_LABELS_SENT:,} different labels, too many for "
+            'classes. Check data.label, or set data.task = "regression".'
+        )
+    rows, first_labels = found.first_batch
+    stream = Sites(
+        reader,
+        files,
+        found.digests,
+        found.sizes,
+        classes,
+        replace(found.facts, labels=np.unique(labels)),
+        (rows, encoded(first_labels.ravel(), classes, experiment.dtype)[None]),
+    )
+    test = found.test and replace(
+        found.test, labels=encoded(found.test.labels, classes, experiment.dtype)
+    )
+    learning = _with_test(experiment, stream, names, classes, reader.scaling, test)
+    learning.site_hashes = dict(zip(names, found.digests, strict=True))
+    return learning
+
+
+def _encoded(experiment: Experiment, labels: Array) -> tuple[Array, Array]:
+    data = experiment.data
+    needs_classes = bool(experiment.loss.name) and not _loss(experiment).regression
+    data.task = data.task or guess_task(labels, needs_classes or bool(data.name))
+    return encode(labels, data.task, experiment.dtype)
+
+
+def _with_test(
+    experiment: Experiment,
+    stream: Stored,
+    names: list[str] | None,
+    classes: Array,
+    scaling: Scaling,
+    test: Rows | None,
+) -> Learning:
+    model = _model(experiment, stream, len(stream.sizes))
     learning = Learning(model, names, [model.loss], classes.tolist(), scaling=scaling)
     if test:
-        features = scaling.apply(test.features, np.arange(len(test_labels)), dtype)
-        learning.held_out = model.held_out(features, test_labels)
+        features = scaling.apply(test.features, np.arange(len(test.labels)), experiment.dtype)
+        learning.held_out = model.held_out(features, test.labels)
     return learning
 
 

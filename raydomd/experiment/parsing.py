@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from raydomd.algorithms.algorithm import Algorithm
 from raydomd.base.errors import InputError, suggestion
 from raydomd.base.files import read_text
-from raydomd.base.section import locate
+from raydomd.base.section import located
 from raydomd.data.streams import Stream
 from raydomd.experiment.own_code import name_of
 from raydomd.experiment.settings import Experiment
@@ -23,6 +23,7 @@ from raydomd.problems.losses import Loss
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Tree = dict[str, Any]
+PATH_ENDINGS = ("path", "sites")  # of the keys that name files
 
 
 def read_source(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[Tree, Path]:
@@ -90,8 +91,8 @@ def override(tree: Tree, key: str, value: Any, folder: Path = Path()) -> None:
     *tables, name = key.split(".")
     if tables[:1] == ["sweep"]:
         tables, name = ["sweep"], key.removeprefix("sweep.")
-    if name.endswith("path") and isinstance(value, str | os.PathLike):
-        value = str(locate(Path(value), folder))
+    if name.endswith(PATH_ENDINGS) and isinstance(value, str | os.PathLike):
+        value = located(value, folder)
     targets = [tree]
     if tables[:1] == ["algorithms"]:
         targets = _algorithms(tree, ".".join(tables[1:]), key)

@@ -100,6 +100,12 @@ class Experiment(Section):
         made_here = data.name in ("digits", "moving-target") or data.stream
         if (made_here and (data.path or data.test_path)) or (data.name and data.stream):
             raise ValueError("data.name, data.stream and data.path each name the data. Keep one")
+        if data.sites and (data.name or data.stream or data.path):
+            raise ValueError("data.sites names the data. Leave out data.name, stream and path")
+        if data.sites and (data.site is not None or data.partition != "iid"):
+            raise ValueError(
+                "With data.sites each file is a learner's. Leave out site and partition"
+            )
         if data.test_path and data.test_fraction:
             raise ValueError("data.test_path and data.test_fraction both name test rows. Keep one")
         # Labels name files, and some file systems ignore letter case.

@@ -9,19 +9,20 @@ from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
 from raydomd.data.sources import load_rows
 from raydomd.evaluation.comparators import Solved
-from raydomd.experiment.settings import Experiment
-from raydomd.experiment.workload import Workload, keeps_its_graphs
+from raydomd.experiment.inputs import Inputs
+from raydomd.experiment.workload import Workload
 
 MOST_SOLVED_BYTES = 256 << 20
 
 
-class SharedInputs:
+class SharedInputs(Inputs):
     def __init__(self) -> None:
+        super().__init__()
         self._lock = threading.Lock()
         self._rows: dict[str, tuple[DataSettings, tuple[Rows, Rows | None]]] = {}
         self._solved: dict[str, Solved] = {}
-        self._tuned: dict[str, dict[str, Any]] = {}
-        self._tuning_locks: dict[str, threading.Lock] = {}
+        self._results: dict[str, Any] = {}
+        self._result_locks: dict[str, threading.Lock] = {}
         self._room = MOST_SOLVED_BYTES
 
     def read(self, settings: DataSettings) -> tuple[Rows, Rows | None]:
@@ -29,10 +30,10 @@ class SharedInputs:
         with self._lock:
             key = settings.model_dump_json()
             if key not in self._rows:
-                self._rows = {}
+                self._rows.clear()
                 rows = load_rows(settings)
                 filled = settings.model_copy(deep=True)
-                self._rows = dict.fromkeys([key, filled.model_dump_json()], (filled, rows))
+                self._rows.update(dict.fromkeys([key, filled.model_dump_json()], (filled, rows)))
             filled, rows = self._rows[key]
         for name in ("path", "labels_path", "format"):
             setattr(settings, name, getattr(filled, name))
@@ -51,17 +52,11 @@ class SharedInputs:
                 self._solved[key], self._room = {}, self._room - size
             return self._solved.get(key)
 
-    def tuned(
-        self, experiment: Experiment, seed: int, tune: Callable[[], dict[str, Any]]
-    ) -> dict[str, Any]:
-        """Seeds share their tuning, unless a trial keeps something of each one's own."""
-        data = experiment.data
-        is_own = (data.test_fraction and data.shuffle) or keeps_its_graphs(experiment)
-        own = experiment.seed if is_own else None
-        key = json.dumps([experiment.model_dump(mode="json", exclude={"seed"}), seed, own])
+    def once(self, key: object, compute: Callable[[], Any]) -> Any:
+        text = json.dumps(key)
         with self._lock:
-            lock = self._tuning_locks.setdefault(key, threading.Lock())
+            lock = self._result_locks.setdefault(text, threading.Lock())
         with lock:
-            if key not in self._tuned:
-                self._tuned[key] = tune()
-            return self._tuned[key]
+            if text not in self._results:
+                self._results[text] = compute()
+            return self._results[text]

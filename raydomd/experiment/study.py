@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from raydomd.base.errors import InputError
-from raydomd.base.section import locate
+from raydomd.base.section import located
 from raydomd.base.threads import cut
-from raydomd.experiment.parsing import Tree, known_keys, override, validate
+from raydomd.experiment.parsing import PATH_ENDINGS, Tree, known_keys, override, validate
 from raydomd.experiment.settings import Experiment
 
 MOST_MEMBERS = 10_000
@@ -61,10 +61,10 @@ def anchor_paths(tree: Tree, base: Path) -> None:
     for key, value in tree.items():
         if isinstance(value, dict):
             anchor_paths(value, base)
-        elif key.endswith("path") and isinstance(value, list):
-            tree[key] = [str(locate(Path(each), base)) for each in value]
-        elif key.endswith("path") and value is not None:
-            tree[key] = str(locate(Path(value), base))
+        elif key.endswith(PATH_ENDINGS) and isinstance(value, list):
+            tree[key] = [located(each, base) for each in value]
+        elif key.endswith(PATH_ENDINGS) and value is not None:
+            tree[key] = located(value, base)
 
 
 def _flattened(table: Tree, prefix: str = "") -> dict[str, Any]:

@@ -12,11 +12,11 @@ from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
-from raydomd.data.sources import Reader, load_rows
 from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.build_algorithms import build_geometry, build_rules, configure_algorithms
 from raydomd.experiment.build_problem import Learning, build_learning
 from raydomd.experiment.classes import find_class
+from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.own_code import blamed
 from raydomd.experiment.pairings import build_faults, check_pairings
 from raydomd.experiment.settings import Experiment
@@ -75,7 +75,7 @@ def build_workload(
     data: Any = None,
     network: Any = None,
     *,
-    read: Reader = load_rows,
+    inputs: Inputs | None = None,
     steps: Mapping[str, float] | None = None,
     seed: int | None = None,
 ) -> Workload:
@@ -90,7 +90,7 @@ def build_workload(
     geometry, rules = build_geometry(experiment), build_rules(experiment)
     faults, own_schedule = build_faults(settings), own_graphs(experiment)
     given = load_network(settings, network)
-    learning = build_learning(experiment, data, given, read, own_seed)
+    learning = build_learning(experiment, data, given, inputs or Inputs(), own_seed)
     unsaved = {"data": learning.unsaved} if learning.unsaved else {}
     if given and network is not None:
         settings.graph = settings.path = settings.format = None

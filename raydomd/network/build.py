@@ -46,11 +46,13 @@ def load_network(settings: NetworkSettings, network: Any = None) -> Given | None
     return finished(read_network(settings.path, settings), settings, str(settings.path))
 
 
-def count_learners(settings: NetworkSettings, given: Given | None, sites: int | None = None) -> int:
+def count_learners(
+    settings: NetworkSettings, given: Given | None, sites: int | None = None, key: str = "data.site"
+) -> int:
     counts = {
         "network.learners is {}": settings.learners,
         "the network given has {} nodes": given and given.matrices[0].shape[0],
-        "data.site names {} sites": sites,
+        key + " names {} sites": sites,
     }
     known = {text.format(f"{count:,}"): int(count) for text, count in counts.items() if count}
     if not known:

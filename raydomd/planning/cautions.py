@@ -4,16 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raydomd.data.streams import Shards
 from raydomd.experiment.workload import Workload
-from raydomd.problems.linear_model import LinearModel
 
 WIDE_SCALES = 50  # the largest feature against the usual one
 
 
 def passes(workload: Workload) -> float:
     """How often a row comes up in the run, on average. 0 where none comes twice."""
-    shards, rounds = _shards(workload), workload.experiment.rounds
+    shards, rounds = workload.problem.stored, workload.experiment.rounds
     if shards is None or rounds * shards.batch <= shards.sizes.min():
         return 0.0
     return (
@@ -24,12 +22,6 @@ def passes(workload: Workload) -> float:
 def cautions(workload: Workload) -> list[str]:
     checks = (_loss, _passes, _scales, _faults, _steps)
     return [caution for check in checks for caution in check(workload)]
-
-
-def _shards(workload: Workload) -> Shards | None:
-    problem = workload.problem
-    is_stored = isinstance(problem, LinearModel) and isinstance(problem.stream, Shards)
-    return problem.stream if is_stored else None  # type: ignore[attr-defined]
 
 
 def _loss(workload: Workload) -> Iterator[str]:
@@ -50,11 +42,10 @@ def _passes(workload: Workload) -> Iterator[str]:
 
 
 def _scales(workload: Workload) -> Iterator[str]:
-    shards = _shards(workload)
+    shards = workload.problem.stored
     if shards is None or workload.experiment.data.scale != "none":
         return
-    some = shards.rows[:: len(shards.rows) // 2000 + 1]
-    sizes = np.sort(np.abs(some).max(axis=0))
+    sizes = np.sort(shards.facts.largest)
     sizes = sizes[sizes > 0]
     if len(sizes) and sizes[-1] > WIDE_SCALES * (usual := sizes[(len(sizes) - 1) // 2]):
         yield (

@@ -51,6 +51,13 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     if unreachable:
         solving = 0.0
     static = settings.static_regret
+    if costs.workload.experiment.data.sites:
+        if static is True:
+            raise InputError(
+                "Static regret needs all the rows in one place, and with data.sites they stay with "
+                "the learners. Leave metrics.static_regret out."
+            )
+        static = False
     if static == "auto":
         static = not unreachable and static_seconds(costs) <= max(
             STATIC_SECONDS, budget * rounds / 2

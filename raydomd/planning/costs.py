@@ -176,5 +176,6 @@ class Costs:
         mixing = 2 * n * TILE_BYTES + 3 * sum(topology.nbytes for topology in pool)
         if not routed and any("dense-power" in each.ways for each in self.traffic):
             mixing += (3 * len(pool) * itemsize + 24) * n * n
+        held = 1 if self.workload.experiment.data.sites else 2  # the driver keeps one file's
         scratch = gradients + copies * self.decision_bytes()
-        return float(self.state_bytes + scratch + mixing + 2 * problem.stored_bytes())
+        return float(self.state_bytes + scratch + mixing + held * problem.stored_bytes())

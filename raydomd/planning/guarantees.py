@@ -55,6 +55,8 @@ def warn_of_unstable_steps(workload: Workload) -> None:
         return
     if not isinstance(workload.geometry, Euclidean):
         return
+    if workload.experiment.data.sites:  # round 1's rows are not here
+        return
     first = problem.objective(range(1, 2), np.arange(min(problem.learners, 1000))).for_solving()
     origin, only = np.zeros((1, problem.features, problem.outputs)), np.zeros(1, int)
     least, most = np.linalg.eigvalsh(first.hessian(origin, only, only)[0])[[0, -1]]

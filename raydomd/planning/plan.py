@@ -10,6 +10,7 @@ from raydomd.engine.cohort import can_stack
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
+from raydomd.experiment.build_problem import LARGE_BYTES
 from raydomd.experiment.workload import Workload
 from raydomd.planning.choose_scope import choose_scope, observer_seconds, static_seconds
 from raydomd.planning.costs import (
@@ -24,6 +25,7 @@ from raydomd.planning.costs import (
 from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_unstable_steps
 
 IN_PROCESS_SECONDS = 10.0  # a shorter run would spend most of its time starting actors
+TUNED_SLOWDOWN = 5
 IN_PROCESS_BYTES = 2e9
 AFFORDABLE_SECONDS = 60.0
 MOST_ROUTED_STEPS = 100_000
@@ -120,6 +122,8 @@ def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1
     routed = bool(workload.faults) or workload.experiment.runtime.consensus == "routed"
     scope = _scope(costs, capacity)
     alone = _seconds(costs, scope, 0, routed, capacity.cpus)
+    if workload.experiment.tuned:
+        alone *= TUNED_SLOWDOWN
     if not plays_jointly(workload):
         return variants * alone
     scoring = costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
@@ -164,7 +168,15 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
         even_bounds(workload.problem.learners, max(plan.actors, 1)),
         plan.consensus == "routed",
         workload.variant is not None or workload.is_trial,
+        _relays_rows(workload, plan),
     )
+
+
+def _relays_rows(workload: Workload, plan: Plan) -> bool:
+    stored, scope = workload.problem.stored, plan.evaluation
+    if not (stored and stored.is_large and scope.batches):
+        return False
+    return bool(workload.experiment.data.sites or (plan.uses_ray and not scope.static))
 
 
 def _memory(costs: Costs, actors: int, routed: bool) -> float:
@@ -200,6 +212,9 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
     seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, cpus)
     wants_each = capacity.has_ray and not costs.workload.is_trial
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
+    is_short &= not (
+        costs.workload.experiment.data.sites and costs.problem.stored_bytes() > LARGE_BYTES
+    )
     if is_short and (capacity.has_workers or not wants_each):
         return 0, routed, f"it takes only about {duration(here)}"
     if in_study:
@@ -227,6 +242,11 @@ def _refuse_the_impossible(
     # Asking for CPUs that a cluster lacks is how its autoscaler is told to grow it.
     asked = costs.workload.experiment.runtime.cpus_per_actor
     may_grow = capacity.is_cluster and asked != "auto" and asked * actors > capacity.cpus
+    if asked != "auto" and asked * actors > capacity.cpus and not capacity.is_cluster:
+        raise InputError(
+            f"{actors:,} learner actors of {asked:,} CPUs each do not fit into this machine's "
+            f'{capacity.cpus:g}. Set runtime.cpus_per_actor = "auto", or run on a cluster.'
+        )
     if memory > capacity.memory and not may_grow:
         if _memory(costs, min(actors, 1), False) < capacity.memory:
             fix = f'Set runtime.actors = {capacity.nodes} and runtime.consensus = "fused"'

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.data.streams import Shards, Stream
+from raydomd.data.shards import Shards, Stored
+from raydomd.data.streams import Stream
 from raydomd.problems.examples import Examples, is_quadratic
 from raydomd.problems.losses import Loss
 from raydomd.problems.predictor import Predictor
@@ -105,12 +106,11 @@ class LinearModel(Problem):
         return replace(self.on_rows(rows[None], labels[None]), shares=shares)
 
     def curvature(self) -> Curvature | None:
-        if self.loss.curvature is None or not isinstance(self.stream, Shards):
+        if self.loss.curvature is None or not self.stored:
             return None
-        rows, total_share = self.stream.rows, self.batch_weight
-        longest = self.stream.largest_batch_mean(np.einsum("ij,ij->i", rows, rows, dtype=float))
-        largest = max(float(rows.max()), -float(rows.min()))
-        targets = self.predictor.targets(np.unique(self.stream.labels), float)
+        facts, total_share = self.stored.facts, self.batch_weight
+        longest, largest = facts.longest, float(facts.largest.max())
+        targets = self.predictor.targets(facts.labels, float)
         steepest = float(np.linalg.norm(self.loss.slope(0 * targets, targets), axis=1).max())
         bend = self.loss.curvature * total_share
         return Curvature(
@@ -121,8 +121,11 @@ class LinearModel(Problem):
         )
 
     @property
-    def stored_rows(self) -> int:
-        return len(self.stream.rows) if isinstance(self.stream, Shards) else 0
+    def stored(self) -> Stored | None:
+        return self.stream if isinstance(self.stream, Stored) else None
+
+    def with_stream(self, stream: Stream) -> "LinearModel":
+        return replace(self, stream=stream)
 
     def stored_bytes(self) -> int:
-        return self.stream.rows.nbytes if isinstance(self.stream, Shards) else 0
+        return self.stored_rows * self.features * self.stored.itemsize if self.stored else 0

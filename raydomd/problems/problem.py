@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.data.shards import Stored
+from raydomd.data.streams import Stream
 
 
 class Objective(ABC):
@@ -96,8 +98,17 @@ class Problem(ABC):
         return self.features * self.outputs + self.batch * (self.features + self.outputs)
 
     @property
+    def stored(self) -> Stored | None:
+        """Its rows, if they are known in advance."""
+        return None
+
+    @property
     def stored_rows(self) -> int:
-        return 0
+        return int(self.stored.sizes.sum()) if self.stored else 0
+
+    def with_stream(self, stream: Stream) -> "Problem":
+        """With another view of its stored rows."""
+        raise NotImplementedError
 
     def l1_terms(self, many: Array) -> Array | float:
         return self.l1 * np.abs(many, dtype=float).sum(axis=(-2, -1)) if self.l1 else 0.0

@@ -23,10 +23,14 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
             f"track a target that travels {data['path_length']:g} in {data['features']} dimensions"
         )
     else:
-        source = data.get("name") or data.get("stream") or Path(data["path"]).name
+        source = (
+            data.get("name")
+            or data.get("stream")
+            or Path(data.get("path") or data["sites"].partition("?")[0]).name
+        )
         source = "the data given" if source == "given-data.npz" else source
         goal = f"{len(record['classes']):,} classes" if record["classes"] else "amounts"
-        dealt = "by site" if "site" in data else data["partition"]
+        dealt = "by site" if {"site", "sites"} & data.keys() else data["partition"]
         rows = f" ({record['rows']:,} rows, split {dealt})" if record.get("rows") else ""
         how = f"{data['batch']} a round each, with the {loss['name']} loss"
         task = f"learn {goal} from {source}{rows}, {how}"
@@ -71,7 +75,7 @@ def _unused(settings: dict[str, Any]) -> dict[str, list[str]]:
         "data": [
             *(("batch", *_OF_ROWS) if is_target else _OF_THE_TARGET),
             *(_OF_ROWS if "stream" in data else ()),
-            *["partition"] * ("site" in data),
+            *["partition"] * bool({"site", "sites"} & data.keys()),
             *["concentration"] * (data["partition"] != "dirichlet"),
             *(key for key in ("drop", "test_fraction") if not data[key]),
         ],

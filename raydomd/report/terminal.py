@@ -70,6 +70,12 @@ class Display:
     def say(self, text: str) -> None:
         self.console.print(text, soft_wrap=True)
 
+    def warn(self, text: str) -> None:
+        """Also where the rest is kept quiet."""
+        (plain_console(stderr=True) if self.console.quiet else self.console).print(
+            text, soft_wrap=True
+        )
+
     @contextmanager
     def following(self, workload: Workload, plan: Plan) -> Iterator[None]:
         self.say(plan.placement_line(workload.problem.learners))

@@ -5,18 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from raydomd.algorithms.gradient_tracking import GradientTracking
 from raydomd.base.arrays import Array
-from raydomd.base.threads import cut
 from raydomd.consensus.exchange import Layout
+from raydomd.data.streams import Relayed
 from raydomd.engine.actors import LearnerActor, ObserverActor
-from raydomd.engine.coordinator import PIECE_BYTES, STRETCH_SECONDS, Coordinator
+from raydomd.engine.coordinator import STRETCH_SECONDS, Coordinator
 from raydomd.engine.events import DriverRequest, Event
 from raydomd.engine.transport import Handle, Transport, local_handle
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan, simulation_of
+from raydomd.problems.problem import Problem
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import local_capacity
 from raydomd.storage.checkpoints import OBSERVER, Checkpoint
@@ -43,6 +42,7 @@ class ActorGroup:
         self.simulation = simulation_of(self.workload, self.plan)
         self.transport = Transport()
         self._request = DriverRequest.GO_ON
+        self.nodes = 1  # that the learners are on
 
     def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
         """Run from the checkpoint to the last round, or until asked to stop."""
@@ -97,46 +97,53 @@ class ActorGroup:
         """Give each actor its own data, and its state if there is a checkpoint."""
         simulation, problem, call = self.simulation, self.workload.problem, self.transport.call
         owned = [Layout(simulation.bounds, index).learners for index in range(len(learners))]
-        seen = problem.restricted(range(1)) if simulation.scope.mode == "local" else problem
+        seen = problem
+        if problem.stored and (simulation.relays_rows or not simulation.scope.batches):
+            seen = problem.with_stream(Relayed(problem.stored))
+        elif not simulation.scope.batches:
+            seen = problem.restricted(range(1))
         solved = None if self.workload.solved is None else dict(self.workload.solved)
         memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
-        calls = [
-            call(
-                observer,
-                "start",
-                simulation,
-                seen,
-                self.workload.learning.held_out,
-                memory,
-                solved,
-            )
-        ]
+        seen, rows = self._for_sending(seen)
+        held_out = self.workload.learning.held_out
+        calls = [call(observer, "start", simulation, seen, held_out, memory, solved)]
+        to_follow: list[tuple[Handle[object], Iterator[Array]]] = [(observer, rows)]
         for index, learner in enumerate(learners):
-            calls.append(
-                call(learner, "start", simulation, index, problem.restricted(owned[index]))
-            )
+            own, rows = self._for_sending(problem.restricted(owned[index]))
+            calls.append(call(learner, "start", simulation, index, own))
+            to_follow.append((learner, rows))
         self._wait(calls)
+        for actor, rows in to_follow:
+            for piece in rows:
+                self._wait([call(actor, "receive", piece)])
         if checkpoint is None:
             return
         for owner in checkpoint.files.keys() - {OBSERVER}:
-            for name, values in self._saved(checkpoint, owner).items():
-                for learner, own in zip(learners, owned, strict=True):
-                    for rows in cut(len(own), PIECE_BYTES // values[:1].nbytes):
-                        piece = np.array(values[own.start : own.stop][rows])
-                        self._wait([call(learner, "restore", owner, name, rows, piece)])
+            for name, now in self._names(checkpoint, owner).items():
+                for learner, hosted in zip(learners, owned, strict=True):
+                    for some, piece in checkpoint.pieces(owner, name, hosted):
+                        self._wait([call(learner, "restore", owner, now, some, piece)])
 
-    def _saved(self, checkpoint: Checkpoint, owner: str) -> dict[str, Array]:
-        arrays = checkpoint.arrays(owner)
-        if owner.startswith("delayed") and arrays.keys() == {"1"}:
+    def _for_sending(self, problem: Problem) -> tuple[Problem, Iterator[Array]]:
+        if not (problem.stored and self.plan.uses_ray):
+            return problem, iter(())
+        first, rows = problem.stored.for_sending()
+        return problem.with_stream(first), rows
+
+    def _names(self, checkpoint: Checkpoint, owner: str) -> dict[str, str]:
+        """What each of an owner's arrays is called now."""
+        names = {name: name for name in checkpoint.files[owner]}
+        if owner.startswith("delayed") and names.keys() == {"1"}:
             # After round 1, the first release kept its decisions in the place of its tracker.
             rule = self.workload.algorithms[int(owner.removeprefix("delayed"))].rule
-            return {"2": arrays["1"]} if isinstance(rule, GradientTracking) else arrays
-        return arrays
+            return {"1": "2"} if isinstance(rule, GradientTracking) else names
+        return names
 
     def _longest_stretch(self) -> int:
         simulation, problem = self.simulation, self.workload.problem
         watched = simulation.learners if simulation.watches_all else simulation.scope.decisions
         size = watched * problem.features * problem.outputs * self.workload.itemsize
-        by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.algorithms))
+        rows = simulation.relays_rows * simulation.learners * problem.batch * problem.features
+        by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.algorithms) + 8 * rows)
         by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
         return int(min(LONGEST_STRETCH, by_size, by_time))

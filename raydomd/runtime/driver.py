@@ -21,6 +21,7 @@ from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
+from raydomd.storage.remote import upload
 from raydomd.storage.run_folder import RunFolder
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ class Driver:
 
     def __post_init__(self) -> None:
         self.recorder = Recorder(self.folder, self.workload, self.plan.state_bytes)
-        self._shown = 0
+        self._shown, self._nodes = 0, 1
 
     def tables(self) -> Tables:
         """Each round's rows, once. However the run ends, run.json says how."""
@@ -69,6 +70,7 @@ class Driver:
                 raise DivergedError(next(iter(self.recorder.diverged.values())))
             self.folder.update(
                 status="done",
+                nodes=self._nodes,
                 saving_seconds=self.recorder.total_saving_seconds,
                 held_back=self.recorder.held_back,
             )
@@ -85,6 +87,8 @@ class Driver:
             if failure is error:
                 raise
             raise failure from error
+        finally:
+            upload(self.folder.path)
 
     def _with_restarts(self) -> Iterator[pa.Table]:
         experiment = self.workload.experiment
@@ -96,7 +100,7 @@ class Driver:
         if not self.plan.uses_ray:
             yield from self._attempt(ActorGroup)
             return
-        with ray_session():
+        with ray_session():  # the call's own, if it has one by now
             for restart in range(experiment.runtime.max_restarts + 1):
                 try:
                     yield from self._attempt(group_on_ray(self.plan, self.workers))
@@ -109,8 +113,10 @@ class Driver:
                     if restart == experiment.runtime.max_restarts:
                         raise RunError(
                             f"An actor or a node died, after {restart} restarts, which is "
-                            f"runtime.max_restarts. Ray said: {lost} If memory ran out, use fewer "
-                            f"actors or a larger machine. {spelling.resume(self.folder.path)} "
+                            f"runtime.max_restarts. Ray said: {lost} If memory or a node's "
+                            "limit on open files (ulimit -n) ran out, use fewer actors or "
+                            "raise it. "
+                            f"{spelling.resume(self.folder.path)} "
                             "continues."
                         ) from lost
                 self._rewind()
@@ -153,6 +159,7 @@ class Driver:
         group = kind(workload, self.plan, self.interrupts, self.say, self.cpus)
         try:
             for event in group.events(self.recorder.checkpoint):
+                self._nodes = group.nodes
                 yield event
                 if isinstance(event, Metrics) and event.content.is_over:
                     return
@@ -173,7 +180,9 @@ class Driver:
                 next_step = "run again"
             return RunError(f"The disk that holds {path} is full. Free some space and {next_step}.")
         with suppress(OSError):
-            (path / "error.txt").write_text("".join(traceback.format_exception(error)), "utf-8")
+            (path / "error.txt").write_text(
+                spelling.public("".join(traceback.format_exception(error))), "utf-8"
+            )
         return RunError(
             f"The run failed with {type(error).__name__}: {' '.join(str(error).split())}. "
             f"The traceback is in {path / 'error.txt'}, and the metrics so far are kept."

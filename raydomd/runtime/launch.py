@@ -1,18 +1,19 @@
 """Starting a new run, or taking up one that stopped."""
 
 import math
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Mapping
+from contextlib import AbstractContextManager, suppress
+from copy import copy
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError
-from raydomd.data.sources import Reader, load_rows
 from raydomd.engine.events import Event
 from raydomd.evaluation.scope import Scope
+from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.own_code import blamed
 from raydomd.experiment.parsing import override, validate
 from raydomd.experiment.settings import Experiment
@@ -26,17 +27,13 @@ from raydomd.experiment.workload import (
 )
 from raydomd.planning.plan import Plan, make_plan, with_steps
 from raydomd.runtime.actor_group import ActorGroup
+from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Driver, Tables, group_on_ray
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
-from raydomd.runtime.machine import local_capacity
-from raydomd.runtime.ray import session
-from raydomd.runtime.tuning import Tuner, for_trials, tuning_seed
+from raydomd.runtime.tuning import Tuner, for_trials, tuning_key, tuning_seed
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
-
-if TYPE_CHECKING:
-    from raydomd.runtime.ray.worker_group import WorkerPool
 
 
 @dataclass(frozen=True)
@@ -46,12 +43,11 @@ class Membership:
     variant: dict[str, Any]  # its swept values
     cpus: float  # its share
     inputs: SharedInputs
-    workers: "WorkerPool | None"  # if the study is on Ray
 
 
 @dataclass(frozen=True)
 class Launcher:
-    address: str | None
+    cluster: Cluster
     interrupts: Interrupts
     say: Callable[[str], None]
     # Entered once the plan stands, and left when the run ends.
@@ -70,10 +66,11 @@ class Launcher:
         folder.require_unused(overwrite)
         tuning = self._tuning(experiment, data, network) if experiment.tuned else None
         steps = tuning["steps"] if tuning else None
-        workload = build_workload(experiment, data, network, read=self._read, steps=steps)
+        workload = self._workload(experiment, data, network, steps=steps)
         workload.tuning = tuning
         workload.variant = self.study.variant if self.study else None
-        with self._planned(workload) as plan, folder.writing():
+        plan = self._plan(workload)
+        with folder.writing():
             folder.require_unused(overwrite)
             clear(out, spared=input_paths(workload.experiment).values())
             yield from self._drive(workload, plan, folder)
@@ -91,36 +88,29 @@ class Launcher:
         with folder.writing():
             record = folder.read()
             experiment, before = _continued(record, path, overrides), record["plan"]
-            workload = build_workload(experiment, read=self._read, steps=before["steps"])
+            workload = self._workload(experiment, steps=before["steps"])
+            require_same_sites(record.get("sites") or {}, workload)
             workload.variant, workload.tuning = record["variant"], record.get("tuning")
-            with self._planned(workload, Scope(**before["evaluation"])) as plan:
-                yield from self._drive(workload, plan, folder)
+            plan = self._plan(workload, Scope(**before["evaluation"]))
+            yield from self._drive(workload, plan, folder)
 
     def _tuning(self, experiment: Experiment, data: Any, network: Any) -> dict[str, Any]:
         def tune() -> dict[str, Any]:
-            seed = tuning_seed(experiment)
-            trial = for_trials(
-                build_workload(experiment, data, network, read=self._read, seed=seed)
-            )
+            trial = for_trials(self._workload(experiment, data, network, seed=seed))
             trial.variant = self.study.variant if self.study else None
-            with (
-                self._planned(trial) as plan,
-                session.ray_session() if plan.uses_ray else nullcontext(),
-            ):
-                tuner = Tuner(trial, plan, partial(self._trial, plan))
-                if not self.study:
-                    self.say(f"Tuning the steps, on {tuner.rounds:,} rounds of seed {seed}.")
-                return tuner.tune()
+            if (plan := self._plan(trial)).uses_ray:
+                self.cluster.start()
+            tuner = Tuner(trial, plan, partial(self._trial, plan))
+            if not self.study:
+                self.say(f"Tuning the steps, on {tuner.rounds:,} rounds of seed {seed}.")
+            return tuner.tune()
 
-        return (
-            self.study.inputs.tuned(experiment, tuning_seed(experiment), tune)
-            if self.study
-            else tune()
-        )
+        seed = tuning_seed(experiment)
+        return dict(self._inputs.once(tuning_key(experiment), tune))
 
     def _trial(self, plan: Plan, workload: Workload) -> Generator[Event, None, None]:
-        workers, cpus = (self.study.workers, self.study.cpus) if self.study else (None, math.inf)
-        kind = group_on_ray(plan, workers) if plan.uses_ray else ActorGroup
+        cpus = self.study.cpus if self.study else math.inf
+        kind = group_on_ray(plan, self.cluster.workers) if plan.uses_ray else ActorGroup
         group = kind(workload, plan, self.interrupts, self.say, cpus)
         try:
             with blamed("A trial run, to tune the steps,"):
@@ -132,13 +122,14 @@ class Launcher:
             group.stop()
 
     @property
-    def _read(self) -> Reader:
-        return self.study.inputs.read if self.study else load_rows
+    def _inputs(self) -> Inputs:
+        return self.study.inputs if self.study else Inputs()
 
-    def _planned(
-        self, workload: Workload, scope: Scope | None = None
-    ) -> AbstractContextManager[Plan]:
-        return planned(workload, self.address, scope, bool(self.study and self.study.workers))
+    def _workload(self, experiment: Experiment, *given: Any, **options: Any) -> Workload:
+        return workload_on(self.cluster, self._inputs, experiment, *given, **options)
+
+    def _plan(self, workload: Workload, scope: Scope | None = None) -> Plan:
+        return make_plan(workload, self.cluster.capacity(workload.experiment), scope)
 
     def _drive(
         self, workload: Workload, plan: Plan, folder: RunFolder, joint: JointRun | None = None
@@ -148,7 +139,7 @@ class Launcher:
                 workload, plan, folder, self.interrupts, self.say, math.inf, joint=joint
             )
             if self.study:
-                driver.cpus, driver.workers = self.study.cpus, self.study.workers
+                driver.cpus, driver.workers = self.study.cpus, self.cluster.workers
                 workload.solved = (
                     self.study.inputs.solved(workload) if plan.evaluation.minimiser else None
                 )
@@ -173,24 +164,31 @@ class Launcher:
             tables.close()
 
 
-@contextmanager
-def planned(
-    workload: Workload, address: str | None, scope: Scope | None = None, has_workers: bool = False
-) -> Iterator[Plan]:
-    """A cluster is joined to see its size. A private Ray starts only once the plan stands."""
-    on_cluster = session.is_running() or session.named_address(address)
-    with ExitStack() as stack:
-        if on_cluster and workload.experiment.runtime.actors != 0:
-            stack.enter_context(session.ray_session(address))
-            capacity = replace(session.cluster_capacity(), has_ray=True, has_workers=has_workers)
-        else:
-            capacity = local_capacity()
-        yield make_plan(workload, capacity, scope)
+def workload_on(
+    cluster: Cluster, inputs: Inputs, experiment: Experiment, *given: Any, **options: Any
+) -> Workload:
+    """Like `build_workload`, with the cluster's nodes reading any sites."""
+    inputs = copy(inputs)  # what a study shares stays shared
+    inputs.over_sites = cluster.over_sites(experiment)
+    return build_workload(experiment, *given, inputs=inputs, **options)
+
+
+def require_same_sites(before: dict[str, str], workload: Workload) -> None:
+    now = workload.learning.site_hashes
+    for site in before | now:
+        if before.get(site) != now.get(site):
+            how = "is new" if site not in before else "has changed" if site in now else "is gone"
+            raise InputError(
+                f"The file of site '{site}' in data.sites {how} since the run began, so resuming "
+                "would mix two experiments. Restore the files, or start a new run."
+            )
 
 
 def check_resumable(overrides: Mapping[str, Any]) -> None:
     for key in overrides:
-        if not (key == "rounds" or key.startswith("runtime.") or key in INPUT_KEYS):
+        if not (
+            key == "rounds" or key.startswith("runtime.") or key in (*INPUT_KEYS, "data.sites")
+        ):
             raise InputError(
                 f"{key} cannot change when resuming, or the rounds so far would not match. Only "
                 "rounds, runtime.* and the paths of moved inputs can. Start a new run instead."

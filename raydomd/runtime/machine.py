@@ -1,21 +1,38 @@
 """What this machine has, within the limits of a container or a batch job."""
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import joblib
 import psutil
 
 from raydomd.planning.plan import Capacity
 
-_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
 
 @cache
-def local_capacity() -> Capacity:
-    memory = psutil.virtual_memory().total
-    for limit in _MEMORY_LIMITS:
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(limit).read_text()))
-    return Capacity(nodes=1, cpus=joblib.cpu_count(), memory=memory)
+def local_capacity(root: Path = Path("/")) -> Capacity:
+    memory, cpus = psutil.virtual_memory().total, joblib.cpu_count()
+    for group in _control_groups(root):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                memory = min(memory, int((group / name).read_text()))
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                quota, period = map(
+                    int, " ".join((group / name).read_text() for name in names).split()
+                )
+                cpus = min(cpus, math.ceil(quota / period)) if quota > 0 else cpus
+    return Capacity(nodes=1, cpus=cpus, memory=memory)
+
+
+def _control_groups(root: Path) -> Iterator[Path]:
+    """This process's own, in either version, and all above them: each one's limit holds."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own = PurePosixPath(path.lstrip("/"))
+            for group in (own, *own.parents):
+                yield root / "sys/fs/cgroup" / controllers / group

@@ -1,6 +1,7 @@
 """Writing the coordinator's events into the run folder."""
 
 import time
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ from raydomd.engine.events import Commit, Event, Metrics, Piece
 from raydomd.evaluation.observer import divergence_message, divergences
 from raydomd.experiment.workload import Workload
 from raydomd.storage.checkpoints import OBSERVER, Checkpoint
+from raydomd.storage.remote import upload
 from raydomd.storage.run_folder import RunFolder
 
 # "auto" waits this many times as long as saving takes, which keeps it to about 2% of the run.
@@ -70,6 +72,7 @@ class Recorder:
                     checkpoints.append(OBSERVER, name, len(values), values)
                 self.folder.metrics.flush()  # a checkpoint must never be ahead of the metrics
                 self.checkpoint = checkpoints.commit(t)
+                upload(self.folder.path)
                 self._last_saved = time.monotonic()
                 self._saving_seconds = self._last_saved - (self._saving_since or self._last_saved)
                 self.total_saving_seconds += self._saving_seconds
@@ -81,10 +84,15 @@ class Recorder:
         assert self.checkpoint
         algorithms, geometry = self.workload.algorithms, self.workload.geometry
         self.diverged = divergences(algorithms, self.checkpoint.arrays(OBSERVER)["diverged_in"])
+        learners = range(self.workload.problem.learners)
         for which, algorithm in enumerate(algorithms):
-            x = self.checkpoint.arrays(str(which))["x"]
-            if algorithm.label not in self.diverged and not np.isfinite([x.min(), x.max()]).all():
-                self.diverged[algorithm.label] = divergence_message(algorithm, self.saved_round)
-            if algorithm.label not in self.diverged:
-                is_held = self.folder.write_decisions(algorithm.label, x, geometry)
-                self.held_back += [algorithm.label] * is_held
+            label, pieces = (
+                algorithm.label,
+                partial(self.checkpoint.pieces, str(which), "x", learners),
+            )
+            if label not in self.diverged and not all(np.isfinite(x).all() for _, x in pieces()):
+                self.diverged[label] = divergence_message(algorithm, self.saved_round)
+            if label not in self.diverged:
+                decisions = (x for _, x in pieces())
+                is_held = self.folder.write_decisions(label, decisions, len(learners), geometry)
+                self.held_back += [label] * is_held

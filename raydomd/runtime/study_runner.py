@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,26 +19,31 @@ from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.study import Member, anchor_paths, expand, families
-from raydomd.experiment.workload import Workload, build_workload, input_paths
+from raydomd.experiment.workload import Workload, input_paths
 from raydomd.planning.plan import (
     IN_PROCESS_SECONDS,
     Capacity,
     Plan,
+    make_plan,
     plays_jointly,
     seconds_in_process,
 )
+from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import MOST_JOINED, JointRun
-from raydomd.runtime.launch import Launcher, Membership, check_resumable, planned
+from raydomd.runtime.launch import (
+    Launcher,
+    Membership,
+    check_resumable,
+    require_same_sites,
+    workload_on,
+)
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
-
-if TYPE_CHECKING:
-    from raydomd.runtime.ray.worker_group import WorkerPool
 
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
@@ -48,7 +53,7 @@ MOST_ESTIMATED = 6
 @dataclass
 class StudyRunner:
     folder: StudyFolder
-    address: str | None
+    cluster: Cluster
     say: Callable[[str], None]
     count: Callable[[int, int], None]  # told how many of the members have ended
 
@@ -56,10 +61,10 @@ class StudyRunner:
         self._interrupts = Interrupts()
         self._room = threading.Condition()
         self._memory_in_use = 0.0
+        self._sites: dict[str, str] = {}
         self._ended: list[str] = []
         self._refused: dict[str, str] = {}
         self._inputs = SharedInputs()
-        self._workers: WorkerPool | None = None
 
     def start(self, tree: Tree, base: Path, data: Any, network: Any, overwrite: bool) -> None:
         files = RunFolder(self.folder.path)
@@ -68,10 +73,11 @@ class StudyRunner:
         if network is not None and "network.weights" in members[0].variant:
             raise InputError("To sweep network.weights, give the graph as a file in network.path.")
         # Mistakes that all members share show here, before there is a folder.
-        unsaved = build_workload(
-            members[0].experiment, data, network, read=self._inputs.read
-        ).unsaved
-        with self._cluster(members, data, network) as capacity, files.writing():
+        first = self._workload(members[0], data, network)
+        unsaved, self._sites = first.unsaved, first.learning.site_hashes
+        del first
+        capacity = self._place(members, data, network)
+        with files.writing():
             files.require_unused(overwrite)
             clear(self.folder.path, spared=_input_paths(members))
             anchor_paths(tree, base)
@@ -95,34 +101,31 @@ class StudyRunner:
                     "An input file has changed since the study began, so resuming would mix two "
                     "experiments. Restore it, or start a new study."
                 )
-            with self._cluster([each for each in members if not self._has_ended(each)]) as capacity:
-                self._run(tree, overrides, capacity)
+            if sites := record.get("sites"):
+                require_same_sites(sites, self._workload(members[0]))
+                self._sites = sites
+            self._run(
+                tree,
+                overrides,
+                self._place([each for each in members if not self._has_ended(each)]),
+            )
 
-    @contextmanager
-    def _cluster(
-        self, members: list[Member], data: Any = None, network: Any = None
-    ) -> Iterator[Capacity]:
+    def _workload(self, member: Member, *given: Any) -> Workload:
+        return workload_on(self.cluster, self._inputs, member.experiment, *given)
+
+    def _place(self, members: list[Member], data: Any = None, network: Any = None) -> Capacity:
         asked = {member.experiment.runtime.actors for member in members} - {0}
-        has_ray = session.is_running() or session.named_address(self.address)
         self._where = "in this process"
-        if asked == {"auto"} and not has_ray:
+        if asked == {"auto"} and not (self.cluster.is_the_users or session.is_running()):
             seconds = self._seconds_in_process(members, data, network)
             if seconds < IN_PROCESS_SECONDS:
-                asked, self._where = (
-                    set(),
-                    f"in this process: that takes about {math.ceil(seconds)} s",
-                )
+                self._where += f": that takes about {math.ceil(seconds)} s"
+                return local_capacity()
         if not asked:
-            yield local_capacity()
-            return
-        with session.ray_session(self.address):
-            from raydomd.runtime.ray.worker_group import WorkerPool  # after the session's import
-
-            self._where, self._workers = "on Ray", WorkerPool()
-            try:
-                yield session.cluster_capacity()
-            finally:
-                self._workers.stop()
+            return local_capacity()
+        self._where = "on Ray"
+        self.cluster.start_workers()
+        return session.cluster_capacity()
 
     def _seconds_in_process(self, members: list[Member], data: Any, network: Any) -> float:
         """From a few families, spread evenly."""
@@ -130,9 +133,7 @@ class StudyRunner:
         places = np.unique(np.linspace(0, len(groups) - 1, MOST_ESTIMATED).round().astype(int))
         for family in (groups[place] for place in places):
             with suppress(InputError):  # its own run will say so
-                workload = build_workload(
-                    family[0].experiment, data, network, read=self._inputs.read
-                )
+                workload = self._workload(family[0], data, network)
                 own = seconds_in_process(workload, local_capacity(), len(family))
                 seconds += own * len(groups) / len(places)
             if seconds >= IN_PROCESS_SECONDS:
@@ -147,10 +148,11 @@ class StudyRunner:
             experiment=tree,
             inputs=_input_hashes(members),
             members={each.name: each.variant | {"seed": each.experiment.seed} for each in members},
+            sites=self._sites,
             refused={},
         )
         waiting = [member for member in members if not self._has_ended(member)]
-        widest = max((_cpus(member, bool(self._workers)) for member in waiting), default=1)
+        widest = max((_cpus(member, bool(self.cluster.workers)) for member in waiting), default=1)
         slots = max(1, min(int(capacity.cpus // widest), len(waiting), MOST_AT_ONCE))
         self._cpu_share = capacity.cpus / slots
         self.say(
@@ -216,12 +218,11 @@ class StudyRunner:
         return []
 
     def _joined(self, members: list[Member]) -> tuple[JointRun, Plan]:
-        first = build_workload(members[0].experiment, read=self._inputs.read)
+        first = self._workload(members[0])
         parts = [
             replace(first.with_steps_of(each.experiment), variant=each.variant) for each in members
         ]
-        with planned(parts[0], None, has_workers=bool(self._workers)) as plan:
-            return JointRun(parts), plan
+        return JointRun(parts), make_plan(parts[0], self.cluster.capacity(parts[0].experiment))
 
     def _alone(self, member: Member) -> Tables:
         path, launcher = self.folder.run_path(member.name), self._launcher(member)
@@ -232,8 +233,10 @@ class StudyRunner:
         )
 
     def _launcher(self, member: Member) -> Launcher:
-        study = Membership(member.variant, self._cpu_share, self._inputs, self._workers)
-        return Launcher(None, self._interrupts, partial(self._say_of, member), self._admit, study)
+        study = Membership(member.variant, self._cpu_share, self._inputs)
+        return Launcher(
+            self.cluster, self._interrupts, partial(self._say_of, member), self._admit, study
+        )
 
     def _say_of(self, member: Member, text: str) -> None:
         self.say(f"Run {member.name}: {text}")

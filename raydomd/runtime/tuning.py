@@ -14,7 +14,7 @@ from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
 from raydomd.engine.events import Event, Metrics
 from raydomd.experiment.settings import Experiment
-from raydomd.experiment.workload import Workload
+from raydomd.experiment.workload import Workload, keeps_its_graphs
 from raydomd.planning.plan import Plan, is_small
 from raydomd.planning.step_search import POINTS, StepSearch
 
@@ -28,6 +28,14 @@ SCORED = 5
 
 def tuning_seed(experiment: Experiment) -> int:
     return TUNING_SEED + (experiment.seed == TUNING_SEED)
+
+
+def tuning_key(experiment: Experiment) -> object:
+    """Seeds share their tuning, unless a trial keeps something of each one's own."""
+    data = experiment.data
+    is_own = (data.test_fraction and data.shuffle) or keeps_its_graphs(experiment)
+    settings = experiment.model_dump(mode="json", exclude=set() if is_own else {"seed"})
+    return [settings, tuning_seed(experiment)]
 
 
 def for_trials(workload: Workload) -> Workload:

@@ -3,6 +3,7 @@
 import json
 import shutil
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -11,6 +12,8 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
+from raydomd.base.threads import cut
+from raydomd.engine.coordinator import PIECE_BYTES
 from raydomd.storage.atomic import sync, sync_folder
 
 FORMAT_VERSION = 1
@@ -25,6 +28,13 @@ class Checkpoint:
 
     def arrays(self, owner: str) -> dict[str, Array]:
         return {name: np.load(path, mmap_mode="r") for name, path in self.files[owner].items()}
+
+    def pieces(self, owner: str, name: str, learners: range) -> Iterator[tuple[slice, Array]]:
+        """Some learners' rows, a few at a time, with their places among those learners."""
+        path = self.files[owner][name]
+        for rows in cut(len(learners), PIECE_BYTES // np.load(path, "r")[:1].nbytes):
+            # Mapped afresh each time, or the pages read so far would count as this process's.
+            yield rows, np.array(np.load(path, "r")[learners.start : learners.stop][rows])
 
 
 def write_npy_header(

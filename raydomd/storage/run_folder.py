@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
@@ -18,7 +18,6 @@ import numpy as np
 from raydomd.base import spelling
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.base.threads import cut
 from raydomd.experiment.workload import Workload, input_hashes
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.sketch import sketch
@@ -27,6 +26,7 @@ from raydomd.planning.plan import Plan
 from raydomd.storage.atomic import replacing
 from raydomd.storage.checkpoints import Checkpoints, write_npy_header
 from raydomd.storage.metric_parts import MetricParts
+from raydomd.storage.remote import upload
 
 FORMAT_VERSION = 1
 PACKAGES = ("raydomd", "ray", "numpy", "scipy", "numba", "networkx", "pyarrow")
@@ -65,7 +65,8 @@ def read_record(path: Path) -> dict[str, Any]:
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
     with replacing(path) as stream:
-        stream.write(json.dumps(record, indent=2, ensure_ascii=False, default=str).encode())
+        text = json.dumps(record, indent=2, ensure_ascii=False, default=str)
+        stream.write(spelling.without_credentials(text).encode())
 
 
 @cache
@@ -174,20 +175,25 @@ class RunFolder:
             "learners": workload.learning.names,
             "versions": _versions(),
             "inputs": input_hashes(experiment),
+            "sites": workload.learning.site_hashes,
         }
         write_record(self.path / "run.json", record)
+        upload(self.path)
 
     def decisions_path(self, label: str) -> Path:
         return self.path / "decisions" / f"{file_stem(label)}.npy"
 
-    def write_decisions(self, label: str, x: Array, geometry: Geometry) -> bool:
-        """Write the model weights of decisions x. Returns whether the set holds them back."""
+    def write_decisions(
+        self, label: str, pieces: Iterable[Array], learners: int, geometry: Geometry
+    ) -> bool:
+        """Write the model weights of decisions. Returns whether the set holds them back."""
         path, at_edge = self.decisions_path(label), 0
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as stream:
-            write_npy_header(stream, (len(x), *geometry.weights(x[0]).shape), x.dtype)
-            for rows in cut(len(x), (8 << 20) // x[0].nbytes):
-                weights = np.ascontiguousarray(geometry.weights(x[rows]))
+            for piece in pieces:
+                weights = np.ascontiguousarray(geometry.weights(piece))
+                if not stream.tell():
+                    write_npy_header(stream, (learners, *weights.shape[1:]), weights.dtype)
                 stream.write(weights.data)
                 at_edge += int(geometry.feasible.is_near_edge(weights).any(axis=-1).sum())
-        return 2 * at_edge >= len(x)
+        return 2 * at_edge >= learners

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from raydomd.storage.remote import upload
 from raydomd.storage.run_folder import FORMAT_VERSION, RunFolder, read_record, write_record
 
 
@@ -19,6 +20,7 @@ class StudyFolder:
 
     def write(self, **record: Any) -> None:
         write_record(self.path / "study.json", {"format_version": FORMAT_VERSION} | record)
+        upload(self.path)
 
     def update(self, **fields: Any) -> None:
         self.write(**self.read() | fields)

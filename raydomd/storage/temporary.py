@@ -10,9 +10,9 @@ _living: "weakref.WeakValueDictionary[Path, TemporaryFolder]" = weakref.WeakValu
 
 
 class TemporaryFolder:
-    def __init__(self) -> None:
-        home = Path(tempfile.mkdtemp(prefix="raydomd-")).resolve()
-        self.path = home / "run"
+    def __init__(self, name: str = "run", within: Path | None = None) -> None:
+        home = Path(tempfile.mkdtemp(prefix="raydomd-", dir=within)).resolve()
+        self.path = home / name
         weakref.finalize(self, shutil.rmtree, home, ignore_errors=True)
         _living[self.path] = self
 

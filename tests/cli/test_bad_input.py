@@ -37,6 +37,7 @@ def folder(tmp_path, monkeypatch):
         ({"data": {}}, "There is no data"),
         ({"data": {"path": "absent.csv"}}, "absent.csv, which does not exist"),
         ({"data": {"path": "nan.csv"}}, "nan.csv, line 12, column 2 ('b') holds 'NaN'"),
+        ({"runtime": {"actors": 2, "cpus_per_actor": 4096}}, "do not fit into this machine's"),
         ({"network": {}}, "Set network.learners"),
         ({"network": {"path": "apart.npy"}}, "is disconnected"),
         ({"network": {"path": "lopsided.npy"}}, "not doubly stochastic"),

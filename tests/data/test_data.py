@@ -10,9 +10,9 @@ from sklearn import preprocessing
 from raydomd import InputError
 from raydomd.data.partitions import deal
 from raydomd.data.rows import Rows
-from raydomd.data.scaling import fit_scaling
+from raydomd.data.scaling import Moments, fit_scaling
 from raydomd.data.settings import DataSettings, Partition
-from raydomd.data.streams import Shards
+from raydomd.data.shards import Shards
 
 
 @given(
@@ -78,9 +78,9 @@ def test_batches_wrap_around_each_shard(sizes, batch, same):
 )
 def test_scaling_agrees_with_scikit_learn(scale, peer):
     features = np.random.default_rng(0).normal(3, 2, size=(30, 4)) * [1, -5, 0, 0] + [0, 0, 0, 0.1]
-    scaled = fit_scaling(Rows(features, np.zeros(30)), scale, True).apply(
-        features, np.arange(30), float
-    )
+    scaled = fit_scaling(
+        Rows(features, np.zeros(30)), Moments.of(features, np.arange(30)), scale, True
+    ).apply(features, np.arange(30), float)
     np.testing.assert_allclose(scaled[:, :4], peer.fit_transform(features), atol=1e-12)
     assert (scaled[:, 4] == 1).all()
 

@@ -1,6 +1,5 @@
 """A group of real Ray actors. The driver owns them all, so none outlives it."""
 
-import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,7 +10,6 @@ from typing import Any
 import ray
 from ray import cloudpickle, exceptions
 from ray.actor import ActorHandle
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raydomd.base.errors import RunError
 from raydomd.engine.actors import LearnerActor, ObserverActor
@@ -22,11 +20,13 @@ from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
 from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel, redirect_to
 from raydomd.runtime.ray.output import Replay
+from raydomd.runtime.ray.resources import Room, Share
 from raydomd.runtime.ray.transport import RayTransport
 from raydomd.storage.checkpoints import Checkpoint
 
 POLL_SECONDS = 0.2
 NOTICE_SECONDS = 10.0
+MANY_ACTORS = 150  # on a node: a raylet keeps about five files open for each
 DEATHS = (
     exceptions.RayActorError,
     exceptions.ObjectLostError,
@@ -50,7 +50,7 @@ class RayActorGroup(ActorGroup):
         self._running: list[Any] = []  # the coordinator's call, until it ends well
         self._channel: ActorHandle[MetricsChannel] | None = None
         self._output: list[Any] = []  # the call that waits for what the actors print
-        self._replay = Replay()
+        self._replay, self._room = Replay(), Room()
         # Other nodes have no copy of a user's own modules.
         for module in modules_to_ship(self.workload.kinds):
             cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]
@@ -87,9 +87,9 @@ class RayActorGroup(ActorGroup):
         self._replay(ray.get(self._output.pop(), timeout=timeout))
         self._output.append(self._channel.output.remote())
 
-    def _cpus_each(self, actors: int) -> float:
+    def _share(self, actors: int) -> Share:
         asked = self.workload.experiment.runtime.cpus_per_actor
-        return _fair_share(actors, self.most_cpus) if asked == "auto" else asked
+        return self._room.share(actors, None if asked == "auto" else asked, self.most_cpus)
 
     def _home(self) -> str | None:
         return str(Path.home()) if session.is_private() else None
@@ -100,37 +100,42 @@ class RayActorGroup(ActorGroup):
 
     def _start_actors(self) -> Handles:
         count, home = self.plan.actors, self._home()
-        cpus = self._cpus_each(count)
+        share, free = self._share(count), self._room.free()
         learners = [
             self._spawn(
                 LearnerActor,
                 self.transport,
-                max(1, int(cpus)),
+                share.threads,
                 home,
-                num_cpus=cpus,
-                scheduling_strategy="SPREAD",
+                num_cpus=share.cpus,
+                scheduling_strategy=self._room.strategy(spread=True),
             )
             for _ in range(count)
         ]
-        here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
-        helper = {"num_cpus": 0, "scheduling_strategy": here}
+        helper = {"num_cpus": 0, "scheduling_strategy": self._room.strategy(spread=False)}
         observer = self._spawn(ObserverActor, self.transport, 1, home, **helper)
         self._host = self._spawn(CoordinatorActor, self.transport, 1, home, **helper)
         self._channel = channel = self._spawn(MetricsChannel, **helper)
-        self._await_places(count, cpus)
+        self._await_places(count, share.cpus, free)
         self._output = [channel.output.remote()]
         speakers = [*learners, observer, self._host]
-        self._wait([actor.__ray_call__.remote(redirect_to, channel) for actor in speakers])
+        homes = self._wait([actor.__ray_call__.remote(redirect_to, channel) for actor in speakers])
+        self.nodes, nodes = len(set(homes[:count])), len(session.node_resources())
+        if not (
+            session.is_private() or self.workload.variant is not None or self.workload.is_trial
+        ):
+            self.say(f"The learners are on {self.nodes:,} of {nodes:,} node{'s' * (nodes > 1)}.")
         return learners, observer
 
-    def _await_places(self, count: int, cpus: float) -> None:
+    def _await_places(self, count: int, cpus: float, free: list[float]) -> None:
         """Ray would wait for ever for actors that do not fit. Each arrival restarts the clock."""
         waiting: list[Any] = [actor.ping.remote() for actor in self._actors]
         nodes, patience = session.node_resources(), self.workload.experiment.runtime.wait_seconds
         total = sum(node.get("CPU", 0) for node in nodes)
         need = (
             f"the learner actors need {count:,} × {cpus:g} CPUs, each on one node, and "
-            f"the cluster has {total:g} in all"
+            f"of the cluster's {total:g}, {sum(free):g} were free, with at most "
+            f"{max(free, default=0):g} on one node"
         )
         # A private Ray that has the CPUs is merely slow, which needs no notice.
         told = session.is_private() and count * cpus <= total
@@ -154,6 +159,8 @@ class RayActorGroup(ActorGroup):
                     f"After {patience:g} s, {len(waiting):,} of the actors have not started: "
                     f"{need}. Lower runtime.actors or runtime.cpus_per_actor, add nodes, or give "
                     "an autoscaler longer with runtime.wait_seconds."
+                    + " So many actors also need a high limit on open files (ulimit -n) where Ray "
+                    "is started." * (count > MANY_ACTORS * len(nodes))
                 )
 
     def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
@@ -189,19 +196,3 @@ def stop_actors(actors: list[ActorHandle[Any]]) -> None:
             while time.monotonic() < deadline:
                 answer: Any = actor.ping.remote()
                 ray.get(answer, timeout=max(0.1, deadline - time.monotonic()))
-
-
-def _fair_share(actors: int, most: float) -> float:
-    """The most CPUs that each actor can have of those that are free."""
-    nodes = [node.get("CPU", 0) for node in session.node_resources()]
-    # The CPUs of actors that have just ended come back a moment later.
-    for _ in range(10):
-        free = min(ray.available_resources().get("CPU", 0), most)
-        if free >= min(sum(nodes), most):
-            break
-        time.sleep(0.1)
-    for cpus in range(int(free / actors), 0, -1):
-        if sum(node // cpus for node in nodes) >= actors:
-            return cpus
-    # More actors than CPUs: a sliver each, which still keeps them off nodes that offer none.
-    return max(math.floor(5000 * max(free, 1) / actors), 1) / 10_000

@@ -53,12 +53,15 @@ class MetricsChannel:
         pass
 
 
-def redirect_to(_: Actor, channel: "ActorHandle[MetricsChannel]") -> None:
+def redirect_to(_: Actor, channel: "ActorHandle[MetricsChannel]") -> str:
+    """Returns the actor's node."""
+
     def send(output: Output) -> None:
         sent: Any = channel.say.remote(output)
         ray.get(sent)  # so that it arrives before whatever this actor does next
 
     redirect(send)
+    return ray.get_runtime_context().get_node_id()
 
 
 class CoordinatorActor(Actor):

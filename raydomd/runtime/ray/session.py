@@ -16,6 +16,8 @@ from types import ModuleType
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
+
 from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.planning.plan import Capacity
@@ -53,7 +55,10 @@ def cluster_capacity() -> Capacity:
     nodes = node_resources()
     workers = [node for node in nodes if node.get("CPU")] or nodes
     memory = sum(node.get("memory", 0) + node.get("object_store_memory", 0) for node in workers)
-    return Capacity(len(workers), sum(node.get("CPU", 0) for node in workers), memory, True)
+    from raydomd.runtime.ray.resources import Room  # only the session may import Ray first
+
+    cpus = Room().total()
+    return Capacity(max(1, len(cpus)), sum(cpus), memory, True)
 
 
 @contextmanager
@@ -122,6 +127,7 @@ def _private_ray() -> Iterator[None]:
             address="local",
             num_cpus=int(local_capacity().cpus),
             num_gpus=0,
+            object_store_memory=_store_bytes(),
             include_dashboard=False,
             _temp_dir=str(home),
         ):
@@ -130,6 +136,12 @@ def _private_ray() -> Iterator[None]:
     finally:
         _private = False
         janitor.communicate()
+
+
+def _store_bytes() -> int | None:
+    """Ray sizes its store by the machine, and overlooks a limit on this process alone."""
+    memory = local_capacity().memory
+    return int(0.3 * memory) if memory < psutil.virtual_memory().total else None
 
 
 @contextmanager

@@ -68,9 +68,15 @@ class WorkerGroup(RayActorGroup):
     def _start_actors(self) -> Handles:
         self._actors = self.pool.take()
         if not self._actors:
-            cpus = self._cpus_each(1)
-            self._spawn(StudyWorker, max(1, int(cpus)), self._home(), num_cpus=cpus)
-            self._await_places(1, cpus)
+            share, free, where = self._share(1), self._room.free(), self._room.strategy(spread=True)
+            self._spawn(
+                StudyWorker,
+                share.threads,
+                self._home(),
+                num_cpus=share.cpus,
+                scheduling_strategy=where,
+            )
+            self._await_places(1, share.cpus, free)
         self.transport = _IntoWorker(self._actors[0])
         return cast(Handles, ([LEARNER], OBSERVER))
 

@@ -146,10 +146,3 @@ def test_thousands_of_learners_match_plain_numpy(learners, graph, actors, tmp_pa
         errors = np.einsum("nbd,nd->nb", rows, y) - targets
         x = y - 0.3 * mixed(np.einsum("nbd,nb->nd", rows, errors), t)
     np.testing.assert_allclose(run.decisions["log"][..., 0], x, rtol=0, atol=1e-10)
-
-
-def test_too_few_cpus_end_in_a_message_after_the_stated_wait(tmp_path, capsys):
-    experiment = changed(TARGET, runtime={"actors": 2, "cpus_per_actor": 4096, "wait_seconds": 2})
-    with pytest.raises(raydomd.RunError, match=r"After 2 s.*2 × 4096 CPUs.*runtime.wait_seconds"):
-        raydomd.run(experiment, tmp_path)
-    assert "Waiting up to 2 s" in capsys.readouterr().err

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import jsonschema
+import numpy as np
 import psutil
 import pytest
 import yaml
@@ -23,6 +24,7 @@ from helpers import (
     isolated,
     unavailable,
 )
+from sklearn.datasets import load_digits
 from test_golden import assert_golden
 
 import raydomd
@@ -54,18 +56,27 @@ def test_three_nodes_match_one_process_and_outlive_one_of_them(tmp_path):
     shutil.copy(ROOT / "examples" / "own" / "momentum.py", tmp_path / "code")
     algorithms = [*DIGITS["algorithms"], {"name": "momentum:Momentum", "step": 0.1}]
     experiment = changed(
-        DIGITS, rounds=60, algorithms=algorithms, module_path=str(tmp_path / "code")
+        DIGITS, rounds=40, algorithms=algorithms, module_path=str(tmp_path / "code")
     )
-    experiment["metrics"] = {"evaluation": "local"}
+    rows, labels = load_digits(return_X_y=True)
+    for site in range(8):
+        np.savez(tmp_path / f"site-{site}.npz", X=rows[site:400:8], y=labels[site:400:8])
+    experiment["data"] = {"sites": str(tmp_path / "site-*.npz"), "scale": "max-abs", "batch": 2}
     runtime = {"actors": 3, "consensus": "fused", "checkpoint_seconds": 0}
     isolated(tmp_path, "three_nodes.py", json.dumps(experiment | {"runtime": runtime}))
 
-    calm = raydomd.load(tmp_path / "calm")
-    assert_close_metrics(
-        calm.metrics, raydomd.run(experiment, tmp_path / "here", quiet=True).metrics
-    )
-    assert_same_bits(raydomd.load(tmp_path / "shaken"), calm)
-    assert json.loads((tmp_path / "nodes-used.json").read_text()) == [3, 3, 2]
+    calm, shaken = raydomd.load(tmp_path / "calm"), raydomd.load(tmp_path / "shaken")
+    assert_close_metrics(calm.metrics, raydomd.run(experiment, quiet=True).metrics)
+    assert_same_bits(shaken, calm)
+    assert (calm.record["nodes"], shaken.record["nodes"]) == (3, 2)
+    found = json.loads((tmp_path / "found.json").read_text())
+    assert found["one actor's CPUs"] == 3
+    assert "1 × 4 CPUs" in found["refusal"] and "9 were free, with at most 3 on" in found["refusal"]
+
+
+def test_runs_inside_ray_tune_trials_that_hold_every_cpu(tmp_path):
+    printed = isolated(tmp_path, ROOT / "examples" / "ray_tune.py", "trials", "2")
+    assert "2 trials ended. Least regret" in printed
 
 
 def test_ray_job_submit(job):
@@ -76,11 +87,21 @@ def test_ray_up_and_ray_submit(job):
     sshd = os.environ.get("RAYDOMD_TEST_SSHD") or shutil.which("sshd")
     if not (sshd and shutil.which("ssh") and shutil.which("rsync")):
         unavailable("needs sshd, ssh and rsync")
-    job("ray_up.sh", ROOT, sshd, PACKAGES)
+    output = job("ray_up.sh", ROOT, sshd, PACKAGES)
+    assert (
+        output.count("The learners are on 2 of 2 nodes") == output.count("open files: raised") == 2
+    )
 
 
 def test_the_slurm_script_with_stand_ins_for_slurm(job):
-    job("slurm.sh", ROOT)
+    assert "on 2 of 2 nodes" in job("slurm.sh", ROOT)
+
+
+def test_the_aws_heads_set_up_lets_the_provider_load(tmp_path):
+    config = yaml.safe_load((ROOT / "cluster" / "aws.yaml").read_text())
+    assert "Error" not in isolated(
+        tmp_path, "aws_head.sh", PACKAGES, *config["head_setup_commands"]
+    )
 
 
 def test_the_aws_file_fits_rays_schema_and_opens_no_port():
@@ -102,14 +123,15 @@ def test_the_aws_file_fits_rays_schema_and_opens_no_port():
         assert config[key] == tested[key]
 
 
-def test_every_pod_of_the_ray_job_has_the_token_and_is_behind_the_policy():
+def test_the_operator_holds_the_ray_jobs_token_and_every_pod_is_behind_the_policy():
     job, _, policy = yaml.safe_load_all((ROOT / "cluster" / "rayjob.yaml").read_text())
     cluster = job["spec"]["rayClusterSpec"]
+    assert cluster["authOptions"] == {"mode": "token"}
+    assert f"\nray=={cluster['rayVersion']}\n" in (ROOT / "constraints.txt").read_text()
     groups = [cluster["headGroupSpec"], *cluster["workerGroupSpecs"]]
     for pod in [job["spec"]["submitterPodTemplate"], *(group["template"] for group in groups)]:
         variables = {each["name"]: each for each in pod["spec"]["containers"][0]["env"]}
-        assert variables["RAY_AUTH_MODE"]["value"] == "token"
-        assert "secretKeyRef" in variables["RAY_AUTH_TOKEN"]["valueFrom"]
+        assert "RAY_AUTH_TOKEN" not in variables  # it would take the place of the operator's
         assert pod["metadata"]["labels"] == policy["spec"]["podSelector"]["matchLabels"]
     assert cluster["headGroupSpec"]["serviceType"] == "ClusterIP"
 

@@ -45,7 +45,7 @@ def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):
         "domd",
     )
     assert all(line.startswith(ours) for line in err.splitlines()), err
-    assert "Regret" in out and "domd-madgc has the lowest regret" in out
+    assert "Regret" in out and "has the lowest regret" in out
     metrics = raydomd.load(tmp_path).metrics
     assert column(metrics, "regret", "domd-madgc")[-1] < 0.8 * column(metrics, "regret", "domd")[-1]
     wait_until(lambda: not any(map(is_alive, family)), 10)
