@@ -8,7 +8,7 @@ demo: .venv/has-product
 	$(BIN)/raydomd demo --out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: .venv/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

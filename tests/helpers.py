@@ -128,7 +128,7 @@ def isolated(folder, script, *arguments):
         text=True,
         timeout=200,
     )
-    assert result.returncode == 0, result.stdout[-6000:]
+    assert result.returncode == 0, re.sub(r".*state-dump.*\n", "", result.stdout)[-6000:]
     return result.stdout
 
 

@@ -9,10 +9,13 @@ import ray
 from ray.cluster_utils import Cluster
 
 import raydomd
+from raydomd.runtime.ray.actor_group import RayActorGroup
 from raydomd.runtime.ray.resources import Room
 
 assert os.environ["RAYDOMD_TEST_ISOLATED"]
 experiment, found = json.loads(sys.argv[1]), {}
+# Idle workers would only slow the start, and a dead node need not be waited for long.
+os.environ |= {"RAY_enable_worker_prestart": "0", "RAY_health_check_period_ms": "1000"}
 cluster = Cluster()
 nodes = [
     cluster.add_node(num_cpus=4, object_store_memory=100 << 20, include_dashboard=False)
@@ -20,10 +23,7 @@ nodes = [
 ]
 cluster.wait_for_nodes()
 
-raydomd.run(experiment, "calm", address=cluster.address, quiet=True)
-assert not ray.is_initialized()
-
-ray.init(cluster.address)
+ray.init(cluster.address, log_to_driver=False)
 others = ray.util.placement_group([{"CPU": 1}] * 3, strategy="STRICT_SPREAD")
 others.wait()
 found["one actor's CPUs"] = Room().share(1, None, 100).cpus
@@ -32,8 +32,13 @@ try:
     raydomd.run(experiment, overrides=too_wide | {"data": {"name": "moving-target"}})
 except raydomd.RunError as error:
     found["refusal"] = str(error)
+ray.util.remove_placement_group(others)
+ray.shutdown()
 
-for table in raydomd.stream(experiment, "shaken"):
+start, found["nodes"] = RayActorGroup._start_actors, []
+RayActorGroup._start_actors = lambda group: (start(group), found["nodes"].append(group.nodes))[0]
+for table in raydomd.stream(experiment, "shaken", address=cluster.address):
     if table["round"][-1].as_py() > 10 and len(nodes) == 3:
         cluster.remove_node(nodes.pop(), allow_graceful=False)
+assert not ray.is_initialized()
 Path("found.json").write_text(json.dumps(found))

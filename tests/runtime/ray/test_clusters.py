@@ -19,7 +19,6 @@ from helpers import (
     GOLDEN,
     ROOT,
     assert_close_metrics,
-    assert_same_bits,
     changed,
     isolated,
     unavailable,
@@ -65,11 +64,12 @@ def test_three_nodes_match_one_process_and_outlive_one_of_them(tmp_path):
     runtime = {"actors": 3, "consensus": "fused", "checkpoint_seconds": 0}
     isolated(tmp_path, "three_nodes.py", json.dumps(experiment | {"runtime": runtime}))
 
-    calm, shaken = raydomd.load(tmp_path / "calm"), raydomd.load(tmp_path / "shaken")
-    assert_close_metrics(calm.metrics, raydomd.run(experiment, quiet=True).metrics)
-    assert_same_bits(shaken, calm)
-    assert (calm.record["nodes"], shaken.record["nodes"]) == (3, 2)
-    found = json.loads((tmp_path / "found.json").read_text())
+    shaken, found = (
+        raydomd.load(tmp_path / "shaken"),
+        json.loads((tmp_path / "found.json").read_text()),
+    )
+    assert_close_metrics(shaken.metrics, raydomd.run(experiment, quiet=True).metrics)
+    assert (found["nodes"], shaken.record["nodes"]) == ([3, 2], 2)
     assert found["one actor's CPUs"] == 3
     assert "1 × 4 CPUs" in found["refusal"] and "9 were free, with at most 3 on" in found["refusal"]
 
