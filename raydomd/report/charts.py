@@ -1,5 +1,6 @@
 """Curves of the metrics, on Matplotlib axes."""
 
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Callable
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from raydomd.base.arrays import Array
+from raydomd.base.errors import size_text
 from raydomd.report.best import best_first, best_over, matching
 from raydomd.report.comparison import Series
 
@@ -174,6 +176,9 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
         if sent.any():
             least = 10 ** np.ceil(np.log10(sent[sent > 0].min()))
             axes.set_xscale("symlog", linthresh=least)
+            powers = np.arange(np.log10(least), np.log10(max(sent.max(), least)) + 0.01)
+            ticks = [0, *10 ** powers[:: 1 + len(powers) // 6]]
+            axes.set_xticks(ticks, [size_text(tick) for tick in ticks])
             axes.set_xlim(left=-least / 10)
         axes.set_xlabel("bytes sent so far")
     elif axes.get_yscale() == "log" and chart.column in RUNNING_SUMS:
@@ -185,14 +190,13 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
 
 
 def plain_ticks(axes: Axes) -> None:
+    """Minor ticks and typeset powers are slow to draw."""
     for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_scale() != "linear":  # minor ticks and typeset powers are slow to draw
-            axis.set_major_formatter(
-                lambda value, _: f"{value:g}".replace("e+0", "e").replace("-0", "-")
-            )
+        if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
-            if high > 30 * low:
-                axis.set_minor_locator(NullLocator())
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+            axis.set_major_formatter(lambda value, _: re.sub(r"e\+?(-?)0?", r"e\1", f"{value:g}"))
+            axis.set_minor_locator(NullLocator())
 
 
 def _points(

@@ -51,7 +51,7 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
     return (
         f"{count:,} learner{'s' * (count > 1)} on {graphs}{f' with {faults}' * bool(faults)} "
         f"{task}{''.join(f', {each}' for each in penalties)}{room}."
-        + f" The study varies {', '.join(swept)}."
+        + f" That is the first run; the study varies {', '.join(swept)}."
         * bool(swept)
     )
 

@@ -10,7 +10,8 @@ from raydomd.report.comparison import Series
 
 def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
     """A line for each algorithm, at its best step. Returns one line for each, by label."""
-    if matching("step", series) and key not in matching("step", series):
+    at_best = bool(matching("step", series)) and key not in matching("step", series)
+    if at_best:
         series = best_over("step", series)
         groups = alike_but_for([key, *matching("step", series)], series)
     else:
@@ -45,5 +46,5 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
     plain_ticks(axes)
     axes.set_xlabel(key.removeprefix("algorithms."), parse_math=False)
     what = "Regret" if column == "regret" else f"Mean {column.replace('_', ' ')}"
-    finish(axes, f"{what} against {key.rpartition('.')[2]}")
+    finish(axes, f"{what} against {key.rpartition('.')[2]}" + ", at the best step" * at_best)
     return lines
