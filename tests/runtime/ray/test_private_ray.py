@@ -47,7 +47,8 @@ def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):
     assert all(line.startswith(ours) for line in err.splitlines()), err
     assert "Regret" in out and "has the lowest regret" in out
     metrics = raydomd.load(tmp_path).metrics
-    assert column(metrics, "regret", "domd-madgc")[-1] < 0.8 * column(metrics, "regret", "domd")[-1]
+    ours, domd = (column(metrics, "test_accuracy", label)[-1] for label in ("domd-madgc", "domd"))
+    assert ours > 0.8 > 2 * domd
     wait_until(lambda: not any(map(is_alive, family)), 10)
 
 
