@@ -31,6 +31,8 @@ available_node_types:
     node_config:
       <<: *machine
       InstanceType: c7i.4xlarge
+      # Ray gives only the head a role. To read data.sites from a private bucket, name one here:
+      # IamInstanceProfile: {Arn: YOUR_WORKER_PROFILE_ARN}
 
 initialization_commands:
   - cloud-init status --wait || true

@@ -54,12 +54,15 @@ def main():
     given = parser.parse_args()
     if (given.experiment == "resume") != bool(given.name):
         parser.error("give either an experiment file, or 'resume NAME'")
+    if given.name and (given.out or given.overwrite):
+        parser.error("'resume NAME' writes to NAME, so leave out --out and --overwrite")
     if given.name:
         command = ["resume", folder(given.name), *(f"--rounds={each}" for each in given.rounds)]
     else:
         name = given.out or f"{Path(given.experiment).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
         command = ["run", given.experiment, "--out", folder(name)]
         command += ["--overwrite"] * given.overwrite
+        command += [f"--set=rounds={each}" for each in given.rounds]
     command += [f"--set={each}" for each in given.set]
     os.environ.setdefault("RAY_AUTH_MODE", "token")
     wait_for_workers(given.wait)

@@ -64,7 +64,7 @@ def run(
     tree, base = read_source(experiment, overrides)
     display = Display(quiet)
     with (
-        _destination(out, display, overwrite) as destination,
+        _destination(out, display, overwrite, is_study_tree(tree)) as destination,
         _reporting(path := destination.path, plain_console(quiet=quiet)),
         Cluster(address) as cluster,
     ):
@@ -163,7 +163,7 @@ class _Destination:
 
 @contextmanager
 def _destination(
-    out: Folder | None, display: Display, overwrite: bool | None
+    out: Folder | None, display: Display, overwrite: bool | None, for_study: bool = False
 ) -> Iterator[_Destination]:
     """`overwrite` is None for resuming."""
     if out is None:
@@ -180,6 +180,8 @@ def _destination(
                 RunFolder(path).require_unused(overwrite)
 
         copy = WorkingCopy(str(out), display.warn)
+        if for_study:
+            copy.remote.require_room_for_study()
         with copy.opened(check, bool(overwrite)) as path:
             yield (destination := _Destination(path))
         assert copy.result

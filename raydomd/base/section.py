@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from raydomd.base.uris import is_uri, local_path
 
@@ -31,4 +31,12 @@ def _located(path: Path, info: ValidationInfo) -> Path:
     return locate(path, (info.context or {}).get("folder", Path()))
 
 
-InputPath = Annotated[Path, Field(strict=False), AfterValidator(_located)]
+def _local(place: object) -> object:
+    if is_uri(place):
+        raise ValueError(
+            "it must be a local file, so download it first: only data.sites takes a URI"
+        )
+    return local_path(place) if isinstance(place, str) else place
+
+
+InputPath = Annotated[Path, Field(strict=False), AfterValidator(_located), BeforeValidator(_local)]

@@ -7,8 +7,10 @@ from pathlib import Path
 
 _in_shell = False
 _stands_for: dict[str, str] = {}  # the address of each working copy
-_PASSWORD = re.compile(r"(?<=://)[^\s:/@'\"]+:[^\s@'\"]*@")
-_SECRET_OPTION = re.compile(r"(?i)(?<=[?&])\w*(?:key|secret|token|sig|password)\w*=[^\s&'\"]*&?")
+_URI = re.compile(r"[a-z][a-z0-9+]+://[^\s'\"]+")
+# A secret key may have a slash in it. A host's port, which buckets lack, is no password.
+_PASSWORD = re.compile(r"(?:(?<=s3://|gs://)[^:/@]*:|(?<=://)[^:/@]*:(?!\d+/))[^@]*@")
+_SECRET_OPTION = re.compile(r"(?i)(?<=[?&])\w*(?:key|secret|token|sig|password)\w*=[^&]*&?")
 
 
 def public(text: str) -> str:
@@ -20,7 +22,11 @@ def public(text: str) -> str:
 
 
 def without_credentials(text: str) -> str:
-    return _SECRET_OPTION.sub("", _PASSWORD.sub("", text))
+    def cleaned(uri: re.Match[str]) -> str:
+        place, mark, options = _PASSWORD.sub("", uri[0]).partition("?")
+        return place + _SECRET_OPTION.sub("", mark + options)
+
+    return _URI.sub(cleaned, text)
 
 
 @contextmanager

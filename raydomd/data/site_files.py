@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 from raydomd.base import uris
@@ -56,10 +57,11 @@ def find_sites(pattern: str) -> list[SiteFile]:
         sizes = {
             each.path: each.size
             for each in files
-            if PurePosixPath("/", each.path).match(f"/{inside}")
+            if _matches(each.path.split("/"), inside.split("/"))
         }
     else:
-        root = Path(Path(pattern).anchor)
+        # What exists is no pattern, though its name may have brackets.
+        root = next(folder for folder in Path(pattern).parents if folder.is_dir())
         found = (
             [Path(pattern)]
             if Path(pattern).exists()
@@ -79,6 +81,15 @@ def find_sites(pattern: str) -> list[SiteFile]:
         SiteFile(name, path, sizes[path], store)
         for name, path in zip(_names(paths), paths, strict=True)
     ]
+
+
+def _matches(parts: list[str], pattern: list[str]) -> bool:
+    """As `Path.glob` has it: ** stands for any number of folders."""
+    if not (parts and pattern):
+        return parts == pattern
+    if pattern[0] == "**":
+        return _matches(parts, pattern[1:]) or _matches(parts[1:], pattern)
+    return fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
 
 
 def _names(paths: list[str]) -> list[str]:

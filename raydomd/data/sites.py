@@ -46,6 +46,7 @@ class SiteReader:
     layout: Rows | None = None  # a row of the first file
     first: str = ""  # that file
     scaling: Scaling | None = None
+    text_labels: bool = False  # some file has labels that are no numbers, so 01 must stay 01
 
     def format(self, site: Site) -> Format:
         with site[1].opened() as path:
@@ -60,7 +61,7 @@ class SiteReader:
             return self.rows(path).take(np.arange(1))
 
     def rows(self, path: Path) -> Rows:
-        rows = read_file(path, self.settings, self.numbers)
+        rows = read_file(path, self.settings, self.numbers, self.text_labels)
         return aligned(rows, self.layout, path, self.first) if self.layout else rows
 
     def survey(self, site: Site) -> Survey:

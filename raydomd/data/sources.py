@@ -59,15 +59,17 @@ def _digits() -> tuple[Array, Array]:
     return table[:, :-1], table[:, -1].astype(int)
 
 
-def read_file(path: Path, settings: DataSettings, numbers: range | None = None) -> Rows:
+def read_file(
+    path: Path, settings: DataSettings, numbers: range | None = None, text_labels: bool = False
+) -> Rows:
     """In the format of the settings. `numbers` are those of a LIBSVM file's features."""
     match settings.format:
         case "libsvm":
             [rows] = read_libsvm([path], numbers)
         case "table":
-            return table_rows(read_text_table(path, settings), settings)
+            return table_rows(read_text_table(path, settings), settings, text_labels=text_labels)
         case "parquet":
-            return table_rows(read_parquet(path), settings)
+            return table_rows(read_parquet(path), settings, text_labels=text_labels)
         case "idx" if path == settings.path:
             settings.labels_path = settings.labels_path or labels_beside(path)
             rows = read_idx(path, settings.labels_path)

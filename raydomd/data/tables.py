@@ -63,7 +63,9 @@ class Table:
         return f"{self.path}, {self.place(row)}, column {column + 1}{name}"
 
 
-def table_rows(table: Table, settings: DataSettings, labels: Array | None = None) -> Rows:
+def table_rows(
+    table: Table, settings: DataSettings, labels: Array | None = None, text_labels: bool = False
+) -> Rows:
     """`labels` are given where they are not among the table's columns."""
     label = [_label_column(table, settings)] if labels is None else []
     site = [] if settings.site is None else [table.find(settings.site, "data.site")]
@@ -79,6 +81,8 @@ def table_rows(table: Table, settings: DataSettings, labels: Array | None = None
     if label and settings.task == "regression":
         fix = 'Correct the cell, remove the row, or set data.task = "classification".'
         labels = _numbers(table, label[0], decimal, fix)
+    elif label and text_labels:
+        labels = np.array(table.columns[label[0]].cast(pa.string()).to_pylist())
     elif label:
         labels = _categories(table, label[0], decimal, must_agree=settings.task is None)
     return replace(

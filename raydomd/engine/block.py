@@ -14,7 +14,7 @@ from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
 from raydomd.consensus.mean import network_means
 from raydomd.consensus.routed import RoutedMixer
-from raydomd.engine.cohort import Cohort
+from raydomd.engine.cohort import Cohort, can_stack
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
@@ -54,7 +54,8 @@ class Block:
             problem.elements_per_learner + first.size
         )
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
-        most = 1 if simulation.faults else min(MOST_STACKED, self._rounds_at_once)
+        stacks = can_stack(simulation.geometry) and not simulation.faults
+        most = min(MOST_STACKED, self._rounds_at_once) if stacks else 1
         self._cohorts = Cohort.of(simulation.algorithms, most, len(self.layout.learners))
 
     def saved(self) -> dict[str, State]:

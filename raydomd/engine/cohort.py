@@ -9,11 +9,12 @@ import numpy as np
 
 from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm, State
 from raydomd.base.arrays import Array
+from raydomd.geometry.geometry import Geometry
 
 
-def can_stack(rule: Algorithm) -> bool:
-    """A user's rule has been promised one number as its step, and one row for each learner."""
-    return type(rule).__module__.startswith("raydomd.")
+def can_stack(part: Algorithm | Geometry) -> bool:
+    """A user's part has been promised one number as its step, and one row for each learner."""
+    return type(part).__module__.startswith("raydomd.")
 
 
 @dataclass

@@ -23,6 +23,7 @@ class Surveyed:
     sizes: Array
     labels: Array  # the distinct ones, with those of the test rows
     has_more_labels: bool
+    has_mixed_labels: bool  # numbers in some files and text in others
     moments: Moments
     facts: RowFacts
     test: Rows | None
@@ -47,17 +48,20 @@ def survey_sites(
         )
     layout = next(over_sites(reader.first_row, sites[:1]))
     reader = replace(reader, layout=layout, first=files[0].path)
-    test = reader.rows(settings.test_path) if settings.test_path else None
 
-    def surveyed(moments: Moments | None) -> tuple[SiteReader, Surveyed]:
+    def surveyed(reader: SiteReader, moments: Moments | None) -> tuple[SiteReader, Surveyed]:
+        test = reader.rows(settings.test_path) if settings.test_path else None
         scaled = replace(
             reader, scaling=fit_scaling(layout, moments, settings.scale, settings.intercept)
         )
         return scaled, _together(over_sites(scaled.survey, sites), test)
 
-    # How long the scaled rows are shows only on a second reading.
-    result = surveyed(None)
-    return result if settings.scale == "none" else surveyed(result[1].moments)
+    # How long the scaled rows are shows only on a second reading. Unscaled, they may overflow.
+    is_scaled = settings.scale != "none"
+    first, found = surveyed(replace(reader, dtype="float64") if is_scaled else reader, None)
+    if not (is_scaled or found.has_mixed_labels):
+        return first, found
+    return surveyed(replace(reader, text_labels=found.has_mixed_labels), found.moments)
 
 
 def _together(surveys: Iterator[Survey], test: Rows | None) -> Surveyed:
@@ -65,13 +69,14 @@ def _together(surveys: Iterator[Survey], test: Rows | None) -> Surveyed:
     first = next(surveys)
     moments, longest, largest = None, 0.0, first.facts.largest
     digests, sizes, labels, tests = [], [], first.labels, [test] if test else []
-    has_more = False
+    has_more, kinds = False, {_is_text(each.labels) for each in tests}
     for survey in chain([first], surveys):
         moments = moments + survey.moments if moments else survey.moments
         longest, largest = (
             max(longest, survey.facts.longest),
             np.maximum(largest, survey.facts.largest),
         )
+        kinds.add(_is_text(survey.labels))
         digests.append(survey.digest)
         sizes.append(survey.moments.count)
         labels = np.unique(_joined([labels, survey.labels]))
@@ -87,10 +92,22 @@ def _together(surveys: Iterator[Survey], test: Rows | None) -> Surveyed:
     assert moments
     facts = RowFacts(longest, largest, labels)
     return Surveyed(
-        digests, np.array(sizes), labels, has_more, moments, facts, test, first.first_batch
+        digests,
+        np.array(sizes),
+        labels,
+        has_more,
+        len(kinds) > 1,
+        moments,
+        facts,
+        test,
+        first.first_batch,
     )
 
 
+def _is_text(labels: Array) -> bool:
+    return labels.dtype.kind in "SU"
+
+
 def _joined(labels: list[Array]) -> Array:
-    is_mixed = len({each.dtype.kind in "SU" for each in labels}) > 1
+    is_mixed = len({*map(_is_text, labels)}) > 1
     return np.concatenate([*map(as_text, labels)] if is_mixed else labels)

@@ -133,7 +133,7 @@ def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1
 def plays_jointly(workload: Workload) -> bool:
     """Whether variants of its steps gain by being played as one run."""
     stacks = all(can_stack(algorithm.rule) for algorithm in workload.algorithms)
-    return is_small(workload) and stacks and not workload.faults
+    return is_small(workload) and stacks and can_stack(workload.geometry) and not workload.faults
 
 
 def is_small(workload: Workload) -> bool:

@@ -40,7 +40,9 @@ class Examples(Objective):
 
     def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
         loss, l2, scores = self.predictor.loss, self.convexity, self.rows @ weights
-        values = self.shares[None] @ loss.value(scores, self._targets)
+        values = self.shares[None] @ loss.value(scores, self._targets).reshape(
+            *scores.shape[:2], -1
+        )
         if self.parts == 1:
             values = values.sum(axis=2, keepdims=True)
         gradient = self.rows.mT @ (self.shares[:, None] * loss.slope(scores, self._targets))
@@ -52,7 +54,7 @@ class Examples(Objective):
         own = rounds, slice(None), parts
         scores = rows @ weights.reshape(len(weights), features, self.parts, columns)[own]
         targets = self._targets.reshape(*self.labels.shape, self.parts, columns)[own]
-        bends = self.predictor.loss.bend(scores, targets) * self.shares[:, None, None]
+        bends = self.predictor.loss._bend(scores, targets) * self.shares[:, None, None]
         bent = rows[..., None] * bends.reshape(count, -1, 1, columns**2)
         blocks = rows.mT @ bent.reshape(count, self.examples, -1)
         blocks = blocks.reshape(count, features, features, columns, columns).swapaxes(2, 3)

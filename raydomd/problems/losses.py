@@ -14,7 +14,7 @@ class Loss(ABC):
     rest_target = -1.0  # the target of the other classes' outputs; the true class has 1
     output_per_class = False  # even for two classes
     regression = True  # whether targets may be any numbers
-    separable = False  # whether each output's loss depends on that output's score alone
+    _separable = False  # whether each output's loss depends on that output's score alone
 
     @abstractmethod
     def value(self, scores: Array, targets: Array) -> Array:
@@ -24,7 +24,7 @@ class Loss(ABC):
     def slope(self, scores: Array, targets: Array) -> Array:
         """The derivative of the summed loss with respect to each score."""
 
-    def bend(self, scores: Array, targets: Array) -> Array:
+    def _bend(self, scores: Array, targets: Array) -> Array:
         """Second derivatives [..., outputs, outputs]. They only steer the solver."""
         nudges = 1e-5 * (1 + np.abs(scores).max(axis=-1, keepdims=True))
         changes = [
@@ -43,7 +43,7 @@ class Squared(Loss):
     """(s − z)²."""
 
     curvature = 2.0
-    separable = True
+    _separable = True
     rest_target = 0.0
 
     def value(self, scores: Array, targets: Array) -> Array:
@@ -57,7 +57,7 @@ class Logistic(Loss):
     """ln(1 + exp(−z s))."""
 
     curvature = 0.25
-    separable = True
+    _separable = True
     regression = False
 
     def value(self, scores: Array, targets: Array) -> Array:
@@ -67,7 +67,7 @@ class Logistic(Loss):
     def slope(self, scores: Array, targets: Array) -> Array:
         return np.asarray(targets / (-1.0 - np.exp(np.minimum(scores * targets, 80.0))))
 
-    def bend(self, scores: Array, targets: Array) -> Array:
+    def _bend(self, scores: Array, targets: Array) -> Array:
         odds = _exp_of_negative(np.abs(scores))
         return np.asarray(odds / np.square(1 + odds))[..., None]
 
@@ -89,7 +89,7 @@ class Softmax(Loss):
         odds = _exp_of_negative(_largest(scores) - scores)
         return np.asarray(odds / _total(odds) - targets)
 
-    def bend(self, scores: Array, targets: Array) -> Array:
+    def _bend(self, scores: Array, targets: Array) -> Array:
         chances = self.slope(scores, np.zeros(1))[..., None]
         return np.asarray(chances * (np.eye(scores.shape[-1]) - chances.mT))
 
@@ -98,7 +98,7 @@ class Huber(Loss):
     """½ r² up to |r| = 1 and |r| − ½ beyond, where r = s − z."""
 
     curvature = 1.0
-    separable = True
+    _separable = True
     rest_target = 0.0
 
     def value(self, scores: Array, targets: Array) -> Array:
@@ -112,7 +112,7 @@ class Huber(Loss):
 class Hinge(Loss):
     """max(0, 1 − z s)."""
 
-    separable = True
+    _separable = True
     regression = False
 
     def __init__(self, width: float = 0.0) -> None:
@@ -126,7 +126,7 @@ class Hinge(Loss):
     def slope(self, scores: Array, targets: Array) -> Array:
         return np.asarray(-targets * self._pull(1 - scores * targets))
 
-    def bend(self, scores: Array, targets: Array) -> Array:
+    def _bend(self, scores: Array, targets: Array) -> Array:
         pull = self._pull(1 - scores * targets)
         return np.asarray(((pull > 0) & (pull < 1)) / (self.width or 1.0))[..., None]
 

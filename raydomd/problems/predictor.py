@@ -22,7 +22,7 @@ class Predictor:
     @property
     def parts(self) -> int:
         """How many independent losses an example's is the sum of."""
-        return self.outputs if self.loss.separable else 1
+        return self.outputs if self.loss._separable else 1
 
     def targets(self, labels: Array, dtype: DTypeLike) -> Array:
         if not self.classes:

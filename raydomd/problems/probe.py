@@ -19,6 +19,8 @@ def flaw_of(loss: Loss, targets: Array) -> str | None:
     centres = targets * random.integers(2, size=(POINTS, 1))
     scores = centres + sizes[0] * random.normal(size=targets.shape)
     reach = sizes[1] * random.normal(size=targets.shape)
+    if not loss.regression:  # beyond margins of 12, a textbook cross-entropy is mostly rounding
+        scores, reach = np.clip(scores, -6, 6), np.clip(reach, -6, 6)
 
     def value(offsets: Array | float) -> Array:
         return np.asarray(loss.value(scores + offsets, targets).reshape(POINTS, -1).sum(axis=1))

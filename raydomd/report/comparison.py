@@ -32,6 +32,13 @@ class Series:
         return min(map(len, self.tables))
 
     @property
+    def setting(self) -> str:
+        """The swept values that are no algorithm's own choice."""
+        return _named(
+            {key: each for key, each in self.variant.items() if not key.startswith("algorithms.")}
+        )
+
+    @property
     def sampled(self) -> bool:
         return bool((self.values("loss_stderr") > 0).any())
 
@@ -54,7 +61,7 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     repeats: dict[str, list[int]] = defaultdict(list)
     for index, record in enumerate(records):
         repeats[_identity(record)].append(index)
-    variants = [_variant(records[first]) for first, *_ in repeats.values()]
+    variants = [_named(records[first]["variant"] or {}) for first, *_ in repeats.values()]
     folder_names = [paths[first].name for first, *_ in repeats.values()]
     if len(set(variants)) < len(variants):
         distinct = len(set(folder_names)) == len(folder_names)
@@ -82,6 +89,5 @@ def _identity(record: dict[str, Any]) -> str:
     return json.dumps([record["variant"], settings], sort_keys=True)
 
 
-def _variant(record: dict[str, Any]) -> str:
-    pairs = (record["variant"] or {}).items()
-    return ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in pairs)
+def _named(variant: dict[str, Any]) -> str:
+    return ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in variant.items())

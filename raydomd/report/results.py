@@ -1,6 +1,5 @@
 """Run and study folders, opened for reading."""
 
-import copy
 import os
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -36,6 +35,11 @@ class _Results(ABC):
         _ = self.record
 
     def __reduce__(self) -> tuple[type, tuple[Path], dict[str, Any]]:
+        if self._folder:
+            raise InputError(
+                "This result is in a temporary folder, which a copy of it would outlive. Give the "
+                "run a local out=, or pass on its metrics, summary or decisions."
+            )
         return type(self), (self.path,), {"_best": self._best}
 
     @property
@@ -152,7 +156,7 @@ class Study(_Results):
 
         It is judged by the mean over seeds of the last regret, or of the loss where there is none.
         """
-        view = copy.copy(self)
+        view = Study(self.path)
         view._best = (*self._best, over)
         view._contents()  # raises if it was not swept
         return view

@@ -1,11 +1,13 @@
 """The comparison table, and the sentence that says what it shows."""
 
 import math
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
@@ -18,6 +20,7 @@ SCHEMA = pa.schema(
     + [("sampled", pa.bool_()), ("diverged", pa.int64()), ("algorithm", pa.string())]
     + [(name, pa.float64()) for name in ("step", "regret_stderr", "passes")]
     + [(name, pa.float64()) for name in ("test_accuracy_sd", "test_example_loss", "loss_sd")]
+    + [("setting", pa.string())]
 )
 
 
@@ -49,6 +52,7 @@ def _row(series: Series) -> dict[str, Any]:
     return {name: None if math.isnan(value) else value for name, value in row.items()} | {
         "name": series.name,
         "algorithm": series.label,
+        "setting": series.setting,
         "seeds": len(series.tables),
         "rounds": series.rounds,
         "sampled": series.sampled,
@@ -135,6 +139,22 @@ def finding(summary: pa.Table) -> str:
         return (
             "Nothing can be compared: the run diverged." if summary else "No round has ended yet."
         )
+    settings = defaultdict(list)
+    for row in rows if len({row["algorithm"] for row in rows}) > 1 else ():
+        settings[row["setting"]].append(row)
+    if len(settings) < 2:
+        return _comparison(summary, rows, measure)
+    # Figures of different problems cannot be ranked together.
+    wins = Counter(own[0]["algorithm"] for own in settings.values())
+    each = ", ".join(f"{label} in {count}" for label, count in wins.most_common())
+    first = next(name for name in summary["setting"].to_pylist() if name in settings)
+    own = summary.filter(pc.field("setting") == first)
+    tally = f"Of {len(settings)} settings, the best is {each}."
+    return f"{tally} {_comparison(own, settings[first], measure)}"
+
+
+def _comparison(summary: pa.Table, rows: list[dict[str, Any]], measure: str) -> str:
+    """Of the summary's `rows` that can be compared, best first."""
     what = {"regret": "regret", "loss": "mean loss", "local_loss": "mean local loss"}[measure]
     at_best = [*{row["algorithm"]: row for row in reversed(rows)}.values()]
     at_best.sort(key=lambda row: row[measure])

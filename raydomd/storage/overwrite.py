@@ -4,6 +4,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
+from raydomd.storage.remote import note_replaced
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder, is_study
 
@@ -26,6 +27,8 @@ def clear(path: Path, spared: Collection[Path]) -> None:
 
     The record goes last, so a crash on the way leaves a folder that can be overwritten again.
     """
+    if is_study(path) or (path / "run.json").exists():
+        note_replaced(path)
     if is_study(path):
         study = StudyFolder(path)
         members = [each for each in map(study.run_path, study.read()["members"]) if each.is_dir()]

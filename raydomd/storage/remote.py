@@ -5,8 +5,10 @@ import json
 import shutil
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -15,6 +17,7 @@ import filelock
 from raydomd.base import spelling, uris
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.files import cache_folder
+from raydomd.storage.atomic import replacing
 from raydomd.storage.temporary import TemporaryFolder
 
 RECORDS = ("run.json", "study.json")
@@ -23,6 +26,8 @@ OWN_NAMES = (
     *("metrics", "decisions", "checkpoints", "report.html", "topologies.json", "scaling.npz"),
     *("given-data.npz", "given-network.npz", "error.txt"),
 )
+# Whoever changes the remote folder first puts a token of its own in this file.
+WRITER = ".writer"
 RETRY_SECONDS = (1, 4)
 # A store has no locks. A run that is said to be running, and was written to so lately, may be.
 ACTIVE_SECONDS = 600
@@ -36,6 +41,12 @@ def upload(path: Path) -> None:
         copy.upload(path)
 
 
+def note_replaced(path: Path) -> None:
+    """If this is a working copy, what is at its address belongs to a run that is gone."""
+    if copy := _copies.get(path):
+        copy.note(replaces=True)
+
+
 class RemoteFolder:
     def __init__(self, uri: str) -> None:
         self.uri, (self.system, self.root) = uri, uris.filesystem(uri)
@@ -47,6 +58,26 @@ class RemoteFolder:
             files = uris.files_under(self.system, self.root)
         own = (*OWN_NAMES, *["runs"] * ("study.json" in files))
         return {name: each for name, each in files.items() if name.partition("/")[0] in own}
+
+    def require_room_for_study(self) -> None:
+        with self._reaching():
+            files = uris.files_under(self.system, self.root)
+        if "study.json" not in files and any(fnmatch(name, "runs/*/run.json") for name in files):
+            raise InputError(
+                f"{self.uri} already has runs under 'runs', which a study would overwrite. Give "
+                f"{spelling.option('out')} another folder."
+            )
+
+    def last_writer(self) -> str:
+        with self._reaching():
+            if not self.system.get_file_info(f"{self.root}/{WRITER}").is_file:
+                return ""
+            with self.system.open_input_stream(f"{self.root}/{WRITER}") as stream:
+                return str(stream.read().decode())
+
+    def delete(self, name: str) -> None:
+        with suppress(FileNotFoundError):
+            self.system.delete_file(f"{self.root}/{name}")
 
     def snapshot(self, names: Iterable[str] | None = None) -> TemporaryFolder:
         """A copy to read: by default of all but the checkpoints."""
@@ -93,9 +124,11 @@ class WorkingCopy:
         self.result: TemporaryFolder | None = None  # what it becomes once it is uploaded
         self._sent: dict[str, tuple[int, int] | None] = {}
         self._lock, self._failure = threading.Lock(), ""
+        self._notes = self.path.with_name(".notes.json")
+        self._is_signed = False
 
     @contextmanager
-    def opened(self, check: Callable[[Path], None], replacing: bool) -> Iterator[Path]:
+    def opened(self, check: Callable[[Path], None], overwrite: bool) -> Iterator[Path]:
         """`check` sees a copy of the remote record before the rest is fetched."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self.path.parent / ".lock", timeout=0, thread_local=False)
@@ -106,7 +139,7 @@ class WorkingCopy:
                 f"Another process is writing {self.remote.uri}. Wait for it to end, or stop it."
             ) from None
         try:
-            self._fetch(check, replacing)
+            self._fetch(check, overwrite)
             _copies[self.path] = self
             try:
                 with spelling.standing_for(self.path, self.remote.uri):
@@ -116,6 +149,11 @@ class WorkingCopy:
                 self._finish()
         finally:
             lock.release()
+
+    def note(self, **notes: Any) -> None:
+        """Kept beside the copy: the `writer` that it came after, its `token`, and `replaces`."""
+        with replacing(self._notes) as stream:
+            stream.write(json.dumps(_json(self._notes) | notes).encode())
 
     def upload(self, path: Path) -> None:
         """A failure is reported, and the run goes on: the next upload makes up for it."""
@@ -136,6 +174,15 @@ class WorkingCopy:
 
     def _send(self, path: Path) -> None:
         """What vouches for other files goes after them, so a part of an upload is still sound."""
+        if _json(self._notes).get("replaces"):
+            self._sign()
+            # The record goes last, so that a folder that is half cleared can be overwritten.
+            for name in sorted(
+                self._sent, key=lambda name: (name.endswith(RECORDS), not name.endswith(".json"))
+            ):
+                self.remote.delete(name)
+            self._sent, path = {}, self.path
+            self.note(replaces=False)
         files = {file.relative_to(self.path).as_posix(): file for file in path.rglob("*")}
         files = {
             name: file for name, file in files.items() if "/." not in f"/{name}" and file.is_file()
@@ -144,15 +191,21 @@ class WorkingCopy:
             files, key=lambda name: (name.endswith(RECORDS), name.endswith(".json"))
         ):
             if (stamp := _stamp(files[name])) and stamp != self._sent.get(name):
+                self._sign()
                 self.remote.put(files[name], name)
                 self._sent[name] = stamp
         for name in [name for name in self._sent if name not in files]:
             if (self.path / name).is_relative_to(path):
-                with suppress(FileNotFoundError):
-                    self.remote.system.delete_file(f"{self.remote.root}/{name}")
+                self.remote.delete(name)
                 del self._sent[name]
 
-    def _fetch(self, check: Callable[[Path], None], replacing: bool) -> None:
+    def _sign(self) -> None:
+        if not self._is_signed:
+            (token := self.path.with_name(WRITER)).write_text(_json(self._notes)["token"])
+            self.remote.put(token, WRITER)
+            self._is_signed = True
+
+    def _fetch(self, check: Callable[[Path], None], overwrite: bool) -> None:
         files = self.remote.own_files()
         records = self.remote.snapshot(name for name in RECORDS if name in files)
         theirs, ours = _record(records.path), _record(self.path)
@@ -163,7 +216,7 @@ class WorkingCopy:
                 check(records.path)
         latest = max((each.mtime.timestamp() for each in files.values() if each.mtime), default=0)
         if (
-            replacing
+            overwrite
             and theirs.get("status") == "running"
             and time.time() < latest + ACTIVE_SECONDS
         ):
@@ -171,22 +224,23 @@ class WorkingCopy:
                 f"A run may still be writing {self.remote.uri}. Wait until nothing has been "
                 f"uploaded there for {ACTIVE_SECONDS // 60} minutes, or choose another folder."
             )
-        local = [
-            file.relative_to(self.path).as_posix() for file in self.path.rglob("manifest.json")
-        ]
-        is_same = not theirs or _identity(theirs) == _identity(ours)
-        if ours and is_same and _progress(local) >= _progress(files):
+        writer, notes = self.remote.last_writer() or json.dumps(theirs), _json(self._notes)
+        if ours and notes and (not theirs or writer in (notes["writer"], notes["token"])):
             self._sent = dict.fromkeys(files)  # an upload did not finish
             return
-        if ours and not is_same:
+        if ours:
             aside = self.path.rename(self.path.with_name(f"{self.path.name}-{time.time_ns()}"))
-            self.say(f"Another run for this address was never wholly uploaded. It is in {aside}.")
+            self.say(
+                f"{spelling.public(self.remote.uri)} has been written from elsewhere since this "
+                f"machine's copy was left behind. That copy is now in {aside}."
+            )
         incoming = self.path.with_name(".incoming")
         for stale in (self.path, incoming):
             shutil.rmtree(stale, ignore_errors=True)
         self.remote.download(files, incoming)
         incoming.rename(self.path)
         self._sent = {name: _stamp(self.path / name) for name in files}
+        self.note(writer=writer, token=uuid.uuid4().hex, replaces=False)
 
     def _finish(self) -> None:
         self.upload(self.path)
@@ -208,20 +262,11 @@ def _stamp(file: Path) -> tuple[int, int] | None:
 
 
 def _record(path: Path) -> dict[str, Any]:
-    for name in RECORDS:
-        try:
-            return dict(json.loads((path / name).read_bytes()))
-        except (OSError, ValueError, TypeError):
-            continue
-    return {}
+    return next(filter(None, (_json(path / name) for name in RECORDS)), {})
 
 
-def _identity(record: dict[str, Any]) -> object:
-    return record.get("inputs"), record.get("experiment", {}) | {"rounds": 0, "runtime": 0}
-
-
-def _progress(names: Iterable[str]) -> int:
-    """The rounds of each run's newest whole checkpoint, added up."""
-    manifests = sorted(name for name in names if name.endswith("/manifest.json"))
-    parts = (name.removesuffix("/manifest.json").rpartition("round-") for name in manifests)
-    return sum({run: int(t) for run, _, t in parts if t.isdigit()}.values())
+def _json(file: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(file.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}

@@ -88,6 +88,6 @@ with store.open_output_stream("results/cut/notes.txt") as notes:
     notes.write(b"mine")
 raydomd.run(short | {"seeds": [0, 1]}, uri("cut"), overwrite=True, quiet=True)
 found["study"] = len(raydomd.resume(uri("cut"), rounds=6, quiet=True).metrics)
-found["replaced"] = sorted({path.split("/")[2] for path in stored("cut")})
+found["replaced"] = sorted({path.split("/")[2] for path in stored("cut")} - {".writer"})
 found["left on disk"] = [str(path) for path in Path("second-disk").rglob("*.json")]
 Path("found.json").write_text(json.dumps(found))

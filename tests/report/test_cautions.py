@@ -141,3 +141,12 @@ def test_the_plain_test_loss_is_scikit_learns():
     penalties = np.mean(0.15 * np.square(weights).sum(axis=1) + 0.1 * np.abs(weights).sum(axis=1))
     assert column(last, "test_example_loss", "domd")[-1] == pytest.approx(plain)
     assert column(last, "test_loss", "domd")[-1] == pytest.approx(4 * plain + penalties)
+
+
+def test_the_headline_compares_within_one_problem(told):
+    algorithms = [{"name": "domd", "step": 0.01}, {"name": "centralised", "step": 0.1}]
+    _, terminal, _ = told(AMOUNTS, algorithms=algorithms, sweep={"loss.l2": [0.001, 1]})
+    headline = terminal[terminal.index("Of 2 settings, the best is centralised in 2.") :].split(
+        "Note:"
+    )[0]
+    assert "for domd (l2 0.001)" in headline and "(l2 1)" not in headline

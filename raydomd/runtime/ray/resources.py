@@ -47,6 +47,14 @@ class Room:
         here = ray.get_runtime_context().get_node_id()
         return "SPREAD" if spread else NodeAffinitySchedulingStrategy(here, soft=True)
 
+    def each_node(self) -> list[Any]:
+        """A strategy for each node that offers CPUs."""
+        nodes = total_resources_per_node()  # type: ignore[no-untyped-call]
+        offering = [node for node, resources in nodes.items() if resources.get("CPU")]
+        if self.group or not offering:
+            return [self.strategy(spread=True)]
+        return [NodeAffinitySchedulingStrategy(node, soft=True) for node in offering]
+
     def share(self, actors: int, asked: int | None, most: float) -> Share:
         """`asked` is runtime.cpus_per_actor, if set. `most` is this run's part of a study's."""
         free = self._settled(min(most, actors * asked) if asked else most)

@@ -3,6 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from itertools import cycle
 from typing import Any
 
 import ray
@@ -26,12 +27,12 @@ def _read(function: Callable[[Site], Any], site: Site) -> tuple[Any, list[str]]:
 
 def over_sites_on_ray(function: Callable[[Site], Any], sites: Iterable[Site]) -> Iterator[Any]:
     room = Room()
-    # A sliver of a CPU keeps the reading off a head that offers none.
-    cpus = 0 if room.held or room.group or not room.free() else 0.001
-    task = _read.options(num_cpus=cpus, scheduling_strategy=room.strategy(spread=True))
     at_once, running = max(1, int(sum(room.total()))), deque[Any]()
-    for site in sites:
-        running.append(task.remote(function, site))
+    for site, strategy in zip(sites, cycle(room.each_node())):
+        # It asks for no CPU, so that it never waits for another job's.
+        running.append(
+            _read.options(num_cpus=0, scheduling_strategy=strategy).remote(function, site)
+        )
         if len(running) >= at_once:
             yield _result(running.popleft())
     while running:
