@@ -7,7 +7,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, in_chunks
 from raydomd.geometry.geometry import Geometry
-from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import LossSequence
 
 
 @dataclass(slots=True)
@@ -17,7 +17,7 @@ class Local:
     # algorithms, one after another.
     step: float | Array
     learners: range
-    problem: Problem
+    problem: LossSequence
     geometry: Geometry
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:

@@ -18,7 +18,7 @@ from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Transport, opened, sealed
 from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.readings import Readings, RoundOrder
-from raydomd.problems.problem import Objective, Problem
+from raydomd.problems.sequence import LossSequence, Objective
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ ALWAYS_IN_STORE = 1 << 62
 
 
 class Actor:
-    problem: Problem
+    problem: LossSequence
 
     def __init__(self, transport: Transport, threads: int, home: str | None = None) -> None:
         self.transport, self._context = transport, context_with_threads(threads)
@@ -60,7 +60,7 @@ class LearnerActor(Actor):
 
     _playing: Communication[Readings]
 
-    def start(self, simulation: Simulation, index: int, problem: Problem) -> None:
+    def start(self, simulation: Simulation, index: int, problem: LossSequence) -> None:
         if not self.transport.shares_process:
             _wait_for_turns()
         problem = problem.with_stream(problem.stored.loaded()) if problem.stored else problem
@@ -113,7 +113,7 @@ class ObserverActor(Actor):
     def start(
         self,
         simulation: Simulation,
-        problem: Problem,
+        problem: LossSequence,
         held_out: Objective | None,
         memory: dict[str, Array],
         shared: Solved | None,

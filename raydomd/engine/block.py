@@ -20,7 +20,7 @@ from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
 from raydomd.network.topology import Topology
-from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import LossSequence
 
 MOST_STACKED = 32
 
@@ -35,7 +35,7 @@ class RoundCost(NamedTuple):
 
 
 class Block:
-    def __init__(self, simulation: Simulation, index: int, problem: Problem) -> None:
+    def __init__(self, simulation: Simulation, index: int, problem: LossSequence) -> None:
         self.simulation, self.problem = simulation, problem
         self.layout = Layout(simulation.bounds, index)
         self.mixer = (RoutedMixer if simulation.routed else FusedMixer)(self.layout)
@@ -105,7 +105,7 @@ class Block:
         return mask
 
     def _play_together(
-        self, problem: Problem, orders: list[RoundOrder], cohort: Cohort, watched: Array
+        self, problem: LossSequence, orders: list[RoundOrder], cohort: Cohort, watched: Array
     ) -> Communication[tuple[Array, list[Array]]]:
         """Rounds whose decisions are read in one go. Returns the totals and the watched weights.
 
@@ -128,7 +128,7 @@ class Block:
 
     def _read(
         self,
-        problem: Problem,
+        problem: LossSequence,
         rounds: range,
         cohort: Cohort,
         earlier: list[Array],
@@ -145,7 +145,7 @@ class Block:
         return weights
 
     def _round(
-        self, problem: Problem, order: RoundOrder, cohort: Cohort
+        self, problem: LossSequence, order: RoundOrder, cohort: Cohort
     ) -> Communication[RoundCost]:
         started, simulation, t, which = (
             time.perf_counter(),

@@ -6,7 +6,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import FeasibleSet
-from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import LossSequence
 from raydomd.solver.minimise import Minima, minimise
 
 WINDOW_ELEMENTS = 1 << 18
@@ -16,7 +16,7 @@ LONGEST_WINDOW = 1024
 Solved: TypeAlias = dict[range | int, Minima]
 
 
-def window_length(problem: Problem) -> int:
+def window_length(problem: LossSequence) -> int:
     """How many rounds are solved at once."""
     features, outputs = problem.features, problem.outputs
     elements = problem.learners * problem.batch * (features + outputs) + features**2 * outputs // 8
@@ -30,7 +30,7 @@ class Comparators:
     """
 
     def __init__(
-        self, problem: Problem, feasible: FeasibleSet, last_round: int, shared: Solved | None
+        self, problem: LossSequence, feasible: FeasibleSet, last_round: int, shared: Solved | None
     ) -> None:
         """`shared` is what runs on the same losses have found. Without it, nothing is kept."""
         self.problem, self.feasible, self.last_round = problem, feasible, last_round

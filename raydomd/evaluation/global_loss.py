@@ -5,13 +5,13 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
 from raydomd.evaluation.scope import Scope
-from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import LossSequence
 
 
 class GlobalLoss:
     """The measure of some rounds. Every algorithm is scored on the same sample."""
 
-    def __init__(self, problem: Problem, scope: Scope, seed: int, rounds: range) -> None:
+    def __init__(self, problem: LossSequence, scope: Scope, seed: int, rounds: range) -> None:
         """Where batches are sampled, it takes one round at a time."""
         self.problem = problem
         self.learners, self.whole = problem.learners, scope.batches == problem.learners

@@ -17,7 +17,7 @@ from raydomd.evaluation.global_loss import GlobalLoss
 from raydomd.evaluation.readings import Readings, RoundOrder, total_distances
 from raydomd.evaluation.regret import Regret
 from raydomd.evaluation.settings import ObserverSettings
-from raydomd.problems.problem import Objective, Problem, squared_norms
+from raydomd.problems.sequence import LossSequence, Objective, squared_norms
 
 # A loss this many times the first one is past recovery, long before it would overflow.
 DIVERGED_RATIO = 1e12
@@ -46,7 +46,7 @@ class Observer:
     def __init__(
         self,
         settings: ObserverSettings,
-        problem: Problem,
+        problem: LossSequence,
         held_out: Objective | None,
         memory: dict[str, Array],
         shared: Solved | None,

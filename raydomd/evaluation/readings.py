@@ -8,7 +8,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.threads import in_chunks
 from raydomd.geometry.geometry import Geometry
-from raydomd.problems.problem import Problem, squared_norms
+from raydomd.problems.sequence import LossSequence, squared_norms
 
 # Each but `seconds` is a sum over the block's learners.
 TOTALS = np.dtype(
@@ -55,7 +55,7 @@ def stacked_weights(geometry: Geometry, x: Array) -> Array:
 
 
 def read_learners(
-    problem: Problem,
+    problem: LossSequence,
     geometry: Geometry,
     rounds: range,
     learners: range,

@@ -6,7 +6,7 @@ from raydomd.base.arrays import Array
 from raydomd.evaluation.comparators import Comparators, Solved
 from raydomd.evaluation.readings import RoundOrder
 from raydomd.evaluation.settings import ObserverSettings
-from raydomd.problems.problem import Problem, squared_norms
+from raydomd.problems.sequence import LossSequence, squared_norms
 from raydomd.solver.minimise import Minima
 
 
@@ -19,7 +19,7 @@ class Regret:
     def __init__(
         self,
         settings: ObserverSettings,
-        problem: Problem,
+        problem: LossSequence,
         memory: dict[str, Array],
         shared: Solved | None,
     ) -> None:

@@ -13,7 +13,7 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.geometry.sets import SETS
 from raydomd.network.mixing_facts import MixingFacts
 from raydomd.network.schedules import Schedule
-from raydomd.problems.problem import Curvature
+from raydomd.problems.sequence import Curvature
 
 MIRRORS: dict[str, type[Geometry]] = {"euclidean": Euclidean, "entropy": Entropy}
 USUAL_STEP = 0.1

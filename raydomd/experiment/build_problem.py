@@ -32,7 +32,7 @@ from raydomd.problems.linear_model import LinearModel
 from raydomd.problems.losses import LOSSES, Loss
 from raydomd.problems.moving_target import MovingTarget
 from raydomd.problems.probe import flaw_of
-from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import LossSequence
 
 # Above this, the driver scales rows as they are needed, so as not to hold them twice.
 LARGE_BYTES = 256 << 20
@@ -40,7 +40,7 @@ LARGE_BYTES = 256 << 20
 
 @dataclass
 class Learning:
-    problem: Problem
+    problem: LossSequence
     names: list[str] | None  # of the learners, where a file gives them some
     parts: list[object] = field(default_factory=list)  # the loss and the stream
     classes: list[Any] = field(default_factory=list)  # in the order of the outputs

@@ -25,7 +25,7 @@ from raydomd.network.build import SCHEDULES, GraphSchedule, build_schedule, load
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.matrix_files import stacked_arrays
 from raydomd.network.schedules import Schedule
-from raydomd.problems.problem import Curvature, Problem
+from raydomd.problems.sequence import Curvature, LossSequence
 
 # K of this round stands for the whole run, so that extending a run changes no earlier choice.
 TYPICAL_ROUND = 100
@@ -51,7 +51,7 @@ class Workload:
     is_trial: bool = False  # of such a search
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> LossSequence:
         return self.learning.problem
 
     def with_steps_of(self, other: Experiment) -> "Workload":

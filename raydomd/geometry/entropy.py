@@ -4,7 +4,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.geometry import Geometry
-from raydomd.problems.problem import Curvature
+from raydomd.problems.sequence import Curvature
 
 # Up to this exponent, y·exp(·) cannot leave float32's range and needs no logarithms.
 SAFE_EXPONENT = 15.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import FeasibleSet
-from raydomd.problems.problem import Curvature
+from raydomd.problems.sequence import Curvature
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.problems.problem import Objective, inner
+from raydomd.problems.sequence import Objective, inner
 
 
 @dataclass

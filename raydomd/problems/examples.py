@@ -10,7 +10,7 @@ from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_chunks
 from raydomd.problems.least_squares import LeastSquares
 from raydomd.problems.losses import LOSSES, Squared
 from raydomd.problems.predictor import Predictor
-from raydomd.problems.problem import Objective, inner, squared_norms
+from raydomd.problems.sequence import Objective, inner, squared_norms
 
 MOST_QUADRATIC_FEATURES = 2048
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.linear_systems import PositiveSystem
-from raydomd.problems.problem import Objective, inner, squared_norms
+from raydomd.problems.sequence import Objective, inner, squared_norms
 
 
 @dataclass

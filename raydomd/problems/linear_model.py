@@ -11,7 +11,7 @@ from raydomd.data.streams import Stream
 from raydomd.problems.examples import Examples, is_quadratic
 from raydomd.problems.losses import Loss
 from raydomd.problems.predictor import Predictor
-from raydomd.problems.problem import Curvature, Problem, squared_norms
+from raydomd.problems.sequence import Curvature, LossSequence, squared_norms
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class _Batches:
 
 
 @dataclass
-class LinearModel(Problem):
+class LinearModel(LossSequence):
     stream: Stream
     loss: Loss
     learners: int

@@ -10,13 +10,13 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
 from raydomd.problems.bowl import Bowl
-from raydomd.problems.problem import Curvature, Problem, inner, squared_norms
+from raydomd.problems.sequence import Curvature, LossSequence, inner, squared_norms
 
 ORBIT_RADIUS = 0.5
 
 
 @dataclass
-class MovingTarget(Problem):
+class MovingTarget(LossSequence):
     """fᵢ,ₜ(w) = ½ Σⱼ aᵢⱼ (wⱼ − θₜⱼ − oᵢⱼ)².
 
     The offsets o cancel under the weights a, so the mean loss is least at θₜ. That point takes

@@ -15,7 +15,7 @@ from raydomd.engine.events import DriverRequest, Event
 from raydomd.engine.transport import Handle, Transport, local_handle
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan, simulation_of
-from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import LossSequence
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import local_capacity
 from raydomd.storage.checkpoints import OBSERVER, Checkpoint
@@ -124,7 +124,7 @@ class ActorGroup:
                     for some, piece in checkpoint.pieces(owner, name, hosted):
                         self._wait([call(learner, "restore", owner, now, some, piece)])
 
-    def _for_sending(self, problem: Problem) -> tuple[Problem, Iterator[Array]]:
+    def _for_sending(self, problem: LossSequence) -> tuple[LossSequence, Iterator[Array]]:
         if not (problem.stored and self.plan.uses_ray):
             return problem, iter(())
         first, rows = problem.stored.for_sending()

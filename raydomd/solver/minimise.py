@@ -6,7 +6,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import Ball, Everywhere, FeasibleSet
-from raydomd.problems.problem import Objective
+from raydomd.problems.sequence import Objective
 from raydomd.solver.descent import Method, Outcome, descend
 from raydomd.solver.effort import USUAL_GRADIENT_ITERATIONS, Effort
 from raydomd.solver.newton import Newton

@@ -6,7 +6,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import FeasibleSet
-from raydomd.problems.problem import Objective, inner
+from raydomd.problems.sequence import Objective, inner
 
 GAP_TOLERANCE = 1e-9  # relative to the loss
 DISTANCE_TOLERANCE = 1e-8  # from the minimiser, where strong convexity makes it unique

@@ -79,7 +79,7 @@ class Curvature:
     gradient_at_zero: float  # the largest norm of a gradient at w = 0
 
 
-class Problem(ABC):
+class LossSequence(ABC):
     """The losses fᵢ,ₜ. Weights of several learners have the shape [learners, features, outputs]."""
 
     learners: int
@@ -106,7 +106,7 @@ class Problem(ABC):
     def stored_rows(self) -> int:
         return int(self.stored.sizes.sum()) if self.stored else 0
 
-    def with_stream(self, stream: Stream) -> "Problem":
+    def with_stream(self, stream: Stream) -> "LossSequence":
         """With another view of its stored rows."""
         raise NotImplementedError
 
@@ -122,10 +122,10 @@ class Problem(ABC):
         """The mean loss of rounds 1 to t, if it can be had without replaying them."""
 
     @abstractmethod
-    def restricted(self, learners: range) -> "Problem":
+    def restricted(self, learners: range) -> "LossSequence":
         """The problem with the data of these learners only. They keep their numbers."""
 
-    def prefetched(self, rounds: range, learners: range) -> "Problem":
+    def prefetched(self, rounds: range, learners: range) -> "LossSequence":
         """The same problem, made quick to ask about just these learners in these rounds."""
         return self
 
