@@ -1,8 +1,9 @@
-"""Rank every algorithm by regret and by bytes, on the moving target and on Elec2.
+"""Rank the algorithms by regret and by bytes, on the moving target and on Elec2.
 
 python examples/ranking.py OUT [--elec elec.csv] [--rounds N]
 
-Every step is tuned by the one rule of step = "tune", and five other seeds are reported.
+Every step is tuned by the one rule of step = "tune", and five other seeds are reported. The rules
+for lost messages and liars are compared in examples/methods/ instead.
 """
 
 import argparse
@@ -23,6 +24,9 @@ ALGORITHMS = [
     ),
     *({"name": name} for name in ["domd", "gradient-tracking", "proximal", "dual-averaging"]),
     *({"name": name} for name in ["push-sum", "extra", "nids"]),
+    *({"name": name} for name in ["push-diging", "admm", "event-triggered", "frank-wolfe"]),
+    {"name": "local-steps", "momentum": "quasi-global"},
+    {"name": "domd", "label": "domd, two-point", "feedback": "two-point"},
     {"name": "choco", "gossip_step": 1.0},  # nothing is compressed, so nothing needs damping
 ]
 

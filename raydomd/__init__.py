@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from raydomd.geometry.geometry import Geometry
     from raydomd.network.build import GraphSchedule
     from raydomd.problems.losses import Loss
+    from raydomd.problems.problem import Problem
     from raydomd.report.results import Run, Study
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "GraphSchedule",
     "InputError",
     "Loss",
+    "Problem",
     "Run",
     "RunError",
     "Stream",
@@ -43,6 +45,7 @@ _HOMES = {
     "geometry.geometry": ("Geometry",),
     "network.build": ("GraphSchedule",),
     "problems.losses": ("Loss",),
+    "problems.problem": ("Problem",),
     "report.results": ("Run", "Study"),
 }
 

@@ -1,4 +1,5 @@
 import copy
+import importlib
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 import tomli_w
 from typer.testing import CliRunner
 
+from raydomd.checks.trial import trial
 from raydomd.cli.main import app
 from raydomd.experiment.parsing import read_source, validate
 from raydomd.experiment.workload import build_workload
@@ -135,3 +137,19 @@ def isolated(folder, script, *arguments):
 def cli(*arguments):
     """The command, run in this process."""
     return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+
+
+def torch_or_skip():
+    if os.environ.get("RAYDOMD_TEST_REQUIRE_TORCH"):
+        return importlib.import_module("torch")
+    return pytest.importorskip("torch", reason="PyTorch is optional: pip install '.[torch]'")
+
+
+def trial_of(experiment, data=None, network=None, **placement):
+    return trial(workload_of(experiment, data, network), **placement)
+
+
+def last_decisions(experiment, data=None, network=None, **placement):
+    """Of the first algorithm, as [learners, weights]."""
+    x = next(iter(trial_of(experiment, data, network, **placement).states.values()))["x"]
+    return x.reshape(len(x), -1)

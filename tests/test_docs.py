@@ -11,7 +11,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from helpers import ROOT, TARGET, cli
+from helpers import ROOT, TARGET, cli, torch_or_skip
 
 import raydomd
 from raydomd import api
@@ -67,6 +67,8 @@ def test_experiment_snippets(block):
 @pytest.mark.parametrize("block", blocks("python"))
 def test_python_snippets(block, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
+    if "torch" in block:
+        torch_or_skip()
     monkeypatch.setitem(sys.modules, "snippet", types.ModuleType("snippet"))
     exec(block, vars(sys.modules["snippet"]))
     assert len(raydomd.load(next(tmp_path.glob("runs/*"))).metrics) > 0
@@ -93,8 +95,10 @@ def test_example_experiments(file):
 
 def test_example_scripts(tmp_path, capsys):
     script("ranking.py", "ranked", "--elec", "elec.csv", "--rounds", 3)
-    ranked = capsys.readouterr().out
-    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in ALGORITHMS)
+    ranked, robust = capsys.readouterr().out, {"robust-push-sum", "clipped-gossip", "trimmed-mean"}
+    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in ALGORITHMS.keys() - robust)
+    script("track_from_ranges.py", "tracked")
+    assert "miss" in raydomd.load("tracked").metrics.column_names
     raydomd.run(TARGET | {"seeds": [0, 1], "sweep": {"step": [0.1, 0.2]}}, "swept", quiet=True)
     script("theory/curves.py", "swept", "algorithms.step", "regret", "curves.png")
     script(
@@ -111,6 +115,14 @@ def test_example_scripts(tmp_path, capsys):
     assert (tmp_path / "curves.png").exists()
     script("paper/synthetic_aloi.py", "rows.npz")
     assert np.load("rows.npz")["X"].shape == (108_000, 128)
+
+
+def test_the_neural_example(tmp_path, monkeypatch):
+    torch_or_skip()
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    script("notmnist_mlp.py", "nets", "elec.csv", "--learners", 6, "--seeds", 1)
+    assert len(raydomd.load("nets/study").summary) == 6
+    assert (tmp_path / "nets" / "accuracy_by_bytes.png").exists()
 
 
 def test_the_reference_has_every_key_in_its_table():

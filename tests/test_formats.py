@@ -25,6 +25,7 @@ def assert_opens_and_extends(folder):
     played = old.record["experiment"]["rounds"]
     assert old.record["format_version"] == 1
     assert_close_metrics(old.metrics, expected.filter(pc.field("round") <= played), 0)
+    assert old.metrics["worst_regret"].null_count == len(old.metrics)
     assert cli("report", folder).exit_code == 0
     extended = raydomd.resume(folder, rounds=pc.max(expected["round"]).as_py(), quiet=True)
     assert_close_metrics(extended.metrics, expected, 1e-7)

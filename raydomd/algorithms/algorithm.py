@@ -4,18 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
+from raydomd.algorithms.bandit import Bandit, BanditLocal
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Average, Mix, Net
+from raydomd.algorithms.net import Net, Request
 from raydomd.base.arrays import Array
+from raydomd.geometry.geometry import Geometry
+from raydomd.problems.sequence import LossSequence
 
 if TYPE_CHECKING:
     from raydomd.network.mixing_facts import MixingFacts
 
 # Every array has one row a learner. "x" is the decision that the next round is judged on.
 State: TypeAlias = dict[str, Array]
-Round: TypeAlias = Generator[Mix | Average, Array, State]
+Round: TypeAlias = Generator[Request, Any, State]
 Need: TypeAlias = Literal[
     "doubly-stochastic", "symmetric", "fixed-graph", "reliable-links", "exact-messages", "euclidean"
 ]
@@ -33,6 +36,7 @@ class Algorithm(ABC):
     centralised: ClassVar[bool] = False  # if so, the network's faults do not touch it
     # Whether it relies on a sum over the learners that a lost, late or noisy message shifts.
     accumulates_faults: ClassVar[bool] = False
+    _stacks: ClassVar[bool] = True  # of a built-in: whether its rows may be those of several steps
 
     def needs(self) -> set[Need]:
         """What it has no meaning without. A run that lacks one is refused with the reason."""
@@ -53,6 +57,10 @@ class Algorithm(ABC):
         """The state before round 1, given the first decisions."""
         return {"x": x}
 
+    def start_with(self, x: Array, local: Local, net: Net) -> State:
+        """The same, where it depends on the learners or their links. `local.t` is 0."""
+        return self.start(x)
+
     def steps(self, t: int, sigma2: float) -> int:
         """K of round t, which `round` then finds as `net.steps`."""
         return 0 if self.centralised else 1
@@ -70,6 +78,22 @@ class ConfiguredAlgorithm:
     rule: Algorithm
     step: float
     schedule: StepSchedule = "constant"
+    bandit: Bandit | None = None
+
+    def local(
+        self,
+        t: int,
+        step: float | Array,
+        learners: range,
+        problem: LossSequence,
+        geometry: Geometry,
+        seed: int,
+    ) -> Local:
+        if self.bandit:
+            return BanditLocal(
+                t, step, learners, problem, self.bandit.geometry, seed, bandit=self.bandit
+            )
+        return Local(t, step, learners, problem, geometry, seed)
 
     def slowing(self, t: int) -> float:
         """What round t's step is `step` divided by."""

@@ -1,10 +1,14 @@
 """What learners can do without talking to anyone."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from raydomd.algorithms.loss_prox import loss_prox
+from raydomd.base import randomness
 from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
 from raydomd.base.threads import CHUNK_ELEMENTS, in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence
@@ -19,6 +23,34 @@ class Local:
     learners: range
     problem: LossSequence
     geometry: Geometry
+    seed: int
+    _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
+
+    def loss(self, x: Array) -> Array:
+        """fᵢ,ₜ at each learner's decision, as [learners]."""
+        return self._loss(self.geometry.weights(x))
+
+    def _loss(self, weights: Array, with_l1: bool = True) -> Array:
+        rounds = range(self.t, self.t + 1)
+        values = self.problem.local_score(rounds, self.learners, weights[None])[0][0]
+        values = values + self.problem.l1_terms(weights) if with_l1 else values
+        return np.asarray(values, weights.dtype)
+
+    def uniform(self, *shape: int, name: str = "") -> Array:
+        """[learners, *shape] numbers in (0, 1), which belong to this round and these learners.
+
+        Each call gives fresh ones. Calls are counted by `name`, so name any that some blocks skip.
+        """
+        return randomness.uniform(self.seed, *self._key(f"uniform {name}", shape))
+
+    def normal(self, *shape: int, name: str = "") -> Array:
+        """Likewise, from the standard normal distribution."""
+        return randomness.normal(self.seed, *self._key(f"normal {name}", shape))
+
+    def _key(self, purpose: str, shape: tuple[int, ...]) -> tuple[str, int, int, Array, Array]:
+        count = self._draws[purpose] = self._draws.get(purpose, 0) + 1
+        learners = np.array(self.learners).reshape(-1, *[1] * len(shape))
+        return purpose, self.t, count, learners, np.arange(math.prod(shape)).reshape(shape)
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
@@ -30,7 +62,7 @@ class Local:
             if with_l1 and problem.l1:
                 out += problem.l1 * np.sign(weights)
 
-        if count * problem.elements_per_learner <= CHUNK_ELEMENTS:
+        if count * problem.elements_per_learner <= CHUNK_ELEMENTS or not problem.in_chunks:
             shape = (-1, count, *gradients.shape[1:]) if len(x) > count else gradients.shape
             fill(self.learners, self.geometry.weights(x).reshape(shape), gradients.reshape(shape))
         else:
@@ -67,3 +99,24 @@ class Local:
     def prox(self, y: Array) -> Array:
         """argmin over the set of l1·‖x‖₁ + ‖x − y‖² / 2η. For the Euclidean map only."""
         return self.geometry.feasible.prox(y.copy(), self.step * self.problem.l1)
+
+    def loss_prox(self, y: Array, strength: float | Array) -> Array:
+        """argmin over the set of fᵢ,ₜ(x) + strength/2 · ‖x − y‖². For the Euclidean map only.
+
+        `strength` is a number, or one for each learner.
+        """
+        if self.problem.kinked:
+            raise InputError(
+                "The proximal map is found by gradient steps, which stall at this loss's kink. "
+                'Use a smooth one, such as loss.name = "logistic".'
+            )
+        return loss_prox(
+            lambda x: self.gradient(x, with_l1=False),
+            lambda x, length: self.geometry.feasible.prox(x, length * self.problem.l1),
+            y,
+            np.reshape(strength, (-1, 1, 1)).astype(y.dtype),
+        )
+
+    def linear_minimiser(self, direction: Array) -> Array:
+        """Weights in the set with the least ⟨direction, w⟩."""
+        return self.geometry.feasible.lowest(direction)

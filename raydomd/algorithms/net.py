@@ -1,9 +1,14 @@
 """What learners can ask of the network. A request takes effect when it is yielded."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.consensus.compression import Compression
+from raydomd.consensus.links import Links
 
 
 @dataclass(slots=True)
@@ -21,10 +26,64 @@ class Average:
 
 
 @dataclass(slots=True)
+class Exchange:
+    values: Array
+    send: Array  # [learners, 1], or [learners, places] if each link has its own values
+    per_link: bool
+    name: str | None
+
+
+Request: TypeAlias = Mix | Average | Exchange
+
+
+@dataclass(slots=True)
 class Net:
     steps: int  # K of this round
     sigma2: float  # 1 where the weights are not doubly stochastic
     _compression: Compression
+    _links: Callable[[], Links]  # most rules never ask
+
+    @property
+    def neighbours(self) -> Array:
+        """[learners, D]: whom each hears, ascending and padded with −1. D is the largest degree."""
+        return self._links().neighbours
+
+    @property
+    def weights(self) -> Array:
+        """[learners, D]: W's entries for those neighbours, padded with 0."""
+        return self._links().weights
+
+    @property
+    def own_weights(self) -> Array:
+        """[learners]: W's diagonal."""
+        return np.asarray(self._links().own_weights)
+
+    def exchange(
+        self,
+        values: Array,
+        send: Array | None = None,
+        *,
+        per_link: bool = False,
+        name: str | None = None,
+    ) -> Exchange:
+        """Send each learner's row to its neighbours, once. The answer is `heard, arrived`.
+
+        Both follow `neighbours`, and `heard` is 0 where nothing arrived. `send` is a mask over
+        the learners. With `per_link`, values are [learners, D, ...], and so may `send` be.
+        """
+        shape = self.neighbours.shape if per_link else (len(self.neighbours), 1)
+        wanted = shape if per_link else shape[:1]
+        if values.shape[: len(wanted)] != wanted:
+            raise ValueError(
+                f"net.exchange was given values of {list(values.shape)}. Make them "
+                f"[learners{', D' * per_link}, ...], which here starts with {list(wanted)}"
+            )
+        if per_link:
+            self._links().require_two_way()
+        mask = np.ones(shape, bool) if send is None else np.asarray(send)
+        if mask.dtype != bool or mask.ndim == 0 or mask.size not in (shape[0], shape[0] * shape[1]):
+            raise ValueError("net.exchange needs send to be True or False for each learner")
+        return Exchange(values, np.broadcast_to(mask.reshape(shape[0], -1), shape), per_link, name)
 
     def mix(
         self,

@@ -1,6 +1,7 @@
 """Small runs that a sound algorithm, loss, stream, geometry or graph schedule must get through."""
 
 from collections.abc import Iterator, Mapping
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from raydomd.experiment.workload import Workload, build_workload
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import GraphSchedule
 from raydomd.problems.losses import Loss
+from raydomd.problems.problem import Problem
 
 LEARNERS = 6
 KEYS: dict[type, str] = {
@@ -23,6 +25,7 @@ KEYS: dict[type, str] = {
     Stream: "data.stream",
     Geometry: "geometry.mirror",
     GraphSchedule: "network.schedule",
+    Problem: "problem.name",
 }
 BASE = {
     "rounds": 6,
@@ -39,17 +42,19 @@ SETTINGS: list[dict[str, Any]] = [
     {"geometry.mirror": "entropy", "network.pool": 2},
     {"network.drop": 0.2, "network.sleep": 0.2, "network.delay": 1},
     {"network.graph": "one-way"},
+    {"network.byzantine": 0.2, "network.attack_size": 1.0, "network.bandwidth": 1e3},
 ]
 
 
-def check(kind: type, overrides: Mapping[str, Any] | None = None) -> None:
+def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     """Raise AssertionError, with the reason, unless this class behaves as a part must.
 
     Placement makes no difference, a resumed run is the same, decisions stay feasible, and
     gradients match finite differences. It runs in this process, in about a second.
 
     Args:
-        kind: A subclass of Algorithm, Loss, Stream, Geometry or GraphSchedule.
+        kind: A subclass of Algorithm, Loss, Stream, Geometry, GraphSchedule or Problem; or a
+            function that makes a PyTorch module.
         overrides: Experiment keys that it needs, such as `{"algorithms.momentum": 0.5}`.
     """
     for workload in _workloads(kind, overrides or {}):
@@ -63,15 +68,28 @@ def check(kind: type, overrides: Mapping[str, Any] | None = None) -> None:
         _require_same(trial(workload, pause=3), whole, 0, "Resuming changes the result")
 
 
-def _workloads(kind: type, overrides: Mapping[str, Any]) -> Iterator[Workload]:
+def _workloads(kind: Any, overrides: Mapping[str, Any]) -> Iterator[Workload]:
     keys = [key for base, key in KEYS.items() if isinstance(kind, type) and issubclass(kind, base)]
+    if isinstance(kind, FunctionType) or (isinstance(kind, type) and hasattr(kind, "forward")):
+        keys = ["model.name"]
     if not keys:
-        raise TypeError(f"check() takes a subclass of {', '.join(each.__name__ for each in KEYS)}.")
+        bases = ", ".join(each.__name__ for each in KEYS)
+        raise TypeError(f"check() takes a subclass of {bases}, or a function that makes a module.")
+    named = {key.partition(".")[0] for key in [*keys, *overrides]}
+    unused = (
+        ("data", "loss", "geometry") if "problem" in named else ("geometry",) * ("model" in named)
+    )
+    base = {key: value for key, value in BASE.items() if key not in unused}
     random, labels = np.random.default_rng(0), np.arange(50) % 3
     rows = random.normal(size=(50, 4)) + labels[:, None] * [1, -1, 0, 0]
-    for index, setting in enumerate(SETTINGS if issubclass(kind, Algorithm) else SETTINGS[:1]):
-        experiment = validate(*read_source(BASE, {**setting, keys[0]: kind, **overrides}))
-        has_data = experiment.data.stream or experiment.data.name or experiment.data.path
+    for index, setting in enumerate(SETTINGS if keys[0] == KEYS[Algorithm] else SETTINGS[:1]):
+        experiment = validate(*read_source(base, {**setting, keys[0]: kind, **overrides}))
+        has_data = (
+            experiment.data.stream
+            or experiment.data.name
+            or experiment.data.path
+            or experiment.problem
+        )
         try:
             workload = build_workload(experiment, None if has_data else (rows, labels))
         except PairingError:
@@ -83,13 +101,19 @@ def _workloads(kind: type, overrides: Mapping[str, Any]) -> Iterator[Workload]:
 
 def _check_gradients(workload: Workload) -> None:
     problem, random = workload.problem, np.random.default_rng(1)
+    if workload.experiment.model.is_neural:  # PyTorch derives them
+        return
+    if workload.experiment.problem:  # it has been probed within its set
+        if workload.learning.flaw:
+            raise AssertionError(f"At random points, {workload.learning.flaw}.")
+        return
     for learner in range(LEARNERS):
         own = range(learner, learner + 1)
         weights, direction = random.normal(size=(2, 1, problem.features, problem.outputs))
         gradient = np.empty_like(weights)
         problem.gradient(2, own, weights, gradient)
         above, below = (
-            problem.local_score(range(2, 3), own, (weights + h * direction)[None])[0][0]
+            problem.local_score(range(2, 3), own, (weights + h * direction)[None])[0][0, 0]
             for h in (1e-6, -1e-6)
         )
         if not np.isclose((above - below) / 2e-6, np.vdot(gradient, direction), 1e-4, 1e-6):

@@ -6,6 +6,7 @@ from typing import get_args
 
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.experiment.build_algorithms import MIRRORS
+from raydomd.experiment.build_own_problem import PROBLEMS
 from raydomd.geometry.sets import SETS
 from raydomd.network.build import SCHEDULES
 from raydomd.network.settings import Family, WeightRule
@@ -15,6 +16,7 @@ from raydomd.problems.losses import LOSSES
 def show_catalogue() -> None:
     for title, kinds in (
         ("Algorithms (algorithms.name)", ALGORITHMS),
+        ("Problems (problem.name)", PROBLEMS),
         ("Losses (loss.name)", LOSSES),
     ):
         print(title)
@@ -27,6 +29,7 @@ def show_catalogue() -> None:
             )
         print()
     for title, names in {
+        "Models (model.name)": ("linear", "mlp"),
         "Graphs (network.graph)": get_args(Family),
         "Weights (network.weights)": get_args(WeightRule),
         "Schedules (network.schedule)": SCHEDULES,

@@ -119,11 +119,17 @@ def report(
         list[str] | None,
         typer.Option(metavar="KEY", help="Keep each algorithm's best value of a swept key."),
     ] = None,
+    budget_bytes: Annotated[float | None, typer.Option(help="Compare after so many bytes.")] = None,
+    budget_seconds: Annotated[
+        float | None, typer.Option(help="Compare after so many simulated seconds.")
+    ] = None,
 ) -> None:
     """Rebuild report.html, of one folder or of several together."""
     from raydomd.cli.report import write_report
 
-    write_report(folders, out, [kind.value for kind in formats or []], best or [])
+    limits = {"bytes": budget_bytes, "seconds": budget_seconds}
+    budget = {name: limit for name, limit in limits.items() if limit is not None}
+    write_report(folders, out, [kind.value for kind in formats or []], best or [], budget)
 
 
 @app.command()
@@ -162,7 +168,7 @@ def init(
 
 @app.command("list")
 def list_parts() -> None:
-    """List the algorithms, losses and graphs."""
+    """List the algorithms, problems, losses and graphs."""
     from raydomd.cli.catalogue import show_catalogue
 
     show_catalogue()

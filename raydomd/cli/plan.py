@@ -63,5 +63,5 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
     print(plan.evaluation_line(), *plan.remarks, *cautions(workload), sep="\n")
     print(
         f"Time: about {duration(plan.seconds)}, after start-up.",
-        f"Memory: about {size_text(plan.memory)}.",
+        f"Memory: about {size_text(plan.memory)}, with {size_text(plan.state_bytes)} of state.",
     )

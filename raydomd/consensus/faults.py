@@ -7,6 +7,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import uniform
+from raydomd.consensus.byzantine import Byzantine
 from raydomd.consensus.compression import Compression
 
 
@@ -35,16 +36,17 @@ class Faults:
     delay: int = 0
     noise: float = 0.0
     compression: Compression = field(default_factory=Compression)
+    byzantine: Byzantine = field(default_factory=Byzantine)
 
     @property
     def unreliable(self) -> bool:
-        chances = (self.drop, self.bursts.chance, self.failures.chance, self.sleep.chance)
-        return bool(any(chances) or self.delay or self.noise)
+        chances = (self.failures.chance, self.sleep.chance)
+        return bool(any(chances) or self.shifts_sums)
 
     @property
     def shifts_sums(self) -> bool:
         """Whether a step can change the sum over learners. Faults that both ends know of cannot."""
-        return bool(self.drop or self.bursts.chance or self.delay or self.noise)
+        return any((self.drop, self.bursts.chance, self.delay, self.noise, self.byzantine.share))
 
     @property
     def compressing(self) -> bool:

@@ -1,4 +1,4 @@
-"""Consensus over an imperfect network, one step at a time.
+"""Messages over a network that may be imperfect, one step at a time. A consensus step is
 
     xᵢ ← xᵢ + Σⱼ wᵢⱼ (what i hears from j − what i itself sends),   over the messages that arrive
 
@@ -12,7 +12,10 @@ from raydomd.base.arrays import Array
 from raydomd.base.randomness import normal, uniform
 from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faults import Faults
+from raydomd.consensus.links import Links
 from raydomd.consensus.routed import Routes
+
+MOST_STAMPS = 2**24 - 1  # whole numbers that float32 holds
 
 
 class FaultyRound:
@@ -46,7 +49,9 @@ class FaultyRound:
         for step in range(steps):
             moment = self.t, self._mixes, step
             said = values if compressed else faults.compression.apply(values)
-            heard = yield from self.routes.hear(self._with_past(said, in_flight, name))
+            heard = yield from self.routes.hear(
+                self._with_past(self._told(said, moment), in_flight, name)
+            )
             arrives, columns = self.open, self.columns
             if faults.drop:
                 arrives = arrives & (uniform(self.seed, "drop", *moment, self.links) >= faults.drop)
@@ -65,6 +70,59 @@ class FaultyRound:
                 )
             lost += len(arrives) - int(arrives.sum())
         return steps * len(self.links), lost
+
+    def exchange(
+        self, links: Links, values: Array, send: Array, in_flight: dict[str, Array], name: str
+    ) -> Communication[tuple[Array, Array, Array, int]]:
+        """Send [learners, 1 or places, width] once, where the mask [learners, the same] says so.
+
+        Returns what was heard and whether it arrived, by learner and place; which of `self.links`
+        carried a message; and how many of those are lost.
+        """
+        faults, (count, slots, width) = self.faults, values.shape
+        self._mixes += 1
+        moment = self.t, self._mixes
+        said = faults.compression.apply(values.reshape(-1, width))
+        # A message carries a stamp, 0 for none. Its fate follows from that, whenever it arrives.
+        packets = np.empty((count, slots, width + 1), values.dtype)
+        packets[..., :-1] = self._told(said.reshape(count, -1), moment).reshape(values.shape)
+        packets[..., -1] = send * np.ceil(MOST_STAMPS * uniform(self.seed, "stamp", *moment))
+        if faults.delay and name not in in_flight:
+            in_flight[name] = np.zeros((count, faults.delay, slots * (width + 1)), values.dtype)
+        known = yield from self.routes.hear(
+            self._with_past(packets.reshape(count, -1), in_flight, name)
+        )
+        known = known.reshape(-1, faults.delay + 1, slots, width + 1)
+        slot = links.places_at_senders(self.links) if slots > 1 else np.zeros_like(self.columns)
+        stamps, keys = known[self.columns, :, slot, -1].astype(np.int64), self.links[:, None]
+        passes = (stamps > 0) & self.open[:, None]
+        if faults.drop:
+            passes &= uniform(self.seed, "drop", stamps, keys) >= faults.drop
+        sent, lost = stamps[:, 0] > 0, int(((stamps[:, 0] > 0) & ~passes[:, 0]).sum())
+        if faults.delay:
+            delays = uniform(self.seed, "delay", stamps, keys) * (faults.delay + 1)
+            passes &= delays.astype(int) == np.arange(faults.delay + 1)
+        came = passes.any(axis=1)
+        # Of several that arrive together, the newest is heard.
+        messages = known[self.columns[came], passes.argmax(axis=1)[came], slot[came], :-1]
+        if faults.noise:
+            messages += faults.noise * normal(
+                self.seed, "noise", *moment, keys[came], np.arange(width)
+            )
+        heard = np.zeros((*links.neighbours.shape, width), values.dtype)
+        arrived, where = (
+            np.zeros(heard.shape[:2], bool),
+            (self.rows[came], links.places(self.links[came])),
+        )
+        heard[where], arrived[where] = messages, True
+        return heard, arrived, sent, lost
+
+    def _told(self, said: Array, moment: tuple[int, ...]) -> Array:
+        byzantine, layout = self.faults.byzantine, self.routes.layout
+        if not byzantine.share:
+            return said
+        lying = byzantine.liars(self.seed, layout.bounds[-1])[layout.rows(layout.index)]
+        return byzantine.told(said, lying, self.seed, *moment, np.array(layout.learners)[:, None])
 
     def _with_past(self, said: Array, in_flight: dict[str, Array], name: str) -> Array:
         """With delays, [learners, age, width]: this step's message, then the earlier ones."""

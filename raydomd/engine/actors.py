@@ -18,7 +18,7 @@ from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Transport, opened, sealed
 from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.readings import Readings, RoundOrder
-from raydomd.problems.sequence import LossSequence, Objective
+from raydomd.problems.sequence import LossSequence, Scorable
 
 T = TypeVar("T")
 
@@ -114,7 +114,7 @@ class ObserverActor(Actor):
         self,
         simulation: Simulation,
         problem: LossSequence,
-        held_out: Objective | None,
+        held_out: Scorable | None,
         memory: dict[str, Array],
         shared: Solved | None,
     ) -> None:

@@ -1,20 +1,22 @@
 """A contiguous block of learners, as arrays. It may hold just one."""
 
 import time
-from typing import NamedTuple, cast
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from raydomd.algorithms.algorithm import State
-from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Mix, Net
+from raydomd.algorithms.net import Average, Net
+from raydomd.algorithms.start import first_decisions
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
+from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
-from raydomd.consensus.routed import RoutedMixer
-from raydomd.engine.cohort import Cohort, can_stack
+from raydomd.consensus.routed import RoutedMixer, Routes
+from raydomd.engine.cohort import Cohort
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
@@ -31,6 +33,7 @@ class RoundCost(NamedTuple):
     messages: float
     lost: float
     bytes: float
+    simulated_seconds: float
     seconds: float
 
 
@@ -40,12 +43,13 @@ class Block:
         self.layout = Layout(simulation.bounds, index)
         self.mixer = (RoutedMixer if simulation.routed else FusedMixer)(self.layout)
         self.topologies: dict[int, Topology] = {}
+        self._links: dict[int, Links] = {}
+        # They are filled once round 1's graph is known, or from a checkpoint.
+        self.states: list[State] = [{} for _ in simulation.algorithms]
+        own = np.array(self.layout.learners)
+        self._honest = None if simulation.honest is None else np.isin(own, simulation.honest)
+        self._followed = np.flatnonzero(np.isin(own, list(simulation.followed)))
         first = simulation.geometry.start(problem.features, problem.outputs)
-        copies = len(self.layout.learners), 1, 1
-        self.states: list[State] = [
-            algorithm.rule.start(np.tile(first.astype(simulation.dtype), copies))
-            for algorithm in simulation.algorithms
-        ]
         self._state: State = {}  # of the cohort that is playing
         self._quantities = [Quantities(algorithm.label) for algorithm in simulation.algorithms]
         self.in_flight: list[State] = [{} for _ in self.states]
@@ -54,9 +58,8 @@ class Block:
             problem.elements_per_learner + first.size
         )
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
-        stacks = can_stack(simulation.geometry) and not simulation.faults
-        most = min(MOST_STACKED, self._rounds_at_once) if stacks else 1
-        self._cohorts = Cohort.of(simulation.algorithms, most, len(self.layout.learners))
+        most = 1 if simulation.faults else min(MOST_STACKED, self._rounds_at_once)
+        self._cohorts = Cohort.of(simulation.algorithms, simulation.geometry, most, len(own))
 
     def saved(self) -> dict[str, State]:
         """All that a checkpoint must hold, by owner."""
@@ -67,14 +70,21 @@ class Block:
         for key in retired:
             del self.topologies[key]
             self.mixer.forget(key)
+            self._links.pop(key, None)
         self.topologies.update({topology.key: topology for topology in added})
 
     def play(self, orders: list[RoundOrder]) -> Communication[Readings]:
         """Run some rounds of every algorithm."""
+        if orders[0].t == 1:
+            self.states[:] = [
+                self._first_state(which, orders[0]) for which in range(len(self.states))
+            ]
         totals = np.zeros((len(orders), len(self.states), TOTALS.itemsize // 8))
         watched: list[list[Array]] = [[] for _ in self.states]
         rounds = range(orders[0].t, orders[-1].t + 1)
-        is_watched = self._watched(rounds)
+        is_scored = self._scored(rounds)
+        is_watched = is_scored.copy()
+        is_watched[:, self._followed] = True
         for some in cut(len(orders), self._rounds_at_once):
             problem = self.problem
             if self._rounds_at_once > 1:
@@ -86,15 +96,47 @@ class Block:
                 for member, weights_played in zip(cohort.members, played, strict=True):
                     watched[member].append(weights_played)
         weights = [np.concatenate(each) if len(each) > 1 else each[0] for each in watched]
+        followed = []
+        if self.simulation.followed:
+            picked = np.isin(is_watched.nonzero()[1], self._followed)
+            shape = len(rounds), len(self._followed), *weights[0].shape[1:]
+            followed = [each[picked].reshape(shape) for each in weights]
+            weights = [each[is_scored[is_watched]] for each in weights]
         stored = self.problem.stored if self.simulation.relays_rows else None
         return Readings(
             totals.view(TOTALS)[..., 0],
             weights if self.simulation.watches_any else [],
-            is_watched.nonzero()[0],
+            is_scored.nonzero()[0],
+            followed,
             stored.stretch(rounds, self.layout.learners) if stored else None,
         )
 
-    def _watched(self, rounds: range) -> Array:
+    def _first_state(self, which: int, order: RoundOrder) -> State:
+        simulation, algorithm = self.simulation, self.simulation.algorithms[which]
+        local = algorithm.local(
+            0,
+            algorithm.step,
+            self.layout.learners,
+            self.problem,
+            simulation.geometry,
+            simulation.seed,
+        )
+        x = first_decisions(local, simulation.start, simulation.dtype)
+        return algorithm.rule.start_with(x, local, self._net(order, which))
+
+    def _net(self, order: RoundOrder, which: int) -> Net:
+        contraction = self.topologies[order.topology].contraction
+        links = partial(self._links_of, order.topology)
+        return Net(order.steps[which], contraction, self.simulation.faults.compression, links)
+
+    def _links_of(self, key: int) -> Links:
+        if key not in self._links:
+            topology, simulation = self.topologies[key], self.simulation
+            routes = Routes(topology, self.layout)
+            self._links[key] = Links(topology, routes, simulation.most_neighbours, simulation.dtype)
+        return self._links[key]
+
+    def _scored(self, rounds: range) -> Array:
         """Whose decisions the observer is sent, as a mask [rounds, learners]."""
         simulation, own = self.simulation, self.layout.learners
         mask = np.full((len(rounds), len(own)), simulation.watches_all)
@@ -102,7 +144,7 @@ class Block:
             for row, t in zip(mask, rounds, strict=True):
                 scored = simulation.scope.scored(simulation.seed, t, simulation.learners)
                 row[scored[(scored >= own.start) & (scored < own.stop)] - own.start] = True
-        return mask
+        return mask if self._honest is None else mask & self._honest
 
     def _play_together(
         self, problem: LossSequence, orders: list[RoundOrder], cohort: Cohort, watched: Array
@@ -139,7 +181,9 @@ class Block:
         stack = np.array([*earlier, self._state["x"]]) if earlier else self._state["x"][None]
         for place, x in enumerate(cohort.split(stack, axis=1)):
             means = None if simulation.watches_all else (yield from network_means(x, self.layout))
-            sums = read_learners(problem, simulation.geometry, rounds, learners, x, means)
+            sums = read_learners(
+                problem, simulation.geometry, rounds, learners, x, means, self._honest
+            )
             totals[:, place, :3] = sums.T
             weights.append(simulation.geometry.weights(x[watched]))
         return weights
@@ -155,11 +199,11 @@ class Block:
         )
         algorithm, topology = cohort.first, self.topologies[order.topology]
         learners, state = self.layout.learners, self._state
-        local = Local(
-            t, cohort.step_at(t, simulation.dtype), learners, problem, simulation.geometry
+        step, net = cohort.step_at(t, simulation.dtype), self._net(order, which)
+        local = algorithm.local(t, step, learners, problem, simulation.geometry, simulation.seed)
+        network = RoundNetwork(
+            self.mixer, topology, net._links, simulation, t, self.in_flight[which]
         )
-        net = Net(order.steps[which], topology.contraction, simulation.faults.compression)
-        network = RoundNetwork(self.mixer, topology, simulation, t, self.in_flight[which])
 
         frozen: State = {}
         if simulation.faults.sleep.chance and not algorithm.rule.centralised:
@@ -169,8 +213,9 @@ class Block:
         try:
             request = next(script)
             while True:
-                is_late = simulation.faults.delay and isinstance(request, Mix)
-                quantity = quantities.name(cast(Mix, request), script, state) if is_late else ""
+                quantity = ""
+                if simulation.faults.delay and not isinstance(request, Average):
+                    quantity = quantities.name(request, script, state)
                 request = script.send((yield from network.serve(request, quantity)))
         except StopIteration as end:
             state = self._state = end.value
@@ -180,5 +225,9 @@ class Block:
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)
         return RoundCost(
-            network.messages, network.lost, network.bytes, time.perf_counter() - started
+            network.messages,
+            network.lost,
+            network.bytes,
+            network.simulated_seconds,
+            time.perf_counter() - started,
         )

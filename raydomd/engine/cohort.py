@@ -12,9 +12,14 @@ from raydomd.base.arrays import Array
 from raydomd.geometry.geometry import Geometry
 
 
-def can_stack(part: Algorithm | Geometry) -> bool:
-    """A user's part has been promised one number as its step, and one row for each learner."""
+def _is_built_in(part: Algorithm | Geometry) -> bool:
     return type(part).__module__.startswith("raydomd.")
+
+
+def can_stack(algorithm: ConfiguredAlgorithm, geometry: Geometry) -> bool:
+    """A user's part has been promised one number as its step, and one row for each learner."""
+    rule = algorithm.rule
+    return _is_built_in(rule) and _is_built_in(geometry) and rule._stacks and not algorithm.bandit
 
 
 @dataclass
@@ -24,11 +29,15 @@ class Cohort:
     steps: float | Array  # one for each row, if there are several members
 
     @classmethod
-    def of(cls, algorithms: list[ConfiguredAlgorithm], most: int, learners: int) -> list["Cohort"]:
+    def of(
+        cls, algorithms: list[ConfiguredAlgorithm], geometry: Geometry, most: int, learners: int
+    ) -> list["Cohort"]:
         cohorts: list[Cohort] = []
         for which, algorithm in enumerate(algorithms):
             alike = (
-                each for each in cohorts if len(each.members) < most and each._takes(algorithm)
+                each
+                for each in cohorts
+                if len(each.members) < most and each._takes(algorithm, geometry)
             )
             if cohort := next(alike, None):
                 cohort.members.append(which)
@@ -59,9 +68,14 @@ class Cohort:
     def split(self, values: Array, axis: int = 0) -> list[Array]:
         return [values] if len(self.members) == 1 else np.split(values, len(self.members), axis)
 
-    def _takes(self, other: ConfiguredAlgorithm) -> bool:
+    def _takes(self, other: ConfiguredAlgorithm, geometry: Geometry) -> bool:
         first = self.first
-        return can_stack(other.rule) and (first.rule, first.schedule) == (
-            other.rule,
-            other.schedule,
+        return (
+            can_stack(other, geometry)
+            and not first.bandit
+            and (first.rule, first.schedule)
+            == (
+                other.rule,
+                other.schedule,
+            )
         )

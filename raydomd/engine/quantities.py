@@ -8,7 +8,7 @@ from types import CodeType
 from typing import Any
 
 from raydomd.algorithms.algorithm import Round, State
-from raydomd.algorithms.net import Mix
+from raydomd.algorithms.net import Exchange, Mix
 
 
 class Quantities:
@@ -20,7 +20,7 @@ class Quantities:
         self._usual: dict[str, int] = {}
         self._unnamed: set[str] = set()
 
-    def name(self, request: Mix, script: Round, state: State) -> str:
+    def name(self, request: Mix | Exchange, script: Round, state: State) -> str:
         place = f"named {request.name}"
         if request.name is None:
             entry = next((name for name in state if state[name] is request.values), "")

@@ -31,12 +31,18 @@ SCHEMA = pa.schema(
         ("bytes", pa.int64()),
         ("seconds", pa.float64()),
         ("test_example_loss", pa.float64()),
+        ("worst_regret", pa.float64()),
+        ("simulated_seconds", pa.float64()),
     ]
 )
+_NAMES = set(SCHEMA.names)
 
 
 def as_table(labels: list[str], columns: dict[str, Array], kept: Array) -> pa.Table:
-    """Rows for the places of [rounds, algorithms] that are kept. Masked or left out is null."""
+    """Rows for the places of [rounds, algorithms] that are kept. Masked or left out is null.
+
+    Further columns follow the usual ones, as numbers or, with a third axis, as lists of them.
+    """
     arrays = [pa.array(labels).take(np.nonzero(kept)[1])]
     for field in list(SCHEMA)[1:]:
         if field.name not in columns:
@@ -46,4 +52,11 @@ def as_table(labels: list[str], columns: dict[str, Array], kept: Array) -> pa.Ta
         mask = np.ma.getmask(values)
         nulls = np.broadcast_to(mask, kept.shape)[kept] if mask.any() else None
         arrays.append(pa.array(np.broadcast_to(values, kept.shape)[kept], field.type, nulls))
-    return pa.Table.from_arrays(arrays, schema=SCHEMA)
+    table = pa.Table.from_arrays(arrays, schema=SCHEMA)
+    for name in [name for name in columns if name not in _NAMES]:
+        own = columns[name][kept].astype(float)
+        column = pa.array(own.ravel())
+        if own.ndim > 1:
+            column = pa.ListArray.from_arrays(np.arange(len(own) + 1) * own.shape[1], column)
+        table = table.append_column(name, column)
+    return table

@@ -6,8 +6,8 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import FeasibleSet
-from raydomd.problems.sequence import LossSequence
-from raydomd.solver.minimise import Minima, minimise
+from raydomd.problems.sequence import LossSequence, Objective
+from raydomd.solver.minimise import Minima, at_given, minimise
 
 WINDOW_ELEMENTS = 1 << 18
 LONGEST_WINDOW = 1024
@@ -49,11 +49,7 @@ class Comparators:
                 window = range(t, min(window.stop, rounds.stop))
             found = self._known(window)
             if found is None:
-                starts = np.repeat(start[None], len(window), axis=0)
-                objective = self.problem.objective(window)
-                found = self._kept(
-                    window, minimise(objective, self.feasible, starts, self.problem.l1)
-                )
+                found = self._kept(window, self._solve(window, start))
             self._latest = {window: found}
             wanted = slice(t - window.start, rounds.stop - window.start)
             pieces.append([values[wanted] for values in vars(found).values()])
@@ -75,6 +71,18 @@ class Comparators:
         """What has been solved since the last call, for sharing."""
         new, self._new = self._new, {}
         return new
+
+    def _solve(self, rounds: range, start: Array) -> Minima:
+        problem, objective = self.problem, self.problem.objective(rounds)
+        assert isinstance(objective, Objective)
+        given = problem.minimisers(rounds)
+        # A formula knows nothing of the set, or of who is Byzantine.
+        if given is not None and (
+            not problem.convex or (problem.judges_all and self.feasible.holds(given))
+        ):
+            return at_given(objective, self.feasible, given, problem.convex)
+        starts = np.repeat(start[None], len(rounds), axis=0) if given is None else given
+        return minimise(objective, self.feasible, starts, problem.l1)
 
     def _known(self, key: range | int) -> Minima | None:
         return self._latest.get(key) or (self._shared or {}).get(key)

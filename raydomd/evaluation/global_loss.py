@@ -37,6 +37,7 @@ class GlobalLoss:
         unseen = 1 - count / self.learners if self.whole else 1.0
         variances = unseen * losses.var(axis=1, ddof=1) / count if unseen else np.zeros(len(losses))
         figures = {"loss": losses.mean(axis=1), "loss_stderr": np.sqrt(variances)}
+        figures["each_loss"] = losses
         if accuracies := [accuracy for _, accuracy in scores if accuracy is not None]:
             figures["accuracy"] = np.hstack(accuracies).mean(axis=1)
         return figures

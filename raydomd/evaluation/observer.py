@@ -17,7 +17,7 @@ from raydomd.evaluation.global_loss import GlobalLoss
 from raydomd.evaluation.readings import Readings, RoundOrder, total_distances
 from raydomd.evaluation.regret import Regret
 from raydomd.evaluation.settings import ObserverSettings
-from raydomd.problems.sequence import LossSequence, Objective, squared_norms
+from raydomd.problems.sequence import LossSequence, Scorable, squared_norms
 
 # A loss this many times the first one is past recovery, long before it would overflow.
 DIVERGED_RATIO = 1e12
@@ -30,6 +30,8 @@ BY_ALGORITHM = (
     "regret_bound",
     "bound_distance",
 )
+BY_LEARNER = ("learner_regrets", "followed_regrets")  # likewise, in runs that measure them
+MOST_FOLLOWED_WEIGHTS = 10_000
 
 Columns = dict[str, Array]  # each broadcasts to [rounds, algorithms]
 
@@ -47,11 +49,12 @@ class Observer:
         self,
         settings: ObserverSettings,
         problem: LossSequence,
-        held_out: Objective | None,
+        held_out: Scorable | None,
         memory: dict[str, Array],
         shared: Solved | None,
     ) -> None:
         """`memory` is what `self.memory` held at a checkpoint, or empty before round 1."""
+        problem = problem if settings.honest is None else problem.judging(settings.honest)
         self.settings, self.problem, self.held_out = settings, problem, held_out
         self.memory = {name: np.array(values) for name, values in memory.items()}
         for name in BY_ALGORITHM:
@@ -68,8 +71,18 @@ class Observer:
         columns = self._local_columns(orders, blocks)
         if blocks[0].weights:
             columns |= self._global_columns(rounds, _watched(blocks, len(rounds)))
+        each_loss = columns.pop("each_loss", None)
+        followed = [
+            np.concatenate(each, axis=1)
+            for each in zip(*(block.followed for block in blocks), strict=True)
+        ]
         if self.settings.scope.minimiser:
             columns |= self.regret.columns(orders, columns["loss"])
+            columns |= self.regret.of_learners(rounds, columns["optimal_loss"], each_loss, followed)
+        if followed and followed[0][0, 0].size <= MOST_FOLLOWED_WEIGHTS:
+            paths = np.stack(followed, axis=1)
+            for place, name in enumerate(self.settings.followed.values()):
+                columns[f"weights_of_{name}"] = paths[:, :, place].reshape(*paths.shape[:2], -1)
         counts, is_over = self._rows_that_count(columns)
         labels = [algorithm.label for algorithm in self.settings.algorithms]
         return Observed(
@@ -84,18 +97,23 @@ class Observer:
             return np.asarray(sum(block.totals[name] for block in blocks))
 
         n, sigma2 = self.problem.learners, np.array([[order.sigma2] for order in orders], float)
-        return {
-            "seed": np.array(self.settings.seed),
-            "round": np.array([[order.t] for order in orders]),
-            "sigma2": np.ma.masked_invalid(sigma2),
-            "consensus_steps": np.array([order.steps for order in orders]),
-            "local_loss": total("loss") / n,
-            "consensus_error": total("distance") / n,
-            "messages": _count(total("messages")),
-            "lost_messages": _count(total("lost")),
-            "bytes": _count(total("bytes")),
-            "seconds": np.max([block.totals["seconds"] for block in blocks], axis=0),
-        } | ({"local_accuracy": total("accuracy") / n} if self.problem.classes else {})
+        timed = {"simulated_seconds": total("waited")} if self.settings.is_timed else {}
+        return (
+            timed
+            | {
+                "seed": np.array(self.settings.seed),
+                "round": np.array([[order.t] for order in orders]),
+                "sigma2": np.ma.masked_invalid(sigma2),
+                "consensus_steps": np.array([order.steps for order in orders]),
+                "local_loss": total("loss") / n,
+                "consensus_error": total("distance") / n,
+                "messages": _count(total("messages")),
+                "lost_messages": _count(total("lost")),
+                "bytes": _count(total("bytes")),
+                "seconds": np.max([block.totals["seconds"] for block in blocks], axis=0),
+            }
+            | ({"local_accuracy": total("accuracy") / n} if self.problem.classes else {})
+        )
 
     def _global_columns(self, rounds: range, watched: list[Array]) -> Columns:
         """Rounds are scored together as far as the scores fit into the cache."""
@@ -124,6 +142,13 @@ class Observer:
                     [scope.scored(settings.seed, t, problem.learners) for t in rounds]
                 )
                 watched = [each[np.arange(len(rounds))[:, None], scored] for each in watched]
+        for weights in watched if problem.has_figures and scope.decisions else ():
+            each = [
+                problem.figures(t, self._scored(t), own)
+                for t, own in zip(rounds, weights, strict=True)
+            ]
+            for name in each[0]:
+                figures[name].append(np.array([own[name] for own in each]))
         for weights in watched if self.held_out else ():
             assert self.held_out
             losses, accuracies = self.held_out.score(weights)
@@ -139,7 +164,11 @@ class Observer:
             for weights in watched:
                 for name, values in global_loss.measure(weights).items():
                     figures[name].append(values)
-        return {name: np.column_stack(each) for name, each in figures.items()}
+        return {name: np.stack(each, axis=1) for name, each in figures.items()}
+
+    def _scored(self, t: int) -> Array:
+        scored = self.settings.scope.scored(self.settings.seed, t, self.problem.learners)
+        return scored if self.settings.honest is None else self.settings.honest[scored]
 
     def _rows_that_count(self, columns: Columns) -> tuple[Array, bool]:
         """An algorithm's rows end with the one in which it diverges. Does that end the run?"""

@@ -10,11 +10,20 @@ from raydomd.base.threads import in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence, squared_norms
 
-# Each but `seconds` is a sum over the block's learners.
+# Each but `seconds` adds up over the blocks. `waited` is the simulated network's time.
 TOTALS = np.dtype(
     [
         (name, float)
-        for name in ("loss", "accuracy", "distance", "messages", "lost", "bytes", "seconds")
+        for name in (
+            "loss",
+            "accuracy",
+            "distance",
+            "messages",
+            "lost",
+            "bytes",
+            "waited",
+            "seconds",
+        )
     ]
 )
 
@@ -35,11 +44,12 @@ class Readings:
     # for each algorithm, and the round of each row.
     weights: list[Array]
     rounds: Array
+    followed: list[Array]  # likewise [rounds, learners, features, outputs] of those named
     examples: tuple[Array, Array] | None  # the learners' rows and labels, if they are relayed
 
     @property
     def nbytes(self) -> int:
-        arrays: list[Array] = [self.totals, *self.weights, *(self.examples or ())]
+        arrays: list[Array] = [self.totals, *self.weights, *self.followed, *(self.examples or ())]
         return sum(each.nbytes for each in arrays)
 
 
@@ -61,17 +71,25 @@ def read_learners(
     learners: range,
     x: Array,
     means: Array | None,
+    counted: Array | None,
 ) -> Array:
     """Summed loss, accuracy and distance from the mean decision: [3, rounds], in one pass."""
     centres = None if means is None else geometry.weights(means).astype(x.dtype)
 
-    def read(some: slice) -> Array:
+    def read(some: slice, scores: bool, distances: bool) -> Array:
         weights, sums = stacked_weights(geometry, x[:, some]), np.zeros((3, len(rounds)))
-        sums[:2] = problem.local_score(rounds, learners[some], weights)
-        if problem.l1:
-            sums[0] += np.sum(problem.l1_terms(weights), axis=1)
-        if centres is not None:
+        if scores:
+            losses, accuracies = problem.local_score(rounds, learners[some], weights)
+            own = slice(None) if counted is None else counted[some]
+            losses = losses + problem.l1_terms(weights) if problem.l1 else losses
+            # Picking learners would leave the rounds strided, and change the order of the sum.
+            sums[:2] = [
+                np.ascontiguousarray(each[:, own]).sum(axis=1) for each in (losses, accuracies)
+            ]
+        if distances and centres is not None:
             sums[2] = total_distances(weights, centres)
         return sums
 
-    return np.asarray(sum(in_chunks(read, len(learners), problem.elements_per_learner)))
+    together, count = problem.in_chunks, len(learners)
+    parts = in_chunks(lambda some: read(some, together, True), count, problem.elements_per_learner)
+    return np.asarray(sum(parts) + (0 if together else read(slice(None), True, False)))

@@ -27,6 +27,12 @@ class Regret:
         self.settings, self.memory, geometry = settings, memory, settings.geometry
         self.comparators = Comparators(problem, geometry.feasible, settings.rounds, shared)
         start = geometry.weights(geometry.start(problem.features, problem.outputs))
+        # A checkpoint of the first release lacks these sums, so there they stay unknown.
+        if "path_length" not in memory and settings.scope.mode == "exact":
+            memory["learner_regrets"] = np.zeros((len(settings.algorithms), problem.learners))
+        if settings.followed:
+            shape = len(settings.algorithms), len(settings.followed)
+            memory.setdefault("followed_regrets", np.zeros(shape))
         memory.setdefault("path_length", np.zeros(1))
         memory.setdefault("minimiser", np.array(start, float))
         memory.setdefault("window_start", memory["minimiser"].copy())
@@ -42,12 +48,28 @@ class Regret:
         travelled = np.where(np.array(rounds) > 1, moves, 0)[:, None]
         return {
             "optimal_loss": best.values[:, None],
-            "optimality_gap": best.gaps[:, None],
+            "optimality_gap": np.ma.array(best.gaps, mask=np.isnan(best.gaps))[:, None],
             "regret": self._running("regret", losses - best.values[:, None]),
             "path_length": self._running("path_length", travelled),
             "static_regret": self._static(rounds, self._running("total_loss", losses)),
             "regret_bound": self._bounds(orders, best, moves),
         }
+
+    def of_learners(
+        self, rounds: range, least: Array, each_loss: Array | None, followed: list[Array]
+    ) -> dict[str, Array]:
+        """`each_loss` is [rounds, algorithms, scored]. `followed` has each algorithm's weights."""
+        columns, problem = {}, self.comparators.problem
+        if "learner_regrets" in self.memory and each_loss is not None:
+            regrets = self._running("learner_regrets", each_loss - least[..., None])
+            columns["worst_regret"] = regrets.max(axis=2)
+        if followed:
+            objective = problem.objective(rounds)
+            losses = [objective.score(each)[0] + problem.l1_terms(each) for each in followed]
+            regrets = self._running("followed_regrets", np.stack(losses, 1) - least[..., None])
+            for place, name in enumerate(self.settings.followed.values()):
+                columns[f"regret_of_{name}"] = regrets[..., place]
+        return columns
 
     def _running(self, name: str, terms: Array) -> Array:
         sums = np.cumsum(np.concatenate([self.memory[name][None], terms]), axis=0)

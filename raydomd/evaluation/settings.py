@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.base.arrays import Array
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.geometry.geometry import Geometry
@@ -19,3 +20,6 @@ class ObserverSettings:
     scope: Scope
     watches_all: bool  # whether it is sent every decision
     in_study: bool  # there, the other algorithms go on when one diverges
+    is_timed: bool
+    honest: Array | None  # the learners that metrics are of, unless that is all
+    followed: dict[int, str]  # the learners that have columns of their own, ascending

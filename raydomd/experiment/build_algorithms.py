@@ -1,12 +1,26 @@
 """From the [geometry] and [[algorithms]] tables to the rules that compete."""
 
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import fields, replace
+
+from pydantic import ValidationError
 
 from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
+from raydomd.algorithms.bandit import Bandit
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.errors import InputError
+from raydomd.experiment.build_own_problem import problem_class
 from raydomd.experiment.classes import find_class, with_options
-from raydomd.experiment.settings import AlgorithmSettings, Experiment
+from raydomd.experiment.own_code import blamed
+from raydomd.experiment.pairings import PairingError
+from raydomd.experiment.parsing import explain
+from raydomd.experiment.settings import (
+    AlgorithmSettings,
+    Experiment,
+    FeedbackSettings,
+    GeometrySettings,
+)
 from raydomd.geometry.entropy import Entropy, SignedEntropy
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
@@ -21,6 +35,9 @@ LEAST_SHARE = 1e-8
 
 
 def build_geometry(experiment: Experiment) -> Geometry:
+    if experiment.problem and "geometry" not in experiment.model_fields_set:
+        with blamed("The problem's geometry"):
+            experiment.geometry = GeometrySettings(**problem_class(experiment).geometry)
     settings = experiment.geometry
     kind = find_class(settings.mirror, MIRRORS, Geometry, "geometry.mirror", experiment)
     if kind is Entropy and settings.set != "simplex":
@@ -39,13 +56,45 @@ def build_rules(experiment: Experiment) -> list[Algorithm]:
     for index, entry in enumerate(experiment.algorithms, 1):
         table = f"algorithms[{index}]"
         kind = find_class(entry.name, ALGORITHMS, Algorithm, f"{table}.name", experiment)
-        rules.append(with_options(kind, entry.options, table, AlgorithmSettings.model_fields))
+        common = _feedback_keys(kind)
+        own = {key: value for key, value in entry.options.items() if key not in common}
+        rules.append(with_options(kind, own, table, [*AlgorithmSettings.model_fields, *common]))
+        entry.options.update(own)
     return rules
+
+
+def _feedback_keys(kind: type[Algorithm]) -> set[str]:
+    return FeedbackSettings.model_fields.keys() - {field.name for field in fields(kind)}
+
+
+def _bandit(
+    entry: AlgorithmSettings, rule: Algorithm, geometry: Geometry, features: int
+) -> Bandit | None:
+    given = {key: entry.options[key] for key in _feedback_keys(type(rule)) if key in entry.options}
+    try:
+        settings = FeedbackSettings(**given)
+    except ValidationError as error:
+        raise InputError(explain(error, "algorithms.")) from None
+    if settings.feedback == "gradient":
+        if given.keys() == {"exploration"}:
+            raise InputError('exploration belongs to bandit feedback. Set feedback = "two-point".')
+        return None
+    feasible, delta = geometry.feasible, settings.exploration
+    if delta >= (inner := feasible.inner_radius(features)):
+        fix = f"Lower it below {inner:.3g}" if inner else "A simplex has no such room: use another"
+        raise PairingError(
+            f"'{entry.label}' asks for the loss within exploration = {delta:g} of its decision, "
+            f"which would leave the set. {fix}."
+        )
+    shrunk = copy(geometry)
+    vars(shrunk)["feasible"] = replace(feasible, radius=feasible.radius * (1 - delta / inner))
+    return Bandit(1 if settings.feedback == "one-point" else 2, delta, shrunk)
 
 
 def configure_algorithms(
     experiment: Experiment,
     rules: list[Algorithm],
+    features: int,
     curvature: Curvature | None,
     geometry: Geometry,
     schedule: Schedule,
@@ -56,17 +105,20 @@ def configure_algorithms(
     if curvature and curvature.smoothness:
         smooth = 1 / (curvature.convexity + geometry.smoothness(curvature))
     for entry, rule in zip(experiment.algorithms, rules, strict=True):
-        step = known_steps.get(entry.label, entry.step)
+        step, bandit = (
+            known_steps.get(entry.label, entry.step),
+            _bandit(entry, rule, geometry, features),
+        )
         if step == "tune":  # where the search starts
             step = smooth or USUAL_STEP
         elif isinstance(step, str):
-            step = smooth * _safe_share(entry.label, rule, network, bool(smooth))
-        algorithms.append(ConfiguredAlgorithm(entry.label, rule, step, entry.step_schedule))
+            step = smooth * _safe_share(entry.label, rule, network, bool(smooth) and not bandit)
+        algorithms.append(ConfiguredAlgorithm(entry.label, rule, step, entry.step_schedule, bandit))
     return algorithms
 
 
 def _safe_share(label: str, rule: Algorithm, network: MixingFacts, is_smooth: bool) -> float:
-    share, why = 0.0, "that needs a smooth loss on data that is known in advance"
+    share, why = 0.0, "that needs exact gradients, and a loss whose curvature is known in advance"
     if is_smooth:
         share = rule.step_ceiling(network)
         if rule.step_damping():  # one mixing step and one gradient step overshoot together

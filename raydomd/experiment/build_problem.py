@@ -1,8 +1,8 @@
 """From the [data] and [loss] tables to the learners' losses."""
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,51 +19,25 @@ from raydomd.data.site_files import find_sites
 from raydomd.data.sites import MOST_LABELS_SENT, SiteReader, Sites, encoded
 from raydomd.data.sources import chosen
 from raydomd.data.streams import Stream
+from raydomd.experiment.build_module import build_module, model_function
 from raydomd.experiment.classes import find_class
 from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.labels import encode, guess_task
+from raydomd.experiment.learning import Learning
 from raydomd.experiment.own_code import blamed
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.survey import survey_sites
 from raydomd.network.build import count_learners
 from raydomd.network.given import Given
-from raydomd.problems.examples import Examples
+from raydomd.problems.example_model import ExampleModel
 from raydomd.problems.linear_model import LinearModel
 from raydomd.problems.losses import LOSSES, Loss
 from raydomd.problems.moving_target import MovingTarget
+from raydomd.problems.predictor import Predictor
 from raydomd.problems.probe import flaw_of
-from raydomd.problems.sequence import LossSequence
 
 # Above this, the driver scales rows as they are needed, so as not to hold them twice.
 LARGE_BYTES = 256 << 20
-
-
-@dataclass
-class Learning:
-    problem: LossSequence
-    names: list[str] | None  # of the learners, where a file gives them some
-    parts: list[object] = field(default_factory=list)  # the loss and the stream
-    classes: list[Any] = field(default_factory=list)  # in the order of the outputs
-    held_out: Examples | None = None
-    unsaved: dict[str, Array] | None = None  # the arrays, if they came from Python
-    scaling: Scaling | None = None
-    site_hashes: dict[str, str] = field(default_factory=dict)  # of data.sites, by name
-
-    @cached_property
-    def flaw(self) -> str | None:
-        """Why a user's loss rules out a certified regret, if it does."""
-        model = self.problem
-        if not isinstance(model, LinearModel) or type(model.loss) in LOSSES.values():
-            return None
-        labels = (
-            model.stored.facts.labels
-            if model.stored
-            else model.stream.examples(1, range(1))[1].ravel()
-        )
-        labels = np.arange(min(model.classes, 100)) if model.classes else labels
-        with blamed(f"Trying the loss {type(model.loss).__name__}"):
-            flaw = flaw_of(model.loss, model.predictor.targets(labels, float))
-        return flaw and f"the loss {type(model.loss).__name__} {flaw}"
 
 
 def build_learning(
@@ -97,7 +71,7 @@ def build_learning(
     if not settings.stream:
         return Learning(_moving_target(experiment, learners), nodes)
     model = _model(experiment, _own_stream(experiment, settings.stream), learners)
-    return Learning(model, nodes, [model.loss, model.stream], [*range(model.classes)])
+    return _learning(experiment, model, nodes, [*range(model.classes)])
 
 
 def _from_rows(
@@ -189,11 +163,32 @@ def _with_test(
     test: Rows | None,
 ) -> Learning:
     model = _model(experiment, stream, len(stream.sizes))
-    learning = Learning(model, names, [model.loss], classes.tolist(), scaling=scaling)
+    learning = _learning(experiment, model, names, classes.tolist())
+    learning.scaling = scaling
     if test:
         features = scaling.apply(test.features, np.arange(len(test.labels)), experiment.dtype)
         learning.held_out = model.held_out(features, test.labels)
     return learning
+
+
+def _learning(
+    experiment: Experiment, model: ExampleModel, names: list[str] | None, classes: list[Any]
+) -> Learning:
+    code: list[Any] = [type(model.loss), type(model.stream)]
+    code += [model_function(experiment)] if experiment.model.is_neural else []
+    return Learning(model, names, code, classes, flaw=_flaw(model))
+
+
+def _flaw(model: ExampleModel) -> str | None:
+    if not model.convex or type(model.loss) in LOSSES.values():
+        return None
+    labels = (
+        model.stored.facts.labels if model.stored else model.stream.examples(1, range(1))[1].ravel()
+    )
+    labels = np.arange(min(model.classes, 100)) if model.classes else labels
+    with blamed(f"Trying the loss {type(model.loss).__name__}"):
+        flaw = flaw_of(model.loss, model.predictor.targets(labels, float))
+    return flaw and f"the loss {type(model.loss).__name__} {flaw}"
 
 
 def _loss(experiment: Experiment) -> Loss:
@@ -201,24 +196,24 @@ def _loss(experiment: Experiment) -> Loss:
     return loss
 
 
-def _model(experiment: Experiment, stream: Stream, learners: int) -> LinearModel:
+def _model(experiment: Experiment, stream: Stream, learners: int) -> ExampleModel:
     settings = experiment.loss
-    settings.name = settings.name or ("logistic" if stream.classes else "squared")
+    for_classes = "softmax" if experiment.model.is_neural else "logistic"
+    settings.name = settings.name or (for_classes if stream.classes else "squared")
     loss = _loss(experiment)
     if not stream.classes and not loss.regression:
         raise InputError(
             f"The {settings.name} loss needs classes, but the task is regression. Set loss.name = "
             '"squared", or data.task = "classification".'
         )
-    return LinearModel(
-        stream,
-        loss,
-        learners,
-        settings.l2,
-        settings.l1,
-        settings.reduction == "sum",
-        experiment.dtype,
-    )
+    summed = settings.reduction == "sum"
+    parts = stream, loss, learners, settings.l2, settings.l1, summed, experiment.dtype
+    if not experiment.model.is_neural:
+        return LinearModel(*parts)
+    module = build_module(experiment, stream.features, Predictor(loss, stream.classes).outputs)
+    from raydomd.problems.neural.model import NeuralModel
+
+    return NeuralModel(*parts, module, experiment.seed)
 
 
 def _own_stream(experiment: Experiment, name: str) -> Stream:
@@ -238,8 +233,10 @@ def _own_stream(experiment: Experiment, name: str) -> Stream:
 
 def _moving_target(experiment: Experiment, learners: int) -> MovingTarget:
     data = experiment.data
-    if experiment.loss.name not in (None, "squared"):
-        raise InputError("The moving target has quadratic losses of its own. Leave loss.name out.")
+    if experiment.loss.name not in (None, "squared") or experiment.model.is_neural:
+        raise InputError(
+            "The moving target has quadratic losses of its own. Leave loss.name and [model] out."
+        )
     data.features = data.features or 10
     data.moves = experiment.rounds - 1 if data.moves is None else data.moves
     check_size(max(learners, data.features), data.features, "The moving target")

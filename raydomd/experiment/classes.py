@@ -12,6 +12,7 @@ from raydomd.base.errors import InputError, suggestion
 from raydomd.experiment.own_code import import_class
 from raydomd.experiment.parsing import explain
 from raydomd.experiment.settings import Experiment
+from raydomd.problems.problem import Problem
 
 T = TypeVar("T")
 
@@ -36,11 +37,18 @@ def find_class(
 
 
 def with_options(
-    kind: type[T], options: dict[str, Any], table: str, common: Iterable[str] = ()
+    kind: type[T],
+    options: dict[str, Any],
+    table: str,
+    common: Iterable[str] = (),
+    facts: Mapping[str, Any] | None = None,
 ) -> T:
-    """An instance of a dataclass. `options` is checked, and its defaults are filled in."""
+    """An instance of a dataclass. `options` is checked, and its defaults are filled in.
+
+    `facts` become attributes, which `__post_init__` can already use.
+    """
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    known = {field.name: field for field in fields}
+    known = {field.name: field for field in fields if field.init}
     for name, owner in _undeclared(kind).items():
         if name in options and name not in known:
             raise InputError(
@@ -64,14 +72,21 @@ def with_options(
     for name, field in known.items():
         if field.default is field.default_factory is dataclasses.MISSING and name not in options:
             raise InputError(f"{table}.{name} is needed.")
-    instance = kind(**options)
+    instance = kind.__new__(kind) if facts else kind(**options)
+    if facts:
+        vars(instance).update(facts)
+        kind.__init__(instance, **options)
     options.update({name: getattr(instance, name) for name in known})
     return instance
 
 
 def _undeclared(kind: type) -> dict[str, type]:
     """The names that would be fields if their class had the decorator."""
-    plain = [each for each in kind.__mro__ if "__dataclass_fields__" not in vars(each)]
+    plain = [
+        each
+        for each in kind.__mro__
+        if "__dataclass_fields__" not in vars(each) and each is not Problem
+    ]
     return {name: each for each in plain for name in inspect.get_annotations(each)}
 
 

@@ -1,4 +1,4 @@
-"""Users' own classes, named as module:Class or given from Python."""
+"""Users' own classes and functions, named as module:Class or given from Python."""
 
 import importlib
 import sys
@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
+from typing import Any
 
 from raydomd.base.errors import InputError, RunError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Classes that came from Python, some of which no import could find.
-_given: dict[str, type] = {}
+_given: dict[str, Any] = {}
 
 
-def name_of(kind: type) -> str:
+def name_of(kind: type | FunctionType) -> str:
     name = f"{kind.__module__}:{kind.__qualname__}"
     _given[name] = kind
     return name
@@ -65,7 +66,7 @@ def blamed(what: str, advice: str = "") -> Iterator[None]:
         raise InputError(f"{message}{where}. {advice}".strip()) from error
 
 
-def modules_to_ship(kinds: list[type]) -> list[ModuleType]:
+def modules_to_ship(kinds: list[Any]) -> list[ModuleType]:
     """The modules that hold these classes, and their neighbours, unless they are installed."""
     files = {name: _file_of(module) for name, module in list(sys.modules.items())}
     homes = [(files.get(kind.__module__), kind.__module__.count(".")) for kind in kinds]

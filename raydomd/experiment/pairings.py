@@ -1,9 +1,13 @@
 """Refusing an algorithm in a setting where it has no meaning."""
 
+import math
+
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Need
 from raydomd.base.errors import InputError
+from raydomd.consensus.byzantine import Byzantine
 from raydomd.consensus.compression import Compression
 from raydomd.consensus.faults import Faults, Outage
+from raydomd.consensus.timing import Timing
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.schedules import Schedule
@@ -19,6 +23,11 @@ def build_faults(settings: NetworkSettings) -> Faults:
         raise InputError("network.burst says how long losses last. Set network.drop as well.")
     if settings.away > 1 and not settings.sleep:
         raise InputError("network.away says how long learners sleep. Set network.sleep as well.")
+    if (settings.attack, settings.attack_size) != (
+        Byzantine.attack,
+        Byzantine.size,
+    ) and "byzantine" not in settings.model_fields_set:
+        raise InputError("network.attack is made by Byzantine learners. Set network.byzantine too.")
     return Faults(
         drop=0.0 if settings.burst else settings.drop,
         bursts=Outage("burst", settings.drop if settings.burst else 0.0, settings.burst or 1),
@@ -27,18 +36,29 @@ def build_faults(settings: NetworkSettings) -> Faults:
         delay=settings.delay,
         noise=settings.noise,
         compression=Compression(settings.top_k, settings.bits),
+        byzantine=Byzantine(settings.byzantine, settings.attack, settings.attack_size),
     )
+
+
+def build_timing(settings: NetworkSettings) -> Timing | None:
+    if settings.latency is None and settings.bandwidth is None:
+        return None
+    return Timing(settings.latency or 0.0, settings.bandwidth or math.inf)
+
+
+def require_mixable(schedule: Schedule, faults: Faults) -> None:
+    if faults and any(topology.sigma2 is None for topology in schedule.pool):
+        raise PairingError(
+            "Mixing on an imperfect network needs doubly stochastic weights: where only the "
+            "columns sum to 1, a lost message loses mass that nothing restores. Set network.weights = "
+            '"sinkhorn", or use robust-push-sum.'
+        )
 
 
 def check_pairings(
     algorithms: list[ConfiguredAlgorithm], geometry: Geometry, schedule: Schedule, faults: Faults
 ) -> None:
     one_way = any(topology.sigma2 is None for topology in schedule.pool)
-    if one_way and faults:
-        raise PairingError(
-            "An imperfect network needs doubly stochastic weights: where only the columns sum to "
-            '1, a lost message loses mass that nothing restores. Set network.weights = "sinkhorn".'
-        )
     lacking: dict[Need, tuple[bool, str]] = {
         "doubly-stochastic": (
             one_way,
@@ -56,7 +76,7 @@ def check_pairings(
         "reliable-links": (
             faults.unreliable,
             "every message to arrive whole and on time, since its errors would add up. Take out "
-            "network.drop, link_failure, sleep, delay and noise",
+            "network.drop, link_failure, sleep, delay, noise and byzantine",
         ),
         "exact-messages": (
             faults.compressing,

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import GraphSchedule
 from raydomd.problems.losses import Loss
+from raydomd.problems.problem import Problem
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Tree = dict[str, Any]
@@ -31,14 +33,14 @@ def read_source(source: Source, overrides: Mapping[str, Any] | None = None) -> t
     tree, folder = _read_tree(source)
     for key, value in (overrides or {}).items():
         override(tree, key, value)
-    if _names_a_class(tree):
+    if names_a_class(tree):
         tree.setdefault("module_path", ".")
     return tree, folder
 
 
-def _names_a_class(value: Any) -> bool:
+def names_a_class(value: Any) -> bool:
     if isinstance(value, dict | list):
-        return any(map(_names_a_class, value.values() if isinstance(value, dict) else value))
+        return any(map(names_a_class, value.values() if isinstance(value, dict) else value))
     return isinstance(value, str) and re.fullmatch(r"[\w.]+:[\w.<>]+", value) is not None
 
 
@@ -64,13 +66,18 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
-    if isinstance(value, type):
+    if isinstance(value, type | FunctionType):
         return name_of(value)
-    if isinstance(value, Algorithm | Loss | Stream | Geometry | GraphSchedule):
+    if isinstance(value, Algorithm | Loss | Stream | Geometry | GraphSchedule | Problem):
         name = type(value).__name__
         raise InputError(
             f"The experiment holds an instance of {name}. Give the class itself, without brackets, "
             f'and any options as keys beside it: {{"name": {name}, ...}}.'
+        )
+    if hasattr(value, "state_dict"):
+        raise InputError(
+            "The experiment holds a PyTorch module. Give a function that makes it, so that each "
+            'seed has its own first weights: {"model": {"name": make_module}}.'
         )
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 

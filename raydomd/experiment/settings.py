@@ -41,6 +41,7 @@ class MetricsSettings(Section):
     evaluation: Literal["auto", "exact", "sampled", "local"] = "auto"
     sample: int | None = Field(None, ge=2)
     static_regret: Literal["auto"] | bool = "auto"
+    follow: list[NonNegativeInt | str] = Field(default_factory=list, max_length=100)
 
 
 class RuntimeSettings(Section):
@@ -52,19 +53,48 @@ class RuntimeSettings(Section):
     max_restarts: NonNegativeInt = 10
 
 
-class AlgorithmSettings(Section):
-    """Any further key is an option of the algorithm, and is checked against its class."""
+class WithOptions(Section):
+    """Any further key is an option of what the table names, and is checked against that."""
 
     model_config = ConfigDict(extra="allow")
-
-    name: str = "domd-madgc"
-    label: str = Field("", max_length=80)
-    step: Literal["auto", "tune"] | PositiveFloat = "auto"
-    step_schedule: StepSchedule = "constant"
 
     @property
     def options(self) -> dict[str, Any]:
         return self.model_extra if self.model_extra is not None else {}
+
+
+class ProblemSettings(WithOptions):
+    name: str
+
+
+class ModelSettings(WithOptions):
+    name: str = "linear"
+
+    @property
+    def is_neural(self) -> bool:
+        return self.name != "linear"
+
+    @model_validator(mode="after")
+    def _linear_has_no_options(self) -> Self:
+        if self.options and not self.is_neural:
+            raise ValueError(
+                f'A linear model has no {next(iter(self.options))}. Set model.name = "mlp"'
+            )
+        return self
+
+
+class FeedbackSettings(Section):
+    """Options of any algorithm whose class has none of these names."""
+
+    feedback: Literal["gradient", "one-point", "two-point"] = "gradient"
+    exploration: PositiveFloat = 0.1
+
+
+class AlgorithmSettings(WithOptions):
+    name: str = "domd-madgc"
+    label: str = Field("", max_length=80)
+    step: Literal["auto", "tune"] | PositiveFloat = "auto"
+    step_schedule: StepSchedule = "constant"
 
     @model_validator(mode="after")
     def _usual_label(self) -> Self:
@@ -77,6 +107,10 @@ class Experiment(Section):
     seed: int = Field(0, ge=0, lt=2**63)
     dtype: Literal["float64", "float32"] = "float64"
     module_path: InputPath | None = None
+    start: list[Any] | None = None
+    start_path: InputPath | None = None
+    problem: ProblemSettings | None = None
+    model: ModelSettings = Field(default_factory=ModelSettings)
     data: DataSettings = Field(default_factory=DataSettings.model_construct)
     loss: LossSettings = Field(default_factory=LossSettings)
     geometry: GeometrySettings = Field(default_factory=GeometrySettings)
@@ -92,8 +126,27 @@ class Experiment(Section):
         """The labels of the algorithms whose steps are searched for."""
         return [entry.label for entry in self.algorithms if entry.step == "tune"]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _neural_models_are_unconstrained(cls, tree: Any) -> Any:
+        model, geometry = tree.get("model"), tree.get("geometry", {})
+        is_neural = isinstance(model, dict) and model.get("name", "linear") != "linear"
+        if (
+            is_neural
+            and isinstance(geometry, dict)
+            and "radius" not in geometry
+            and geometry.get("mirror") != "entropy"
+        ):
+            return tree | {"geometry": {"set": "none"} | geometry}
+        return tree
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.start is not None and self.start_path:
+            raise ValueError("start and start_path both give the first decisions. Keep one")
+        for table in ("data", "loss", "model") if self.problem else ():
+            if getattr(self, table).model_dump(exclude_defaults=True):
+                raise ValueError(f"[problem] gives the losses, so [{table}] has no use. Keep one")
         if self.network.graph and self.network.path:
             raise ValueError("network.graph and network.path both name a network. Keep one")
         data = self.data

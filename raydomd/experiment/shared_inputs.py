@@ -42,10 +42,11 @@ class SharedInputs(Inputs):
     def solved(self, workload: Workload) -> Solved | None:
         """The minimisers found so far for this workload's losses, if there is room to keep them."""
         experiment, problem = workload.experiment, workload.problem
-        tables = {"data", "loss", "geometry", "dtype", "rounds", "module_path"}
+        tables = {"data", "loss", "problem", "geometry", "dtype", "rounds", "module_path"}
         seed = experiment.seed if experiment.data.depends_on_seed else None
+        honest = None if workload.honest is None else workload.honest.tolist()
         losses = experiment.model_dump(mode="json", include=tables)
-        key = json.dumps([losses, seed, problem.learners, workload.learning.names])
+        key = json.dumps([losses, seed, problem.learners, workload.learning.names, honest])
         size = 8 * experiment.rounds * (problem.features * problem.outputs + 2)
         with self._lock:
             if key not in self._solved and size <= self._room:

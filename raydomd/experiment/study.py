@@ -12,10 +12,22 @@ from typing import Any
 from raydomd.base.errors import InputError
 from raydomd.base.section import located
 from raydomd.base.threads import cut
-from raydomd.experiment.parsing import PATH_ENDINGS, Tree, known_keys, override, validate
+from raydomd.experiment.parsing import (
+    PATH_ENDINGS,
+    Tree,
+    known_keys,
+    names_a_class,
+    override,
+    validate,
+)
 from raydomd.experiment.settings import Experiment
 
 MOST_MEMBERS = 10_000
+# Newer than the first release, where a user's algorithm may already have swept such an option.
+LATER_KEYS = (
+    *("start", "start_path", "problem", "model", "metrics.follow", "network.byzantine"),
+    *("network.attack", "network.attack_size", "network.latency", "network.bandwidth"),
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +46,9 @@ def expand(tree: Tree, folder: Path) -> list[Member]:
     base = {key: value for key, value in tree.items() if key not in ("seeds", "sweep")}
     if not isinstance(tree.get("sweep", {}), dict):
         raise InputError("sweep must be a table of lists, such as [sweep] step = [0.1, 0.01].")
-    axes = {_full_key(key): values for key, values in _flattened(tree.get("sweep", {})).items()}
+    axes = {
+        _full_key(key, tree): values for key, values in _flattened(tree.get("sweep", {})).items()
+    }
     if "seed" in axes and "seeds" in tree:
         raise InputError("The seed is both in seeds and in [sweep]. Keep seeds.")
     axes["seed"] = axes.pop("seed", tree.get("seeds", [base.get("seed", 0)]))
@@ -78,14 +92,20 @@ def _flattened(table: Tree, prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _full_key(key: str) -> str:
+def _full_key(key: str, tree: Tree) -> str:
     """A key's table may be left out where it is plain. An unknown key is an algorithm's option."""
-    if "." in key or key in known_keys():
+    keys = known_keys()
+    if names_a_class(tree.get("algorithms")):
+        keys = [known for known in keys if known not in LATER_KEYS]
+    if "." in key or key in keys:
         return key
+    for table in ("problem", "model"):
+        if key != "name" and isinstance(tree.get(table), dict) and key in tree[table]:
+            return f"{table}.{key}"
     if key == "drop":
         return "network.drop"
-    by_name = {known.rpartition(".")[2]: known for known in known_keys()}
-    matches = [known for known in known_keys() if known.endswith(f".{key}")]
+    by_name = {known.rpartition(".")[2]: known for known in keys}
+    matches = [known for known in keys if known.endswith(f".{key}")]
     if len(matches) > 1:
         raise InputError(f"In [sweep], '{key}' could be {' or '.join(matches)}. Write it in full.")
     if not matches and (near := difflib.get_close_matches(key, by_name, 1, 0.8)):

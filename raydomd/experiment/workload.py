@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -10,18 +11,29 @@ import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
+from raydomd.consensus.timing import Timing
 from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.build_algorithms import build_geometry, build_rules, configure_algorithms
-from raydomd.experiment.build_problem import Learning, build_learning
+from raydomd.experiment.build_own_problem import build_own_problem
+from raydomd.experiment.build_problem import build_learning
+from raydomd.experiment.build_start import build_start
 from raydomd.experiment.classes import find_class
 from raydomd.experiment.inputs import Inputs
+from raydomd.experiment.learning import Learning, find_learner
 from raydomd.experiment.own_code import blamed
-from raydomd.experiment.pairings import build_faults, check_pairings
+from raydomd.experiment.pairings import build_faults, build_timing, check_pairings
 from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
-from raydomd.network.build import SCHEDULES, GraphSchedule, build_schedule, load_network
+from raydomd.network.build import (
+    SCHEDULES,
+    GraphSchedule,
+    build_schedule,
+    count_learners,
+    load_network,
+)
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.matrix_files import stacked_arrays
 from raydomd.network.schedules import Schedule
@@ -30,7 +42,7 @@ from raydomd.problems.sequence import Curvature, LossSequence
 # K of this round stands for the whole run, so that extending a run changes no earlier choice.
 TYPICAL_ROUND = 100
 LARGE_NETWORK = 100
-INPUT_KEYS = ("data.path", "data.labels_path", "data.test_path", "network.path")
+INPUT_KEYS = ("data.path", "data.labels_path", "data.test_path", "network.path", "start_path")
 
 
 @dataclass
@@ -42,7 +54,8 @@ class Workload:
     schedule: Schedule
     faults: Faults
     algorithms: list[ConfiguredAlgorithm]
-    kinds: list[type]  # of the parts that a user may have written
+    start: Array | None  # the user's first weights
+    kinds: list[Any]  # the classes and functions that a user may have written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
     unsaved: dict[str, dict[str, Array]]
     variant: dict[str, Any] | None = None  # in a study: the swept keys' values
@@ -61,9 +74,48 @@ class Workload:
             entry.step = theirs.step
         rules = [algorithm.rule for algorithm in self.algorithms]
         algorithms = configure_algorithms(
-            experiment, rules, self.curvature, self.geometry, self.schedule, {}
+            experiment,
+            rules,
+            self.problem.features,
+            self.curvature,
+            self.geometry,
+            self.schedule,
+            {},
         )
         return replace(self, experiment=experiment, algorithms=algorithms)
+
+    @property
+    def timing(self) -> Timing | None:
+        return build_timing(self.experiment.network)
+
+    @cached_property
+    def most_neighbours(self) -> int:
+        return max(topology.most_neighbours for topology in self.schedule.pool)
+
+    @cached_property
+    def honest(self) -> Array | None:
+        """The learners that metrics are of, unless that is all."""
+        if not self.faults.byzantine.share:
+            return None
+        liars = self.faults.byzantine.liars(self.experiment.seed, self.problem.learners)
+        if liars.all() or not liars.any():
+            raise InputError(
+                f"network.byzantine makes {liars.sum():,} of the {len(liars):,} learners "
+                "Byzantine. Choose a share that leaves some of each kind."
+            )
+        return np.flatnonzero(~liars)
+
+    @property
+    def judged(self) -> int:
+        """How many learners the metrics are of."""
+        return self.problem.learners if self.honest is None else len(self.honest)
+
+    @property
+    def followed(self) -> dict[int, str]:
+        """Those of metrics.follow by number, ascending, each with its name in the columns."""
+        count, names = self.problem.learners, self.learning.names
+        follow = self.experiment.metrics.follow
+        return dict(sorted((find_learner(each, count, names), str(each)) for each in follow))
 
     @property
     def itemsize(self) -> int:
@@ -90,7 +142,14 @@ def build_workload(
     geometry, rules = build_geometry(experiment), build_rules(experiment)
     faults, own_schedule = build_faults(settings), own_graphs(experiment)
     given = load_network(settings, network)
-    learning = build_learning(experiment, data, given, inputs or Inputs(), own_seed)
+    if not experiment.problem:
+        learning = build_learning(experiment, data, given, inputs or Inputs(), own_seed)
+    elif data is None:
+        settings.learners = count_learners(settings, given)
+        learning = build_own_problem(experiment, geometry, given.nodes if given else None)
+    else:
+        raise InputError("[problem] gives the losses, so data= has no use. Keep one.")
+    start = build_start(experiment, learning.problem, geometry)
     unsaved = {"data": learning.unsaved} if learning.unsaved else {}
     if given and network is not None:
         settings.graph = settings.path = settings.format = None
@@ -105,11 +164,22 @@ def build_workload(
     with blamed(f"The schedule {settings.schedule}"):
         schedule = build_schedule(settings, given, graph_seed, typical_steps, own_schedule)
     curvature = learning.problem.curvature()
-    algorithms = configure_algorithms(experiment, rules, curvature, geometry, schedule, steps or {})
+    algorithms = configure_algorithms(
+        experiment, rules, learning.problem.features, curvature, geometry, schedule, steps or {}
+    )
     check_pairings(algorithms, geometry, schedule, faults)
-    kinds = [*map(type, [*rules, geometry, own_schedule, *learning.parts])]
+    kinds = [*map(type, [*rules, geometry, own_schedule]), *learning.code]
     return Workload(
-        experiment, learning, curvature, geometry, schedule, faults, algorithms, kinds, unsaved
+        experiment,
+        learning,
+        curvature,
+        geometry,
+        schedule,
+        faults,
+        algorithms,
+        start,
+        kinds,
+        unsaved,
     )
 
 

@@ -53,6 +53,11 @@ class SignedEntropy(Entropy):
         features = decisions.shape[-2] // 2
         return decisions[..., :features, :] - decisions[..., features:, :]
 
+    def _decisions(self, weights: Array) -> Array:
+        halves = np.maximum(np.concatenate([weights, -weights], axis=-2), 0)
+        slack = np.maximum(self.feasible.radius - halves.sum(axis=-2, keepdims=True), 0)
+        return np.asarray(halves + slack / halves.shape[-2])
+
     def _exponents(self, gradient: Array, step: float) -> Array:
         scaled = step * gradient
         return np.concatenate([-scaled, scaled], axis=1)

@@ -24,6 +24,10 @@ class Geometry(ABC):
         """The model weights that decisions stand for. This map must be linear."""
         return decisions
 
+    def _decisions(self, weights: Array) -> Array:
+        """Decisions that stand for these weights."""
+        return weights
+
     @abstractmethod
     def step(self, y: Array, gradient: Array, step: float, out: Array) -> None:
         """Write argmin over the set of ⟨x, gradient⟩ + D(x, y) / step. `out` may be `y`."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,14 @@ class FeasibleSet(ABC):
     def support(self, direction: Array) -> Array:
         """The largest ⟨direction, w⟩ over the set for each column, as [..., outputs]."""
 
+    @abstractmethod
+    def lowest(self, direction: Array) -> Array:
+        """A point of the set with the least ⟨direction, w⟩."""
+
+    def inner_radius(self, features: int) -> float:
+        """Of the largest ball around 0 within it."""
+        return self.radius
+
     def prox(self, points: Array, l1: float | Array) -> Array:
         """Like `project`, with l1·‖w‖₁ added to half the squared distance."""
         return self.project(_shrunk(points, l1))
@@ -28,6 +37,10 @@ class FeasibleSet(ABC):
     def penalised_support(self, direction: Array, l1: float) -> Array:
         """The largest ⟨direction, w⟩ − l1·‖w‖₁ over the set."""
         return self.support(_shrunk(direction, l1))
+
+    def holds(self, points: Array) -> bool:
+        """To within float32's rounding."""
+        return bool(np.allclose(self.project(points.copy()), points, 1e-6, 1e-6 * self.radius))
 
     def is_near_edge(self, points: Array) -> Array:
         """For each column, whether it would leave the set if it were a little longer."""
@@ -45,6 +58,14 @@ class Everywhere(FeasibleSet):
 
     def support(self, direction: Array) -> Array:
         return np.full_like(direction[..., 0, :], math.inf)
+
+    def lowest(self, direction: Array) -> Array:
+        raise InputError(
+            'A linear function has no minimiser with geometry.set = "none". Choose a bounded set.'
+        )
+
+    def inner_radius(self, features: int) -> float:
+        return math.inf
 
     def reach(self, features: int, outputs: int) -> float:
         return math.inf
@@ -66,6 +87,10 @@ class Ball(FeasibleSet):
     def support(self, direction: Array) -> Array:
         return np.asarray(self.radius * np.sqrt(np.vecdot(direction.mT, direction.mT)))
 
+    def lowest(self, direction: Array) -> Array:
+        norms = np.linalg.norm(direction, axis=-2, keepdims=True)
+        return np.asarray(-self.radius * direction / np.where(norms > 0, norms, 1))
+
 
 class Box(FeasibleSet):
     def project(self, points: Array) -> Array:
@@ -73,6 +98,9 @@ class Box(FeasibleSet):
 
     def support(self, direction: Array) -> Array:
         return np.asarray(self.radius * np.vecdot(direction.mT, np.sign(direction).mT))
+
+    def lowest(self, direction: Array) -> Array:
+        return np.asarray(-self.radius * np.sign(direction))
 
     def reach(self, features: int, outputs: int) -> float:
         return self.radius * math.sqrt(features * outputs)
@@ -84,6 +112,12 @@ class Simplex(FeasibleSet):
 
     def support(self, direction: Array) -> Array:
         return np.asarray(self.radius * direction.max(axis=-2))
+
+    def lowest(self, direction: Array) -> Array:
+        return self.radius * _first_largest(-direction)
+
+    def inner_radius(self, features: int) -> float:
+        return 0.0
 
     def is_near_edge(self, points: Array) -> Array:
         """Whoever asks for a simplex means its sum."""
@@ -107,6 +141,18 @@ class L1Ball(FeasibleSet):
 
     def support(self, direction: Array) -> Array:
         return np.asarray(self.radius * np.abs(direction).max(axis=-2))
+
+    def lowest(self, direction: Array) -> Array:
+        return np.asarray(-self.radius * np.sign(direction) * _first_largest(np.abs(direction)))
+
+    def inner_radius(self, features: int) -> float:
+        return self.radius / math.sqrt(features)
+
+
+def _first_largest(values: Array) -> Array:
+    """1 at each column's largest entry, and 0 elsewhere."""
+    places = np.arange(values.shape[-2])[:, None]
+    return np.asarray(places == values.argmax(axis=-2, keepdims=True), values.dtype)
 
 
 def _shrunk(values: Array, amount: float | Array) -> Array:

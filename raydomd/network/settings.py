@@ -60,3 +60,10 @@ class NetworkSettings(Section):
     noise: NonNegativeFloat = 0.0
     bits: int | None = Field(None, ge=2, le=24)
     top_k: PositiveInt | None = None
+
+    byzantine: float = Field(0.0, ge=0, lt=1)
+    attack: Literal["flip", "noise"] = "flip"
+    attack_size: NonNegativeFloat = 10.0
+
+    latency: NonNegativeFloat | None = None
+    bandwidth: PositiveFloat | None = None

@@ -1,6 +1,7 @@
 """One mixing matrix, with what is known about it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,6 +51,16 @@ class Topology:
     @property
     def learners(self) -> int:
         return int(self.weights.shape[0])
+
+    @cached_property
+    def most_neighbours(self) -> int:
+        """That any learner hears."""
+        return int((np.diff(self.weights.indptr) - (self.weights.diagonal() != 0)).max())
+
+    @cached_property
+    def most_listeners(self) -> int:
+        listeners = np.bincount(self.weights.indices, minlength=self.learners)
+        return int((listeners - (self.weights.diagonal() != 0)).max())
 
     @property
     def nbytes(self) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raydomd.evaluation.observer import MOST_FOLLOWED_WEIGHTS
 from raydomd.experiment.workload import Workload
 
 WIDE_SCALES = 50  # the largest feature against the usual one
@@ -20,13 +21,25 @@ def passes(workload: Workload) -> float:
 
 
 def cautions(workload: Workload) -> list[str]:
-    checks = (_loss, _passes, _scales, _faults, _steps)
+    checks = (_loss, _passes, _scales, _faults, _steps, _followed)
     return [caution for check in checks for caution in check(workload)]
 
 
 def _loss(workload: Workload) -> Iterator[str]:
     if flaw := workload.learning.flaw:
         yield f"No regret can be certified: {flaw}."
+    problem, feasible = workload.problem, workload.geometry.feasible
+    given = None if problem.convex else problem.minimisers(range(1, 2))
+    if given is not None and not feasible.holds(given):
+        yield "The problem's minimiser() lies outside the set, so no learner can reach it."
+    if given is not None and workload.honest is not None:
+        yield "Regret is against minimiser(), which knows nothing of who is Byzantine."
+
+
+def _followed(workload: Workload) -> Iterator[str]:
+    problem = workload.problem
+    if workload.followed and problem.features * problem.outputs > MOST_FOLLOWED_WEIGHTS:
+        yield f"The model has over {MOST_FOLLOWED_WEIGHTS:,} weights, so no trajectory is kept."
 
 
 def _passes(workload: Workload) -> Iterator[str]:
@@ -59,8 +72,8 @@ def _faults(workload: Workload) -> Iterator[str]:
     labels = [each.label for each in workload.algorithms if each.rule.accumulates_faults]
     if labels and workload.faults.shifts_sums:
         yield (
-            f"Lost, late and noisy messages add up in {', '.join(labels)}: the learners can agree "
-            "on a wrong point, and stay there."
+            f"Lost, late, noisy and false messages add up in {', '.join(labels)}: the learners "
+            "can agree on a wrong point, and stay there."
         )
 
 

@@ -3,10 +3,13 @@
 from raydomd.base.errors import InputError
 from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
+from raydomd.experiment.workload import Workload
 from raydomd.geometry.sets import Everywhere
 from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, Costs
 from raydomd.problems.linear_model import LinearModel
-from raydomd.solver.effort import ITERATION_SECONDS, Effort
+from raydomd.problems.moving_target import MovingTarget
+from raydomd.problems.own_losses import OwnLosses
+from raydomd.solver.effort import ITERATION_SECONDS, USUAL_GRADIENT_ITERATIONS, Effort
 from raydomd.solver.minimise import newton_applies
 
 # The share of the learners' time that evaluation may plan to add. Estimates err, and the aim is
@@ -16,14 +19,19 @@ SHARE = 0.2
 CHEAP_SECONDS = 20.0
 STATIC_SECONDS = 2.0  # likewise for static regret, which matters less
 MOST_SAMPLED = 64
+CALL_SECONDS = 1e-4  # into PyTorch or a user's problem
 DRAW_SECONDS = 4e-5  # of one seeded sample
 
 
 def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     problem, settings = costs.problem, costs.workload.experiment.metrics
-    n, rounds = problem.learners, costs.rounds
+    n, rounds = costs.workload.judged, costs.rounds
     if settings.evaluation == "local":
-        tested = min(n, settings.sample or 4) if costs.workload.learning.held_out else 0
+        tested = (
+            min(n, settings.sample or 4)
+            if costs.workload.learning.held_out or problem.has_figures
+            else 0
+        )
         why = "only each learner's own loss is computed, so there is no regret"
         sample = f"; test figures are of {tested} decisions a round" * (0 < tested < n)
         return Scope("local", tested, 0, False, False, why + sample)
@@ -32,16 +40,10 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     solving = _solving_seconds(costs)
 
     unreachable = None
-    free = isinstance(costs.workload.geometry.feasible, Everywhere) and problem.batch
     if costs.workload.is_trial:
         unreachable = "a trial needs no regret"
-    elif flaw := costs.workload.learning.flaw:
-        unreachable = f"there is no regret, because {flaw}"
-    elif free and not problem.l2 and (problem.l1 or not problem.quadratic):
-        unreachable = (
-            'there is no regret, because with geometry.set = "none" and no loss.l2 the loss may '
-            "have no minimiser"
-        )
+    elif obstacle := _obstacle(costs.workload):
+        unreachable = f"there is no regret, because {obstacle}"
     elif settings.evaluation != "exact" and solving > cheap:
         unreachable = (
             f"there is no regret, because the minimiser would take about "
@@ -56,6 +58,13 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
             raise InputError(
                 "Static regret needs all the rows in one place, and with data.sites they stay with "
                 "the learners. Leave metrics.static_regret out."
+            )
+        static = False
+    if costs.workload.honest is not None or not isinstance(problem, LinearModel | MovingTarget):
+        if static is True:
+            raise InputError(
+                "Static regret is found only for linear models and the moving target, without "
+                "Byzantine learners. Leave metrics.static_regret out."
             )
         static = False
     if static == "auto":
@@ -95,6 +104,25 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     return scope(decisions, batches, f"{decisions} decisions a round are scored on {data}")
 
 
+def _obstacle(workload: Workload) -> str | None:
+    """Why no time would be enough to find the minimisers."""
+    problem, is_free = workload.problem, isinstance(workload.geometry.feasible, Everywhere)
+    if problem.has_minimisers:
+        return None
+    if workload.learning.flaw:
+        return workload.learning.flaw
+    if isinstance(problem, OwnLosses):
+        if not problem.convex:
+            return "the problem is not convex and has no minimiser()"
+        if is_free and not problem.problem.convexity:
+            return 'with geometry.set = "none" a certificate needs its convexity, or a minimiser()'
+    if not problem.convex:
+        return "a neural model's loss is not convex"
+    if is_free and problem.batch and not problem.l2 and (problem.l1 or not problem.quadratic):
+        return 'with geometry.set = "none" and no loss.l2 the loss may have no minimiser'
+    return None
+
+
 def observer_seconds(costs: Costs, scope: Scope) -> float:
     """The observer's work on one round, but for static regret."""
     n, sampled = costs.problem.learners, 0 < scope.batches < costs.problem.learners
@@ -118,7 +146,7 @@ def static_seconds(costs: Costs) -> float:
 
 def _one_score_seconds(costs: Costs, batches: int) -> float:
     problem = costs.problem
-    reading = batches * problem.batch * problem.features * ELEMENT_SECONDS / 3
+    reading = batches * problem.batch * problem.row_width * ELEMENT_SECONDS / 3
     return costs.scoring_seconds(batches) + reading + 1e-9
 
 
@@ -132,7 +160,14 @@ def _scoring_seconds(costs: Costs, decisions: int, share: float = 1) -> float:
         direct = 4 * (n * problem.batch + decisions) * problem.features**2 * PRODUCT_SECONDS
     held_out = costs.workload.learning.held_out
     testing = costs.scoring_seconds(held_out.examples / problem.batch) if held_out else 0.0
-    return count * (shipping + share * direct * bool(problem.batch) + decisions * testing)
+    calls = (
+        0.0
+        if problem.in_chunks
+        else CALL_SECONDS * (decisions if problem.batch else 1) * (1 + bool(held_out))
+    )
+    return count * (
+        calls + shipping + share * direct * bool(problem.score_elements) + decisions * testing
+    )
 
 
 def _solving_seconds(costs: Costs) -> float:
@@ -143,12 +178,15 @@ def _solving_seconds(costs: Costs) -> float:
 def _effort_seconds(costs: Costs, examples: int, together: int) -> float:
     """To minimise one loss, where so many are solved at once."""
     problem, feasible = costs.problem, costs.workload.geometry.feasible
+    if isinstance(problem, OwnLosses):
+        calls = 3 if problem.has_minimisers else 2 * USUAL_GRADIENT_ITERATIONS
+        return calls * (CALL_SECONDS + costs.scoring_seconds(problem.learners))
     if not isinstance(problem, LinearModel):
         return 50 * problem.features * ELEMENT_SECONDS + 5 * ITERATION_SECONDS / together
     d, outputs, compressing = problem.features, problem.outputs, 0.0
     if problem.quadratic and examples > 4 * d:
         compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
     effort = Effort(examples, d, outputs, problem.predictor.parts, problem.quadratic)
-    kinked = 10 if problem.loss.rounded(1) else 1
+    kinked = 10 if problem.kinked else 1
     seconds = effort.seconds(newton_applies(feasible, problem.l1), bool(problem.l2), together)
     return compressing + kinked * seconds

@@ -30,6 +30,8 @@ MIX_SECONDS = 8e-6
 ROUTED_STEP_SECONDS = 1e-5
 FAULTY_STEP_SECONDS = 1e-4
 FAULTY_ROUND_SECONDS = 2e-4
+EXCHANGE_SECONDS = 3e-4
+WHOLE_BLOCK_SECONDS = 5e-4  # a guess at a round's calls into PyTorch or a user's problem
 OWN_BATCH_SECONDS = 4e-5  # a guess at one learner's batch from a user's stream
 GRAPH_SECONDS = 2e-3  # drawing and analysing a small graph
 GRAPH_LINK_SECONDS = 5e-6
@@ -110,8 +112,9 @@ class Costs:
     def scoring_seconds(self, batches: float) -> float:
         """One decision scored on this many learners' batches, on one core."""
         problem = self.problem
-        scores = batches * problem.batch * problem.outputs
-        return scores * (problem.features * PRODUCT_SECONDS + 3 * ELEMENT_SECONDS)
+        return batches * (
+            problem.score_products * PRODUCT_SECONDS + problem.score_elements * ELEMENT_SECONDS
+        )
 
     def stream_seconds(self) -> float:
         """Making one round's examples, where they are not stored."""
@@ -122,12 +125,15 @@ class Costs:
         """The learners' arithmetic in the whole run, on one core."""
         n = self.problem.learners
         a_round = n * (self.problem.elements_per_learner * ELEMENT_SECONDS + LEARNER_SECONDS)
-        return self.rounds * len(self.uses) * (a_round + 3 * self.scoring_seconds(n))
+        on_links = n * sum(use.heard_bytes for use in self.uses) / 2 * ELEMENT_SECONDS
+        return self.rounds * (len(self.uses) * (a_round + 3 * self.scoring_seconds(n)) + on_links)
 
     def serial_seconds(self, routed: bool) -> float:
         """What more cores do not shorten."""
         faults, schedule = self.workload.faults, self.workload.schedule
         a_round = len(self.uses) * (ROUND_SECONDS + FAULTY_ROUND_SECONDS * bool(faults))
+        a_round += EXCHANGE_SECONDS * sum(use.heard_bytes > 0 for use in self.uses)
+        a_round += WHOLE_BLOCK_SECONDS * len(self.uses) * (not self.problem.in_chunks)
         if isinstance(schedule, MadeEachRound):
             a_round += GRAPH_SECONDS + schedule.pool[0].links * GRAPH_LINK_SECONDS
         a_step = FAULTY_STEP_SECONDS if faults else ROUTED_STEP_SECONDS * routed
@@ -178,4 +184,5 @@ class Costs:
             mixing += (3 * len(pool) * itemsize + 24) * n * n
         held = 1 if self.workload.experiment.data.sites else 2  # the driver keeps one file's
         scratch = gradients + copies * self.decision_bytes()
+        scratch += 4 * n * max(use.heard_bytes for use in self.uses)  # with the rule's own copies
         return float(self.state_bytes + scratch + mixing + held * problem.stored_bytes())

@@ -3,16 +3,21 @@
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
-from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Average, Mix, Net
+from raydomd.algorithms.net import Average, Exchange, Net, Request
+from raydomd.algorithms.start import first_decisions
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
+from raydomd.consensus.exchange import Layout
+from raydomd.consensus.links import Links
+from raydomd.consensus.routed import Routes
 from raydomd.experiment.own_code import blamed
+from raydomd.experiment.pairings import require_mixable
 from raydomd.experiment.workload import Workload
 
 
@@ -32,6 +37,7 @@ class ResourceUse:
     counts: Array  # the Requests at K = 1 and at K = 2
     state_bytes: int = 0  # of one learner
     copies: bool = False  # whether it mixes into new arrays
+    heard_bytes: int = 0  # what its largest exchange leaves one learner with
 
     def at(self, steps: int) -> Requests:
         """Each count is taken to grow linearly with K."""
@@ -48,6 +54,10 @@ class _WatchedNet(Net):
 
     def mix(self, *arguments: Any, **options: Any) -> Any:
         self.waiting.append(super().mix(*arguments, **options))
+        return self.waiting[-1]
+
+    def exchange(self, *arguments: Any, **options: Any) -> Any:
+        self.waiting.append(super().exchange(*arguments, **options))
         return self.waiting[-1]
 
     def average(self, values: Array) -> Any:
@@ -74,13 +84,21 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
     problem, geometry, rule = workload.problem, workload.geometry, algorithm.rule
     use = ResourceUse(np.zeros((2, 6)))
     with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
-        x = geometry.start(problem.features, problem.outputs).astype(workload.experiment.dtype)
-        state = rule.start(x[None].copy())
+        local = partial(
+            algorithm.local,
+            step=algorithm.step,
+            learners=range(1),
+            problem=problem,
+            geometry=geometry,
+            seed=workload.experiment.seed,
+        )
+        links, compression = cache(partial(_first_links, workload)), workload.faults.compression
+        [x] = first_decisions(local(0), workload.start, workload.experiment.dtype)
+        state = rule.start_with(x[None].copy(), local(0), Net(1, 0.5, compression, links))
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
-            local = Local(t, algorithm.step, range(1), problem, geometry)
-            net = _WatchedNet(steps, 0.5, workload.faults.compression)
+            net = _WatchedNet(steps, 0.5, compression, links)
             with net.all_yielded(algorithm.label):
-                script = rule.round(state, local, net)
+                script = rule.round(state, local(t), net)
                 if not isinstance(script, Generator):
                     raise InputError(
                         f"The round of '{algorithm.label}' has no yield, and must be a generator. "
@@ -93,33 +111,51 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
     return use
 
 
+def _first_links(workload: Workload) -> Links:
+    topology = workload.schedule.at(1)
+    routes = Routes(topology, Layout((0, 1, topology.learners), 0))
+    return Links(topology, routes, workload.most_neighbours, workload.experiment.dtype)
+
+
 def _count(
     script: Round, net: _WatchedNet, use: ResourceUse, counts: Array, workload: Workload
 ) -> State:
     try:
         request = next(script)
         while True:
-            if not isinstance(request, Mix | Average):
+            if not isinstance(request, Request):
                 net.waiting.clear()
                 raise TypeError("only a request, such as net.mix(x), can be yielded")
             net.waiting = [each for each in net.waiting if each is not request]
             values = request.values
             if len(values) != 1 or values.dtype not in (np.float32, np.float64):
                 raise TypeError("the network carries arrays of floats with one row a learner")
+            if isinstance(request, Exchange):
+                request = script.send(_exchanged(request, net, use, counts))
+                continue
             if isinstance(request, Average):
                 counts[4:] += 1, values.nbytes
             else:
+                require_mixable(workload.schedule, workload.faults)
                 size = workload.faults.compression.message_bytes(values.size, values.itemsize)
                 counts[:4] += 1, request.steps, request.steps * values.size, request.steps * size
                 use.copies |= not request.overwrite
             request = script.send(values.copy())
     except StopIteration as end:
         state: State = end.value
-        if isinstance(state, dict) and any(
-            isinstance(each, Mix | Average) for each in state.values()
-        ):
+        if isinstance(state, dict) and any(isinstance(each, Request) for each in state.values()):
             raise TypeError("the state holds a request") from None
         return state
+
+
+def _exchanged(request: Exchange, net: Net, use: ResourceUse, counts: Array) -> tuple[Array, Array]:
+    """It is counted as if all were sent, and the learner hears its own values."""
+    values = request.values if request.per_link else request.values[:, None]
+    heard = np.broadcast_to(values, (*net.neighbours.shape, *values.shape[2:])).copy()
+    width = values[0, 0].size
+    counts[:4] += 1, 1, width, net._compression.message_bytes(width, values.itemsize)
+    use.heard_bytes = max(use.heard_bytes, heard.nbytes)
+    return heard, net.neighbours >= 0
 
 
 def _check_state(state: object, x: Array, label: str) -> None:

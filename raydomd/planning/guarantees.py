@@ -10,6 +10,7 @@ from raydomd.algorithms.domd_madgc import DomdMadgc
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.experiment.workload import Workload
 from raydomd.geometry.euclidean import Euclidean
+from raydomd.problems.sequence import Objective
 
 MOST_FEATURES_TO_PROBE = 1000
 
@@ -17,8 +18,10 @@ MOST_FEATURES_TO_PROBE = 1000
 def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBound | str | None:
     """The bound, or why there is none. None for algorithms that the theorem is not about."""
     rule, problem = algorithm.rule, workload.problem
-    if type(rule) is not DomdMadgc:
+    if type(rule) is not DomdMadgc or workload.experiment.problem or algorithm.bandit:
         return None
+    if workload.start is not None:
+        return "it needs the usual first decisions"
     reach = workload.geometry.feasible.reach(problem.features, problem.outputs)
     if type(workload.geometry) is not Euclidean:
         return "it needs a smooth mirror map such as the Euclidean one, and entropy is not smooth"
@@ -57,7 +60,9 @@ def warn_of_unstable_steps(workload: Workload) -> None:
         return
     if workload.experiment.data.sites:  # round 1's rows are not here
         return
-    first = problem.objective(range(1, 2), np.arange(min(problem.learners, 1000))).for_solving()
+    first = problem.objective(range(1, 2), np.arange(min(problem.learners, 1000)))
+    assert isinstance(first, Objective)
+    first = first.for_solving()
     origin, only = np.zeros((1, problem.features, problem.outputs)), np.zeros(1, int)
     least, most = np.linalg.eigvalsh(first.hessian(origin, only, only)[0])[[0, -1]]
     for algorithm in workload.algorithms:

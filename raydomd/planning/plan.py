@@ -86,7 +86,7 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     scope = scope or _scope(costs, capacity)
     actors, routed, reason = _place(costs, capacity, scope)
     memory = _memory(costs, actors, routed)
-    if scope.mode == "exact" or actors == n:
+    if scope.mode == "exact" or actors == n or workload.honest is not None:
         memory += 4 * len(workload.algorithms) * costs.decision_bytes()
     _refuse_the_impossible(costs, capacity, actors, routed, memory)
     plan = Plan(
@@ -132,8 +132,8 @@ def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1
 
 def plays_jointly(workload: Workload) -> bool:
     """Whether variants of its steps gain by being played as one run."""
-    stacks = all(can_stack(algorithm.rule) for algorithm in workload.algorithms)
-    return is_small(workload) and stacks and can_stack(workload.geometry) and not workload.faults
+    stacks = all(can_stack(algorithm, workload.geometry) for algorithm in workload.algorithms)
+    return is_small(workload) and stacks and not workload.faults
 
 
 def is_small(workload: Workload) -> bool:
@@ -169,6 +169,11 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
         plan.consensus == "routed",
         workload.variant is not None or workload.is_trial,
         _relays_rows(workload, plan),
+        workload.timing,
+        workload.start,
+        workload.most_neighbours,
+        workload.honest,
+        {} if workload.is_trial else workload.followed,
     )
 
 

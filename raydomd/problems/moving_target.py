@@ -114,10 +114,10 @@ class MovingTarget(LossSequence):
 
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
         misses = self._misses(learners, weights, self.targets(rounds)[:, None])
-        totals = inner(misses, self.stiffness[self._own(learners)] * misses, 1).ravel()
+        values = np.vecdot(misses[..., 0], (self.stiffness[self._own(learners)] * misses)[..., 0])
         if self.l2:
-            totals = totals + self.l2 * squared_norms(weights).sum(axis=1)
-        return 0.5 * totals.astype(float), np.zeros(len(rounds))
+            values = values + self.l2 * squared_norms(weights)
+        return 0.5 * values.astype(float), np.zeros(values.shape)
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
         rounds, targets = self._path or (range(t, t + 1), self.targets(range(t, t + 1)))
@@ -126,7 +126,7 @@ class MovingTarget(LossSequence):
         if self.l2:
             out += self.l2 * weights
 
-    def objective(self, rounds: range, among: Array | None = None) -> Bowl:
+    def _objective(self, rounds: range, among: Array | None) -> Bowl:
         return self._around(self.targets(rounds), among)
 
     def _around(self, targets: Array, among: Array | None) -> Bowl:

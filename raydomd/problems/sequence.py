@@ -1,5 +1,6 @@
 """What learners and the observer may ask of a sequence of losses."""
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,17 +12,29 @@ from raydomd.data.shards import Stored
 from raydomd.data.streams import Stream
 
 
-class Objective(ABC):
+class Scorable(ABC):
     """A stack of losses, one a round, each a function of weights [features, outputs].
 
     No round's result may depend, even in its last bit, on which others are in the stack: runs
     are cut into stretches by the clock, and must repeat all the same.
     """
 
+    examples: int  # how many rows one evaluation passes over
+
+    @abstractmethod
+    def score(self, many: Array) -> tuple[Array, Array | None]:
+        """Loss and accuracy of each of [rounds, many, features, outputs]. No classes, no accuracy.
+
+        A stack of one serves any number of rounds.
+        """
+
+
+class Objective(Scorable):
+    """Those that a solver can work on."""
+
     convexity: float  # each is at least this strongly convex
     # How many independent losses a round's is the sum of: one for each output, or just one.
     parts: int
-    examples: int  # how many rows one evaluation passes over
     quadratic = False
     never_negative = False
 
@@ -36,13 +49,6 @@ class Objective(ABC):
     @abstractmethod
     def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
         """For each pair of a round and a part, the second derivatives in that part's weights."""
-
-    @abstractmethod
-    def score(self, many: Array) -> tuple[Array, Array | None]:
-        """Loss and accuracy of each of [rounds, many, features, outputs]. No classes, no accuracy.
-
-        A stack of one serves any number of rounds.
-        """
 
     def for_solving(self) -> "Objective":
         """The same functions in float64, in the form that is cheapest to evaluate often."""
@@ -91,6 +97,16 @@ class LossSequence(ABC):
     l2: float
     l1: float  # the one term that the methods below leave out, since it has a kink
     quadratic: bool
+    convex = True
+    kinked = False
+    # Whether it is best asked about a few learners at a time, from several threads.
+    in_chunks = True
+    has_minimisers = False
+    has_figures = False
+    row_width = row_scores = 0  # the features and the scores of an example
+    # Of one learner's loss at one decision: multiply-adds in matrix products, and other operations.
+    score_products = score_elements = 0.0
+    _judged: Array | None = None
 
     @cached_property
     def elements_per_learner(self) -> int:
@@ -117,9 +133,37 @@ class LossSequence(ABC):
         """The matrix that takes round t's minimiser to the next, if one is known."""
         return None
 
-    @abstractmethod
+    def start(self, learners: range) -> Array | None:
+        """First weights of its own, for each of these learners or as one row for all."""
+        return None
+
+    def minimisers(self, rounds: range) -> Array | None:
+        """Each round's, if it `has_minimisers`."""
+        return None
+
+    def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
+        """Metrics of its own, as means over these learners."""
+        return {}
+
     def history(self, t: int) -> Objective | None:
         """The mean loss of rounds 1 to t, if it can be had without replaying them."""
+        return None
+
+    @property
+    def judges_all(self) -> bool:
+        return self._judged is None
+
+    def judging(self, learners: Array) -> "LossSequence":
+        """The observer's view in which only these learners count, numbered from 0."""
+        view = copy.copy(self)
+        view.learners, view._judged = len(learners), learners
+        return view
+
+    def objective(self, rounds: range, among: Array | None = None) -> Scorable:
+        """Each round's mean of fᵢ,ₜ over all learners, or over those named."""
+        if self._judged is not None:
+            among = self._judged if among is None else self._judged[among]
+        return self._objective(rounds, among)
 
     @abstractmethod
     def restricted(self, learners: range) -> "LossSequence":
@@ -131,7 +175,7 @@ class LossSequence(ABC):
 
     @abstractmethod
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
-        """For each round, these learners' summed fᵢ,ₜ(wᵢ) and accuracy on their own batches.
+        """By round and learner: fᵢ,ₜ(wᵢ), and the accuracy on its own batch.
 
         The weights are [rounds, learners, features, outputs].
         """
@@ -141,8 +185,7 @@ class LossSequence(ABC):
         """Write ∇fᵢ,ₜ(wᵢ) for each of these learners. Weights may have further leading axes."""
 
     @abstractmethod
-    def objective(self, rounds: range, among: Array | None = None) -> Objective:
-        """Each round's mean of fᵢ,ₜ over all learners, or over those named."""
+    def _objective(self, rounds: range, among: Array | None) -> Scorable: ...
 
     @abstractmethod
     def curvature(self) -> Curvature | None:

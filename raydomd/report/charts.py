@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
+from raydomd.evaluation.columns import SCHEMA
 from raydomd.report.best import best_first, best_over, matching
 from raydomd.report.comparison import Series
 
@@ -23,14 +25,18 @@ MOST_POINTS = 300
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES: tuple[tuple[float, ...], ...] = ((), (5, 1.5), (1, 1), (4, 1, 1, 1), (2, 3), (9, 2))
 SAMPLED = ("loss", "accuracy", "test_accuracy", "regret", "static_regret")
-RUNNING_SUMS = ("regret", "static_regret", "regret_bound", "path_length")
+RUNNING_SUMS = ("regret", "static_regret", "regret_bound", "path_length", "worst_regret")
+COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "bytes": ("bytes sent so far", size_text),
+    "simulated_seconds": ("simulated seconds so far", "{:g}".format),
+}
 
 
 @dataclass(frozen=True)
 class Chart:
     title: str
     column: str
-    by_bytes: bool = False
+    against: str = "round"  # or one of COSTS, summed so far
     with_bound: bool = False
 
 
@@ -46,8 +52,25 @@ CHARTS = {
     "static_regret": Chart("Static regret", "static_regret"),
     "consensus_error": Chart("Consensus error", "consensus_error"),
     "consensus_steps": Chart("Consensus steps K", "consensus_steps"),
-    "regret_by_bytes": Chart("Dynamic regret against bytes sent", "regret", by_bytes=True),
+    "worst_regret": Chart("Dynamic regret of the worst learner", "worst_regret"),
+    "regret_by_bytes": Chart("Dynamic regret against bytes sent", "regret", "bytes"),
+    "regret_by_time": Chart("Dynamic regret against simulated time", "regret", "simulated_seconds"),
+    "test_accuracy_by_bytes": Chart("Test accuracy against bytes sent", "test_accuracy", "bytes"),
+    "test_accuracy_by_time": Chart(
+        "Test accuracy against simulated time", "test_accuracy", "simulated_seconds"
+    ),
 }
+
+
+def own_charts(series: list[Series]) -> dict[str, Chart]:
+    """Of a problem's own figures, and of followed learners' regret."""
+    fields = [field for each in series for field in each.tables[0].schema]
+    names = [
+        each.name for each in fields if each.name not in SCHEMA.names and each.type == pa.float64()
+    ]
+    return {
+        name: Chart(name.replace("_", " ").capitalize().replace("$", ""), name) for name in names
+    }
 
 
 def shown(series: list[Series]) -> list[Series]:
@@ -70,7 +93,9 @@ def can_draw(chart: Chart, series: list[Series]) -> bool:
 
 
 def _wanted(chart: Chart, series: Series) -> bool:
-    return series.has("regret_bound" if chart.with_bound else chart.column)
+    return series.has("regret_bound" if chart.with_bound else chart.column) and series.has(
+        chart.against
+    )
 
 
 def _is_shared(chart: Chart, series: list[Series]) -> bool:
@@ -130,9 +155,9 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
             continue
         colour, dashes = style.colour, (0, style.dashes) if style.dashes else "-"
         colour = "#444444" if is_shared else colour
-        x, values = _points(each, chart.column, chart.by_bytes)
+        x, values = _points(each, chart.column, chart.against)
         name = each.name + " (sampled)" * (each.sampled and chart.column in SAMPLED)
-        marker = "o" if len(x) == 1 or (chart.by_bytes and not x.any()) else ""
+        marker = "o" if len(x) == 1 or (chart.against in COSTS and not x.any()) else ""
         y = values.mean(axis=0)
         [lines[name]] = axes.plot(
             x, y, color=colour, linestyle=dashes, lw=1.5, marker=marker, markevery=[-1], ms=4
@@ -140,12 +165,12 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         if len(values) > 1:
             axes.fill_between(x, values.min(0), values.max(0), color=colour, alpha=0.18, lw=0)
         elif each.sampled and chart.column == "regret":
-            errors = 2 * _points(each, "regret", chart.by_bytes, each.regret_errors())[1][0]
+            errors = 2 * _points(each, "regret", chart.against, each.regret_errors())[1][0]
             axes.fill_between(x, y - errors, y + errors, color=colour, alpha=0.18, lw=0)
         heights.append(y)
         sound_heights += [] if each.diverged else [values.ravel()]
         if chart.with_bound:
-            x, bounds = _points(each, "regret_bound", False)
+            x, bounds = _points(each, "regret_bound", "round")
             axes.plot(x, bounds.mean(axis=0), color=colour, linestyle=dashes, lw=0.6)
             sound_heights.append(bounds.ravel())
     _scale(axes, chart, sound_heights or heights, clip=any(each.diverged for each in series))
@@ -171,16 +196,17 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
         heights = positive
     if clip and len(heights) and heights.max() > heights.min():  # keep diverged runs off the scale
         axes.set_ylim(heights.min(), heights.max() + 0.1 * abs(heights.max()))
-    if chart.by_bytes:
+    if chart.against in COSTS:
+        name, write = COSTS[chart.against]
         sent = np.concatenate([np.asarray(line.get_xdata()) for line in axes.lines])
         if sent.any():
             least = 10 ** np.ceil(np.log10(sent[sent > 0].min()))
             axes.set_xscale("symlog", linthresh=least)
             powers = np.arange(np.log10(least), np.log10(max(sent.max(), least)) + 0.01)
             ticks = [0, *10 ** powers[:: 1 + len(powers) // 6]]
-            axes.set_xticks(ticks, [size_text(tick) for tick in ticks])
+            axes.set_xticks(ticks, [write(tick) for tick in ticks])
             axes.set_xlim(left=-least / 10)
-        axes.set_xlabel("bytes sent so far")
+        axes.set_xlabel(name)
     elif axes.get_yscale() == "log" and chart.column in RUNNING_SUMS:
         axes.set(xscale="log", xlabel="round")  # or steady growth would look like levelling off
     else:
@@ -200,12 +226,12 @@ def plain_ticks(axes: Axes) -> None:
 
 
 def _points(
-    series: Series, column: str, by_bytes: bool, instead: Array | None = None
+    series: Series, column: str, against: str, instead: Array | None = None
 ) -> tuple[Array, Array]:
     """At most MOST_POINTS: running sums at some rounds, and the rest averaged between them."""
     values, x = series.values(column), np.arange(1.0, series.rounds + 1)
-    if by_bytes:
-        x = series.values("bytes").cumsum(axis=1).mean(axis=0)
+    if against in COSTS:
+        x = series.values(against).cumsum(axis=1).mean(axis=0)
     known = ~np.isnan(values).any(axis=0)
     values, x = (values if instead is None else instead)[:, known], x[known]
     values[~(np.abs(values) < 1e100)] = np.nan
@@ -215,7 +241,7 @@ def _points(
     half = MOST_POINTS // 2
     ends = np.union1d(np.geomspace(1, len(x), half).round(), np.linspace(1, len(x), half).round())
     ends = ends.astype(int)
-    if column in RUNNING_SUMS:
+    if column in RUNNING_SUMS or column.startswith("regret_of_"):
         return x[ends - 1], values[:, ends - 1]
     starts = np.append(0, ends[:-1])
     counts = ends - starts

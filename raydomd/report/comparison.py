@@ -51,7 +51,10 @@ class Series:
         return np.asarray(np.sqrt(np.cumsum(self.values("loss_stderr") ** 2, axis=1)))
 
     def has(self, column: str) -> bool:
-        return all(table[column].null_count < len(table) for table in self.tables)
+        return all(
+            column in table.column_names and table[column].null_count < len(table)
+            for table in self.tables
+        )
 
 
 def collect(paths: Sequence[Path]) -> list[Series]:

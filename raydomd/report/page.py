@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from raydomd.report import charts
 from raydomd.report.best import swept_keys
+from raydomd.report.budget import budget_cells, budgets
 from raydomd.report.contents import Report
 from raydomd.report.drawings import draw_topologies
 from raydomd.report.exports import as_csv, as_latex
@@ -23,17 +24,20 @@ from raydomd.report.problem import as_toml, describe
 from raydomd.report.summary import as_text, finding
 from raydomd.report.sweep_chart import draw_sweep
 from raydomd.report.templates import TEMPLATES
+from raydomd.report.trajectories import draw_trajectories, followed
 from raydomd.storage.atomic import replacing
 from raydomd.storage.run_folder import RunFolder, file_stem
 from raydomd.storage.study_folder import StudyFolder, is_study
 
+MOST_OWN_CHARTS = 8
 FIGURE_FORMATS = ("pdf", "png", "svg")
 TABLE_FORMATS = {"csv": ("comparison.csv", as_csv), "latex": ("comparison.tex", as_latex)}
 
 
 def figures(report: Report, with_legends: bool = True) -> dict[str, Figure]:
     series = charts.shown(report.series)
-    drawable = {name for name, each in charts.CHARTS.items() if charts.can_draw(each, series)}
+    known = charts.CHARTS | dict(list(charts.own_charts(series).items())[:MOST_OWN_CHARTS])
+    drawable = {name for name, each in known.items() if charts.can_draw(each, series)}
     if "loss" in drawable:
         drawable.discard("local_loss")
     drawings: dict[str, Callable[[Axes], dict[str, Any]]] = {
@@ -42,8 +46,10 @@ def figures(report: Report, with_legends: bool = True) -> dict[str, Figure]:
         )
         for key in swept_keys(report.all_series)
     }
-    for name in filter(drawable.__contains__, charts.CHARTS):
-        drawings[name] = partial(charts.draw, chart=charts.CHARTS[name], series=series)
+    for name in filter(drawable.__contains__, known):
+        drawings[file_stem(name)] = partial(charts.draw, chart=known[name], series=series)
+    if followed(series):
+        drawings["trajectories"] = partial(draw_trajectories, series=series)
     drawn = {name: charts.figure(drawing, with_legends) for name, drawing in drawings.items()}
     if report.runs:
         sketches = json.loads((report.runs[0] / "topologies.json").read_bytes())
@@ -73,6 +79,7 @@ def write_page(report: Report, path: Path) -> None:
         problem=describe(records[report.runs[0]], swept_keys(report.all_series)) if records else "",
         finding=finding(report.summary),
         cells=as_text(report.summary),
+        budgets=[(title, budget_cells(table)) for title, table in budgets(report)],
         notices=notices(report),
         remarks=remarks(records.values()) + extra,
         legend=charts.styles(series),

@@ -9,19 +9,36 @@ import pyarrow as pa
 from raydomd.base import spelling
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
+from raydomd.base.threads import cut
 from raydomd.data.rows import checked_rows
 from raydomd.data.scaling import Scaling
 from raydomd.data.text_layout import simplify
+from raydomd.experiment.build_module import build_module
+from raydomd.experiment.learning import find_learner
+from raydomd.experiment.parsing import validate
 from raydomd.problems.predictor import winners
 from raydomd.storage.run_folder import RunFolder
 
 
 def predict(path: Path, rows: Any, label: str | None, learner: int | str | None) -> Array:
     record = RunFolder(path).read()
+    settings = record["experiment"]
+    if "problem" in settings:
+        raise InputError("A [problem] has no rows to predict from. Its answers are in .decisions.")
     weights = _weights(path, record, label, learner)
-    scaling = _scaling(path, record["experiment"]["data"], len(weights))
+    scaling = _scaling(path, settings["data"], record.get("row_width") or len(weights))
     features = _features(rows, scaling)
-    scores = scaling.apply(features, np.arange(len(features)), float) @ weights
+    features = scaling.apply(features, np.arange(len(features)), float)
+    if settings.get("model", {}).get("name", "linear") == "linear":
+        scores = features @ weights
+    else:
+        module = build_module(validate(settings, path), features.shape[1], record["row_scores"])
+        scores = np.concatenate(
+            [
+                module.scores_of_one(weights[:, 0], features[some])
+                for some in cut(len(features), 2048)
+            ]
+        )
     if not record["classes"]:
         return np.asarray(scores[:, 0])
     return np.asarray(np.array(record["classes"])[winners(scores).astype(int)])
@@ -42,17 +59,12 @@ def _weights(
             f"This run has no model until it has ended. {spelling.resume(path)} continues it."
         )
     decisions: Array = np.load(file, "r")
-    if learner is None:
-        return np.asarray(decisions.mean(axis=0, dtype=float))
-    names = record["learners"] or []
-    if isinstance(learner, str) and learner in names:
-        return np.asarray(decisions[names.index(learner)], float)
-    if not (isinstance(learner, int | np.integer) and 0 <= learner < len(decisions)):
-        by_name = f" Or give its name. {suggestion(str(learner), names)}" if names else ""
-        raise InputError(
-            f"There is no learner {learner!r}. Give one from 0 to {len(decisions) - 1}.{by_name}"
+    if learner is not None:
+        return np.asarray(
+            decisions[find_learner(learner, len(decisions), record["learners"])], float
         )
-    return np.asarray(decisions[learner], float)
+    is_honest = ~np.isin(np.arange(len(decisions)), record.get("byzantine", []))
+    return np.asarray(decisions.mean(axis=0, dtype=float, where=is_honest[:, None, None]))
 
 
 def _scaling(path: Path, settings: dict[str, Any], features: int) -> Scaling:

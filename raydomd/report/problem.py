@@ -7,7 +7,7 @@ import tomli_w
 
 from raydomd.network.fixed_families import FIXED
 
-_FAULTS = ("drop", "link_failure", "sleep", "delay", "noise", "bits", "top_k")
+_FAULTS = ("drop", "link_failure", "sleep", "delay", "noise", "bits", "top_k", "byzantine")
 _OF_THE_TARGET = ("features", "path_length", "moves", "spread", "condition")
 _OF_ROWS = ("partition", "concentration", "shuffle", "scale", "intercept", "test_fraction", "drop")
 
@@ -18,7 +18,9 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
     data, loss, geometry, network = (
         experiment[name] for name in ("data", "loss", "geometry", "network")
     )
-    if data.get("name") == "moving-target":
+    if "problem" in experiment:
+        task = f"solve {experiment['problem']['name']} in {record['weights'][0]:,} dimensions"
+    elif data.get("name") == "moving-target":
         task = (
             f"track a target that travels {data['path_length']:g} in {data['features']} dimensions"
         )
@@ -33,6 +35,8 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
         dealt = "by site" if {"site", "sites"} & data.keys() else data["partition"]
         rows = f" ({record['rows']:,} rows, split {dealt})" if record.get("rows") else ""
         how = f"{data['batch']} a round each, with the {loss['name']} loss"
+        if (model := experiment.get("model", {}).get("name", "linear")) != "linear":
+            how += f" and the model {model} of {record['weights'][0]:,} parameters"
         task = f"learn {goal} from {source}{rows}, {how}"
     penalties = [f"{name} = {loss[name]:g}" for name in ("l2", "l1") if loss[name]]
     room = (
@@ -71,7 +75,7 @@ def _unused(settings: dict[str, Any]) -> dict[str, list[str]]:
     data, network, runtime = settings["data"], settings["network"], settings["runtime"]
     is_target = data.get("name") == "moving-target"
     is_one_graph = network.get("graph") in FIXED or "path" in network
-    return {
+    unused = {
         "data": [
             *(("batch", *_OF_ROWS) if is_target else _OF_THE_TARGET),
             *(_OF_ROWS if "stream" in data else ()),
@@ -86,6 +90,7 @@ def _unused(settings: dict[str, Any]) -> dict[str, list[str]]:
         "geometry": ["radius"] * (settings["geometry"]["set"] == "none"),
         "network": [
             *(key for key in (*_FAULTS, "directed", "largest_component") if not network.get(key)),
+            *["attack", "attack_size"] * (not network.get("byzantine")),
             *["away"] * (not network["sleep"]),
             *["speed"] * (network["schedule"] != "moving"),
             *["pool"] * is_one_graph,
@@ -94,6 +99,12 @@ def _unused(settings: dict[str, Any]) -> dict[str, list[str]]:
             *("wait_seconds", "max_restarts", "checkpoint_seconds"),
             *(key for key in runtime if runtime[key] == "auto"),
         ],
+        "metrics": ["follow"] * (not settings["metrics"].get("follow")),
+    }
+    if settings.get("model") == {"name": "linear"}:
+        unused["model"] = ["name"]
+    return unused | {
+        table: [*settings[table]] for table in ("data", "loss") if "problem" in settings
     }
 
 

@@ -13,6 +13,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
 from raydomd.evaluation.columns import SCHEMA
 from raydomd.report.best import matching
+from raydomd.report.budget import at_budget
 from raydomd.report.contents import Report
 from raydomd.report.notebook import as_html, show_summaries_as_tables
 from raydomd.report.prediction import predict
@@ -61,6 +62,12 @@ class _Results(ABC):
         show_summaries_as_tables()
         return self._contents().summary
 
+    def at_budget(self, *, bytes: float | None = None, seconds: float | None = None) -> pa.Table:
+        """Each algorithm at the last round that so many bytes, or simulated seconds, afford."""
+        limits = {"bytes": bytes, "seconds": seconds}
+        given = {name: limit for name, limit in limits.items() if limit is not None}
+        return at_budget(self._contents().series, given)
+
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the HTML page, by default as report.html in the folder. Returns its path."""
         from raydomd.report.page import write_page  # Matplotlib is slow to import
@@ -72,22 +79,24 @@ class _Results(ABC):
         return page
 
     def plot(self, name: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw a column, "regret_by_bytes" or a swept key. By default, the best measure taken."""
+        """Draw a column, a figure of the report or a swept key. By default, the best measure."""
         from raydomd.report import charts
         from raydomd.report.sweep_chart import draw_sweep
+        from raydomd.report.trajectories import draw_trajectories, followed
 
         contents = self._contents()
         series, swept = charts.shown(contents.series), matching(name or "", contents.all_series)
         numeric = {column: charts.Chart(column, column) for column in SCHEMA.names[3:]}
         drawable = {
             key: chart
-            for key, chart in (numeric | charts.CHARTS).items()
+            for key, chart in (numeric | charts.own_charts(series) | charts.CHARTS).items()
             if charts.can_draw(chart, series)
         }
         if not drawable:
             raise InputError(f"{self.path} has no rounds to plot yet.")
         name = name or next(key for key in ("regret", "loss", "local_loss") if key in drawable)
-        if name not in drawable and not swept:
+        is_path = name == "trajectories" and followed(series)
+        if name not in drawable and not swept and not is_path:
             raise InputError(f"This run has no '{name}' to plot. {suggestion(name, drawable)}")
         if ax is None:
             from matplotlib import pyplot  # picks a window system, so only when asked
@@ -95,6 +104,8 @@ class _Results(ABC):
             ax = pyplot.subplots(layout="constrained")[1]
         if name in drawable:
             lines = charts.draw(ax, drawable[name], series)
+        elif is_path:
+            lines = draw_trajectories(ax, series)
         else:
             lines = draw_sweep(ax, swept[0], contents.all_series)
         if lines:
@@ -178,7 +189,7 @@ class Study(_Results):
             run.metrics.filter(pc.field("label").isin(labels)) if labels else run.metrics
             for run, labels in zip(runs.values(), kept.values(), strict=True)
         ]
-        joined = pa.concat_tables([SCHEMA.empty_table(), *tables])
+        joined = pa.concat_tables([SCHEMA.empty_table(), *tables], promote_options="default")
         if not runs:
             return joined
         owner = np.repeat(np.arange(len(runs)), [len(table) for table in tables])

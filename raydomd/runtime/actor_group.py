@@ -142,8 +142,13 @@ class ActorGroup:
     def _longest_stretch(self) -> int:
         simulation, problem = self.simulation, self.workload.problem
         watched = simulation.learners if simulation.watches_all else simulation.scope.decisions
-        size = watched * problem.features * problem.outputs * self.workload.itemsize
-        rows = simulation.relays_rows * simulation.learners * problem.batch * problem.features
+        size = (
+            (watched + len(simulation.followed))
+            * problem.features
+            * problem.outputs
+            * self.workload.itemsize
+        )
+        rows = simulation.relays_rows * simulation.learners * problem.batch * problem.row_width
         by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.algorithms) + 8 * rows)
         by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
         return int(min(LONGEST_STRETCH, by_size, by_time))

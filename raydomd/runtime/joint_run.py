@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from raydomd.engine.events import Commit, Event, Metrics, Piece
-from raydomd.evaluation.observer import BY_ALGORITHM
+from raydomd.evaluation.observer import BY_ALGORITHM, BY_LEARNER
 from raydomd.experiment.workload import Workload
 
 MOST_JOINED = 16
@@ -55,5 +55,11 @@ class JointRun:
             elif isinstance(event, Commit):
                 memory = event.content
                 yield replace(
-                    event, content=memory | {name: memory[name][own] for name in BY_ALGORITHM}
+                    event,
+                    content=memory
+                    | {
+                        name: memory[name][own]
+                        for name in memory
+                        if name in BY_ALGORITHM + BY_LEARNER
+                    },
                 )

@@ -48,9 +48,9 @@ def for_trials(workload: Workload) -> Workload:
     problem = workload.problem
     if (
         metrics.evaluation == "auto"
-        and problem.batch
-        and is_small(workload)
-        and problem.learners > SCORED
+        and problem.score_elements
+        and (is_small(workload) or not problem.convex)
+        and workload.judged > SCORED
     ):
         metrics.evaluation, metrics.sample = "sampled", SCORED  # every step gets the same sample
     return replace(

@@ -47,6 +47,17 @@ def minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: flo
     return Minima(weights, values, np.maximum(values - floor, 0))
 
 
+@np.errstate(all="ignore")
+def at_given(objective: Objective, feasible: FeasibleSet, weights: Array, convex: bool) -> Minima:
+    """Minimisers that are taken on trust. A gap is NaN where nothing bounds it."""
+    program = Program(objective, feasible, 0)
+    point = program.at(weights)
+    gaps = program.certify(point)[0][:, 0].sum(axis=1)
+    return Minima(
+        weights, point.values[:, 0].sum(axis=1), np.where(convex & np.isfinite(gaps), gaps, np.nan)
+    )
+
+
 def _better_start(program: Program, guesses: Array) -> Array:
     """Another round's minimiser may be far worse than none."""
     guessed, plain = (program.at(program.feasible.project(guesses * keep)) for keep in (1.0, 0.0))

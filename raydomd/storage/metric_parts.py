@@ -1,6 +1,7 @@
 """The metrics/ folder: Parquet parts named after their first and last round."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -18,6 +19,7 @@ class MetricParts:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._pending: list[pa.Table] = []
+        self._columns_written = len(SCHEMA)
         self._started = self._flushed = time.monotonic()
 
     def spans(self) -> list[tuple[int, int, Path]]:
@@ -45,7 +47,7 @@ class MetricParts:
         for first, _, path in reversed(self.spans()):
             if first > last_kept:
                 path.unlink()
-        self._write(SCHEMA.empty_table(), 0, 0)  # so that the columns are known from the start
+        self._write_columns(self._schema())
 
     def add(self, table: pa.Table) -> None:
         self._pending.append(table)
@@ -57,9 +59,24 @@ class MetricParts:
     def flush(self) -> None:
         if self._pending:
             table = pa.concat_tables(self._pending).combine_chunks()
+            if table.num_columns > self._columns_written:
+                self._write_columns(table.schema)
             self._write(table, table["round"][0].as_py(), table["round"][-1].as_py())
             self._pending.clear()
         self._flushed = time.monotonic()
+
+    def _write_columns(self, schema: pa.Schema) -> None:
+        """An empty first part, from which any reader of the folder learns the columns."""
+        self._write(schema.empty_table(), 0, 0)
+        self._columns_written = len(schema)
+
+    def _schema(self) -> pa.Schema:
+        """With the columns of the problem's own figures and of followed learners."""
+        for _, _, path in self.spans()[:2]:
+            with suppress(OSError, pa.ArrowException):
+                further = (each for each in pq.read_schema(path) if each.name not in SCHEMA.names)
+                return pa.schema([*SCHEMA, *further])
+        return SCHEMA
 
     def _write(self, table: pa.Table, first: int, last: int) -> None:
         with replacing(self.folder / f"rounds-{first:010d}-{last:010d}.parquet") as stream:
@@ -69,7 +86,7 @@ class MetricParts:
         """All rows. A column that an older release did not write is null."""
         try:
             paths = [path for _, _, path in self.spans()]
-            return pq.read_table(paths, schema=SCHEMA) if paths else SCHEMA.empty_table()
+            return pq.read_table(paths, schema=self._schema()) if paths else SCHEMA.empty_table()
         except (OSError, pa.ArrowException) as error:
             raise InputError(
                 f"{self.folder} has a damaged part ({error}). "

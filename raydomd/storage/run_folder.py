@@ -158,6 +158,12 @@ class RunFolder:
         if workload.learning.scaling:
             with replacing(self.path / "scaling.npz") as stream:
                 np.savez(stream, allow_pickle=False, **workload.learning.scaling.as_arrays())
+        honest = workload.honest
+        liars = (
+            []
+            if honest is None
+            else np.setdiff1d(range(workload.problem.learners), honest).tolist()
+        )
         record = {
             "format_version": FORMAT_VERSION,
             "status": "running",
@@ -171,6 +177,9 @@ class RunFolder:
             "passes": passes(workload),
             "rows": workload.problem.stored_rows,
             "weights": [workload.problem.features, workload.problem.outputs],
+            "row_width": workload.problem.row_width,
+            "row_scores": workload.problem.row_scores,
+            "byzantine": liars,
             "classes": workload.learning.classes,
             "learners": workload.learning.names,
             "versions": _versions(),

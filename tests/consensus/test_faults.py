@@ -177,7 +177,7 @@ class AtTheTarget(Euclidean):
         return workload_of(TARGET).problem.targets(range(1, 2))[0]
 
 
-@pytest.mark.parametrize("name", sorted(ALGORITHMS.keys() - {"choco"}))
+@pytest.mark.parametrize("name", sorted(ALGORITHMS.keys() - {"choco", "frank-wolfe"}))
 def test_with_delays_learners_that_start_at_the_optimum_stay(name):
     resting = changed(TARGET, data__path_length=0.0, data__spread=0.0, geometry__mirror=AtTheTarget)
     experiment = with_faults(resting, {"delay": 2, "pool": 1}, algorithms=[{"name": name}])

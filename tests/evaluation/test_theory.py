@@ -110,7 +110,9 @@ def test_the_assumption_that_fails_is_named(overrides, reason):
     "network", [{"graph": "star"}, {"graph": "ring", "weights": "best-constant"}]
 )
 def test_the_automatic_step_is_stable_where_the_learners_disagree(network):
-    algorithms = [{"name": name} for name in ALGORITHMS] + [{"label": "k1", "consensus_steps": 1}]
+    algorithms = [{"name": name} for name in ALGORITHMS if name != "frank-wolfe"] + [
+        {"label": "k1", "consensus_steps": 1}
+    ]
     experiment = changed(TARGET, rounds=300, data__condition=30.0, geometry={"set": "none"})
     experiment |= {"network": network | {"learners": 10}, "algorithms": algorithms}
     metrics = trial(workload_of(experiment)).metrics

@@ -17,7 +17,17 @@ from raydomd.checks.trial import trial
 from raydomd.network.settings import Family
 
 ENTRIES = [
-    *({"name": name} for name in ALGORITHMS),
+    *({"name": name} for name in ALGORITHMS if name != "frank-wolfe"),  # which needs a set
+    *(
+        {
+            "name": "local-steps",
+            "label": f"{momentum} {steps}",
+            "momentum": momentum,
+            "local_steps": steps,
+        }
+        for momentum in ("heavy-ball", "quasi-global")
+        for steps in (1, 4)
+    ),
     *(
         {
             "label": f"{mixing} {k} {averages}",

@@ -1,0 +1,64 @@
+"""Several steps between messages, with or without momentum."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge, Lt
+
+from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
+from raydomd.algorithms.local import Local
+from raydomd.algorithms.net import Net
+from raydomd.base.arrays import Array
+
+if TYPE_CHECKING:
+    from raydomd.network.mixing_facts import MixingFacts
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalSteps(Algorithm):
+    """H steps on the round's own loss, and then one mixing.
+
+        none:          y ← P(y − η g)
+        heavy-ball:    m ← βm + (1 − β) g,   y ← P(y − η m)
+        quasi-global:  y ← P(y − η (βm + g)),   and after mixing m ← μm + (1 − μ)(x − x')/ηH
+
+    with g = ∇f(y) and x' = Wy. H is `local_steps`, β is `beta` and μ is `mu`. After Lin,
+    Karimireddy, Stich and Jaggi, "Quasi-Global Momentum", which has H = 1. Checked against
+    `torch.optim.SGD`.
+    """
+
+    local_steps: Annotated[int, Ge(1)] = 1
+    momentum: Literal["none", "heavy-ball", "quasi-global"] = "none"
+    beta: Annotated[float, Ge(0), Lt(1)] = 0.9
+    mu: Annotated[float, Ge(0), Lt(1)] = 0.9
+
+    def needs(self) -> set[Need]:
+        if self.momentum == "quasi-global":
+            return {"doubly-stochastic", "euclidean"}
+        return {"doubly-stochastic"}
+
+    def step_ceiling(self, network: "MixingFacts") -> float:
+        if self.momentum == "none":
+            return super().step_ceiling(network)
+        # Momentum can resonate with complex eigenvalues, and with H stale steps.
+        return (1 - self.beta) / self.local_steps if network.symmetric else 0.0
+
+    def start_with(self, x: Array, local: Local, net: Net) -> State:
+        m = np.zeros_like(local.geometry.weights(x))
+        return {"x": x} if self.momentum == "none" else {"x": x, "m": m}
+
+    def round(self, state: State, local: Local, net: Net) -> Round:
+        x = y = state["x"]
+        m = state.get("m", x)
+        for _ in range(self.local_steps):
+            g = local.gradient(y)
+            if self.momentum == "heavy-ball":
+                g = m = self.beta * m + (1 - self.beta) * g
+            elif self.momentum == "quasi-global":
+                g = self.beta * m + g
+            y = local.mirror_step(y, g)
+        y = local.project((yield net.mix(y, overwrite=True, name="y")))
+        if self.momentum == "quasi-global":
+            m = self.mu * m + (1 - self.mu) * (x - y) / (local.step * self.local_steps)
+        return {"x": y} if self.momentum == "none" else {"x": y, "m": m}

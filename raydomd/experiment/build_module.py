@@ -1,0 +1,63 @@
+"""From the [model] table to a PyTorch module."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError, validate_call
+
+from raydomd.base.errors import InputError, suggestion
+from raydomd.experiment.own_code import blamed, import_class
+from raydomd.experiment.parsing import explain
+from raydomd.experiment.settings import Experiment
+
+if TYPE_CHECKING:
+    from raydomd.problems.neural.module import FlatModule
+
+
+def model_function(experiment: Experiment) -> Callable[..., Any]:
+    name = experiment.model.name
+    if name != "mlp" and ":" not in name:
+        raise InputError(
+            f"model.name is '{name}', which is not known. {suggestion(name, ['linear', 'mlp'])} "
+            "Name your own as module:function."
+        )
+    if not find_spec("torch"):
+        raise InputError(
+            "A neural model needs PyTorch. Install it, on every node, with "
+            "pip install '.[torch]' in raydomd's folder, or with pip install torch."
+        )
+    if name == "mlp":
+        from raydomd.problems.neural.mlp import mlp
+
+        return validate_call(config={"strict": True})(mlp)
+    function = import_class(name, experiment.module_path, "model.name")
+    if not callable(function) or (hasattr(function, "forward") and not isinstance(function, type)):
+        raise InputError(f"model.name names {name}. Make it a function that returns a module.")
+    return function
+
+
+def build_module(experiment: Experiment, features: int, outputs: int) -> "FlatModule":
+    """The function is given the table's other keys, and `features` and `outputs` if it has them."""
+    function, options = model_function(experiment), experiment.model.options
+    from raydomd.problems.neural.module import FlatModule
+
+    taken = inspect.signature(function).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in taken.values())
+    sizes = {
+        name: size for name, size in [("features", features), ("outputs", outputs)] if name in taken
+    }
+    for name in options:
+        if name in sizes or not (name in taken or takes_any):
+            known = ["name", *(each for each in taken if each not in sizes)]
+            raise InputError(f"Unknown key 'model.{name}'. {suggestion(name, known)}")
+    with blamed(f"The model {experiment.model.name}", f"It is given rows of [batch, {features}]."):
+        try:
+            shape = experiment.data.batch, features, outputs
+            return FlatModule(
+                partial(function, **sizes, **options), experiment.seed, shape, experiment.dtype
+            )
+        except ValidationError as error:
+            raise InputError(explain(error, "model.")) from None

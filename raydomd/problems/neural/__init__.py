@@ -1,0 +1,1 @@
+"""Neural models. Only this folder imports PyTorch, which is optional."""

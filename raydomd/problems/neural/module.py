@@ -1,0 +1,144 @@
+"""A PyTorch module as a function of flat weights, for many learners at once."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import numpy as np
+import torch
+from torch.func import functional_call, vmap
+from torch.utils.flop_counter import FlopCounterMode
+
+from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
+from raydomd.base.threads import thread_count
+from raydomd.problems.neural.dropout import GivenDropout
+
+# A call swaps the module's parameters, and the seed and the number of threads are the process's.
+_lock = threading.Lock()
+
+
+class FlatModule:
+    def __init__(
+        self, make: Callable[[], Any], seed: int, shape: tuple[int, int, int], dtype: str
+    ) -> None:
+        """`shape` is the batch, the features of a row, and the outputs."""
+        with _lock, torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            self.module = _checked(make()).to("cpu", getattr(torch, dtype))
+        self.outputs, self.dtype = shape[2], dtype
+        named = dict(self.module.named_parameters())
+        self._shapes = {name: each.shape for name, each in named.items()}
+        self._is_learned = [each.requires_grad for each in named.values()]
+        self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
+        self.frozen = np.flatnonzero(
+            ~np.repeat(self._is_learned, [each.numel() for each in named.values()])
+        )
+        self.dropouts, self.products = self._tried(*shape)
+
+    def scores(self, weights: Array, rows: Array) -> Array:
+        """Of each learner's rows [learners, batch, features], without dropout."""
+        with self._calling(training=False), torch.no_grad():
+            return np.asarray(vmap(self._one)(self._parameters(weights), _tensor(rows), []))
+
+    def scores_of_one(self, weights: Array, rows: Array) -> Array:
+        with self._calling(training=False), torch.no_grad():
+            parameters = self._parameters(weights.astype(self.dtype, copy=False))
+            return np.asarray(
+                self._one(parameters, _tensor(rows.astype(self.dtype, copy=False)), [])
+            )
+
+    def gradient(
+        self,
+        weights: Array,
+        rows: Array,
+        draws: list[Array],
+        slopes: Callable[[Array], Array],
+        out: Array,
+    ) -> None:
+        """`slopes` gives the loss's derivatives at the scores. `draws` follow `dropouts`."""
+        with self._calling(training=True), torch.enable_grad():
+            parameters = self._parameters(weights)
+            for each, is_learned in zip(parameters.values(), self._is_learned, strict=True):
+                each.requires_grad_(is_learned)
+            scores = vmap(self._one)(parameters, _tensor(rows), [*map(_tensor, draws)])
+            scores.backward(_tensor(slopes(scores.detach().numpy())))
+            for each, target in zip(
+                parameters.values(), self._parameters(out).values(), strict=True
+            ):
+                target.zero_() if each.grad is None else target.copy_(each.grad)
+
+    def _one(self, parameters: dict[str, Any], rows: Any, draws: list[Any]) -> Any:
+        with GivenDropout(draws) if draws else nullcontext():
+            return functional_call(self.module, parameters, rows).reshape(len(rows), self.outputs)
+
+    def _parameters(self, weights: Array) -> dict[str, Any]:
+        """Views of [..., parameters]."""
+        pieces = _tensor(weights).split([shape.numel() for shape in self._shapes.values()], dim=-1)
+        return {
+            name: piece.view((*weights.shape[:-1], *shape))
+            for (name, shape), piece in zip(self._shapes.items(), pieces, strict=True)
+        }
+
+    @contextmanager
+    def _calling(self, training: bool) -> Iterator[None]:
+        with _lock:
+            before = torch.get_num_threads()
+            torch.set_num_threads(thread_count())
+            self.module.train(training)
+            try:
+                yield
+            finally:
+                torch.set_num_threads(before)
+
+    def _tried(
+        self, batch: int, features: int, outputs: int
+    ) -> tuple[list[tuple[int, ...]], float]:
+        """The shapes of a batch's dropout draws, and the multiply-adds of its scores."""
+        rows = torch.zeros((batch, features), dtype=getattr(torch, self.dtype))
+        with (
+            self._calling(training=True),
+            torch.random.fork_rng(devices=[]),
+            GivenDropout() as dropout,
+            FlopCounterMode(display=False) as counter,
+        ):
+            before, scores = torch.get_rng_state(), self.module(rows)
+            draws_itself = not torch.equal(before, torch.get_rng_state())
+        if draws_itself:
+            raise InputError(
+                "The model draws random numbers other than through dropout layers, and they "
+                "would depend on where a learner is placed. Use nn.Dropout or nn.Dropout2d."
+            )
+        found = list(getattr(scores, "shape", ()))
+        if found != [batch, outputs] and (found, outputs) != ([batch], 1):
+            raise InputError(
+                f"For rows of {[batch, features]} the model gives "
+                f"{found or type(scores).__name__}, and the loss needs a tensor of "
+                f"{[batch, outputs]}. Give its last layer {outputs} outputs, or set another loss.name."
+            )
+        return dropout.shapes, counter.get_total_flops() / 2
+
+
+def _checked(module: Any) -> Any:
+    if not isinstance(module, torch.nn.Module):
+        raise InputError(
+            f"model.name gives a {type(module).__name__}. Make it return a torch.nn.Module."
+        )
+    if not any(each.requires_grad for each in module.parameters()):
+        raise InputError("The model has no parameter to learn. Give it a layer that has some.")
+    for layer in module.modules():
+        if isinstance(layer, torch.nn.modules.batchnorm._BatchNorm) or getattr(
+            layer, "track_running_stats", False
+        ):
+            raise InputError(
+                f"The model has a {type(layer).__name__}. Its statistics are no parameters, so "
+                "they would be neither mixed nor saved, and they make an example's loss depend on "
+                "the rest of its batch. Use nn.GroupNorm or nn.LayerNorm."
+            )
+    return module
+
+
+def _tensor(values: Array) -> Any:
+    """Arrays from Ray's object store are read-only, which PyTorch does not take."""
+    return torch.from_numpy(values if values.flags.writeable else values.copy())

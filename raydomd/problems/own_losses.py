@@ -1,0 +1,117 @@
+"""A `Problem`, as the learners and the observer see it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.base.threads import CHUNK_ELEMENTS, cut
+from raydomd.problems.problem import Problem
+from raydomd.problems.sequence import Curvature, LossSequence, Objective
+
+
+class OwnLosses(LossSequence):
+    outputs, batch, l2, l1, quadratic, in_chunks = 1, 0, 0.0, 0.0, False, False
+
+    def __init__(self, problem: Problem, learners: int) -> None:
+        self.problem, self.learners, self.features = problem, learners, problem.dimension
+        self.convex = problem.convex
+        self.score_elements = 10 * self.features  # a guess
+
+    def restricted(self, learners: range) -> "OwnLosses":
+        return self
+
+    def start(self, learners: range) -> Array | None:
+        x = self.problem.start(np.array(learners))
+        return None if x is None else np.array(x, float).reshape(-1, self.features, 1)
+
+    def minimisers(self, rounds: range) -> Array | None:
+        if not self.has_minimisers:
+            return None
+        found = np.array([self.problem.minimiser(t) for t in rounds], float)
+        return found.reshape(len(rounds), self.features, 1)
+
+    def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
+        found = self.problem.figures(t, learners, _rows(weights))
+        return {name: float(np.mean(values)) for name, values in found.items()}
+
+    def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
+        own, pairs = np.array(learners), zip(rounds, weights, strict=True)
+        values = np.array([self.problem.value(t, own, _rows(each)) for t, each in pairs], float)
+        return values, np.zeros(values.shape)
+
+    def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
+        x = _rows(weights)
+        own = np.tile(np.array(learners), len(x) // len(learners))
+        out[...] = np.reshape(self.problem.gradient(t, own, x), out.shape)
+
+    def _objective(self, rounds: range, among: Array | None) -> "MeanLoss":
+        learners = np.arange(self.learners) if among is None else among
+        return MeanLoss(self.problem, np.array(rounds), learners)
+
+    def curvature(self) -> Curvature | None:
+        smoothness = self.problem.smoothness
+        if smoothness is None:
+            return None
+        return Curvature(self.problem.convexity, smoothness, smoothness, math.inf)
+
+    def stored_bytes(self) -> int:
+        return sum(
+            each.nbytes for each in vars(self.problem).values() if isinstance(each, np.ndarray)
+        )
+
+
+@dataclass
+class MeanLoss(Objective):
+    problem: Problem
+    rounds: Array
+    learners: Array
+
+    def __post_init__(self) -> None:
+        self.convexity, self.parts, self.examples = self.problem.convexity, 1, len(self.learners)
+
+    def take(self, rounds: Array) -> "MeanLoss":
+        return replace(self, rounds=self.rounds[rounds])
+
+    def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
+        gradients = self._means(self.problem.gradient, self.rounds, weights[:, None])
+        return self.score(weights[:, None])[0][..., None], gradients.reshape(weights.shape)
+
+    def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
+        """By differences, since it only steers the solver."""
+        here = weights[rounds][:, None, :, 0]
+        nudges = 1e-6 * (1 + np.abs(here).max(axis=2, keepdims=True))
+        above, below = (
+            self._means(
+                self.problem.gradient, self.rounds[rounds], here + each * np.eye(here.shape[2])
+            )
+            for each in (nudges, -nudges)
+        )
+        return np.asarray((above - below + (above - below).mT) / (4 * nudges))
+
+    def score(self, many: Array) -> tuple[Array, None]:
+        return self._means(self.problem.value, self.rounds, many)[..., 0], None
+
+    def _means(
+        self, function: Callable[[int, Array, Array], Array], rounds: Array, points: Array
+    ) -> Array:
+        """Over the learners, at each of [rounds, many, dimension] points."""
+        count = len(self.learners)
+
+        def means(t: int, some: Array) -> Array:
+            x = np.repeat(some.reshape(len(some), -1).astype(float), count, axis=0)
+            found = function(t, np.tile(self.learners, len(some)), x)
+            return np.asarray(np.reshape(found, (len(some), count, -1)).mean(axis=1))
+
+        groups = cut(points.shape[1], CHUNK_ELEMENTS // (count * self.problem.dimension))
+        pairs = zip(rounds.tolist(), points, strict=True)
+        return np.array(
+            [np.concatenate([means(t, own[some]) for some in groups]) for t, own in pairs]
+        )
+
+
+def _rows(weights: Array) -> Array:
+    """A copy, which the user's code may write to."""
+    return weights.reshape(-1, weights.shape[-2]).copy()

@@ -1,0 +1,60 @@
+"""Any losses, as a user writes them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from raydomd.base import randomness
+from raydomd.base.arrays import Array
+
+
+class Problem(ABC):
+    """The losses fᵢ,ₜ. Its dataclass fields are its keys in [problem].
+
+    `learners` is an array of learners' numbers, in any order and with repeats. `x` has a row for
+    each, [len(learners), dimension]. A row's answer may depend on t, its learner and its x alone.
+    """
+
+    dimension: int
+    convex: bool = True  # if not, regret needs `minimiser`
+    convexity: float = 0.0  # each loss is at least this strongly convex
+    smoothness: float | None = None  # a bound on the second derivatives, for step = "auto"
+    geometry: ClassVar[Mapping[str, Any]] = {}  # used where the experiment has no [geometry]
+    # The run sets these two, before any method is called.
+    seed: int
+    learner_count: int
+
+    @abstractmethod
+    def value(self, t: int, learners: Array, x: Array) -> Array:
+        """fᵢ,ₜ(xᵢ) for each row."""
+
+    @abstractmethod
+    def gradient(self, t: int, learners: Array, x: Array) -> Array:
+        """∇fᵢ,ₜ(xᵢ) for each row."""
+
+    def minimiser(self, t: int) -> Array | None:
+        """The point that minimises the mean of round t's losses, if it is known."""
+        return None
+
+    def start(self, learners: Array) -> Array | None:
+        """The first decisions: a row for each, or one point for all."""
+        return None
+
+    def figures(self, t: int, learners: Array, x: Array) -> Mapping[str, Array]:
+        """Further metrics by name, with a number for each row. Their means become columns."""
+        return {}
+
+    def normal(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
+        """[len(learners), *shape] standard normal numbers, fixed by the seed and the arguments."""
+        return randomness.normal(self.seed, f"problem {name}", t, *_keys(learners, shape))
+
+    def uniform(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
+        """Likewise, in (0, 1)."""
+        return randomness.uniform(self.seed, f"problem {name}", t, *_keys(learners, shape))
+
+
+def _keys(learners: Array | int, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    return np.reshape(learners, (-1, *[1] * len(shape))), np.arange(math.prod(shape)).reshape(shape)

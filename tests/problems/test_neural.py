@@ -1,0 +1,175 @@
+"""[model]: PyTorch modules, against torch.optim."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import (
+    assert_close_metrics,
+    changed,
+    column,
+    last_decisions,
+    torch_or_skip,
+    trial_of,
+    workload_of,
+)
+from sklearn.datasets import load_digits
+
+import raydomd
+from raydomd import InputError
+
+torch = torch_or_skip()
+nn = torch.nn
+
+MLP = {
+    "rounds": 5,
+    "data": {"name": "digits", "scale": "max-abs", "batch": 4},
+    "model": {"name": "mlp", "hidden": [12, 8]},
+    "network": {"learners": 6, "graph": "complete"},
+    "algorithms": [{"label": "net", "consensus_steps": 1, "step": 0.3}],
+}
+
+
+def cnn(outputs, dropout=0.0):
+    return nn.Sequential(
+        nn.Unflatten(1, (1, 8, 8)),
+        nn.Conv2d(1, 4, 3),
+        nn.GroupNorm(2, 4),
+        nn.ReLU(),
+        nn.Dropout2d(dropout),
+        nn.MaxPool2d(2),
+        nn.Flatten(),
+        nn.Dropout(dropout),
+        nn.Linear(36, outputs),
+    )
+
+
+def plain_mlp(outputs):
+    return nn.Sequential(
+        nn.Linear(64, 12), nn.ReLU(), nn.Linear(12, 8), nn.ReLU(), nn.Linear(8, outputs)
+    )
+
+
+def partly_frozen(outputs):
+    module = plain_mlp(outputs)
+    module[0].requires_grad_(False)
+    return module
+
+
+@pytest.mark.parametrize(
+    ("model", "make"),
+    [(MLP["model"], plain_mlp), ({"name": cnn}, cnn), ({"name": partly_frozen}, partly_frozen)],
+)
+def test_on_a_complete_graph_it_is_sgd_on_the_pooled_batch(model, make):
+    experiment = changed(MLP, model=model, loss__l2=0.01)
+    torch.manual_seed(0)
+    module, stream = make(10).double(), workload_of(experiment).problem.stream
+    optimiser, losses = torch.optim.SGD(module.parameters(), 0.3, weight_decay=0.01), []
+    for t in range(1, 6):
+        rows, labels = map(torch.tensor, stream.examples(t, range(6)))
+        loss = nn.functional.cross_entropy(module(rows.flatten(0, 1)), labels.flatten())
+        losses.append(
+            loss.item() + 0.005 * sum(each.square().sum().item() for each in module.parameters())
+        )
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+    expected = nn.utils.parameters_to_vector(module.parameters()).detach()
+    np.testing.assert_allclose(last_decisions(experiment), np.tile(expected, (6, 1)), atol=1e-12)
+    metrics = trial_of(experiment).metrics
+    np.testing.assert_allclose([metrics["loss"], metrics["local_loss"]], [losses, losses])
+    assert metrics["regret"].null_count == 5
+
+
+def test_dropout_belongs_to_the_learner_and_the_round():
+    experiment = changed(MLP, model={"name": cnn, "dropout": 0.5}, network__drop=0.2)
+    whole = trial_of(experiment).metrics
+    assert_close_metrics(trial_of(experiment, blocks=4, pause=2).metrics, whole)
+    without = column(trial_of(changed(experiment, model__dropout=0.0)).metrics, "loss")
+    assert without[0] == column(whole, "loss")[0] and without[1] != column(whole, "loss")[1]
+
+
+def test_dropout_keeps_its_share_and_its_mean():
+    def dropped_inputs(features):
+        return nn.Sequential(nn.Dropout(0.25), nn.Linear(features, 1, bias=False))
+
+    experiment = changed(
+        MLP,
+        data={"batch": 1, "task": "regression"},
+        model={"name": dropped_inputs},
+        loss__name="squared",
+    )
+    problem = workload_of(experiment, (np.ones((12, 2000)), np.full(12, 0.5))).problem
+    gradients = np.empty((2, 6, 2000, 1))
+    for t in (1, 2):
+        problem.gradient(t, range(6), np.zeros((6, 2000, 1)), gradients[t - 1])
+    assert np.mean(gradients == 0) == pytest.approx(0.25, abs=0.01)
+    assert gradients.mean() == pytest.approx(-1, abs=0.02)
+    assert len(np.unique(gradients.reshape(12, -1), axis=0)) == 12
+
+
+def test_on_ray_it_learns_resumes_and_predicts(ray, tmp_path):
+    rows, labels = load_digits(return_X_y=True)
+    names = np.array([*"abcdefghij"])[labels]
+    data = {"scale": "max-abs", "test_fraction": 0.2, "batch": 10}
+    experiment = changed(
+        MLP, rounds=30, data=data, dtype="float32", model={"name": cnn}, runtime__actors=2
+    )
+    experiment = changed(
+        experiment,
+        algorithms=[{"name": "domd", "step": 0.3}],
+        metrics={"evaluation": "sampled", "sample": 2},
+    )
+    raydomd.run(experiment, tmp_path / "run", data=(rows, names), quiet=True)
+    run = raydomd.resume(tmp_path / "run", rounds=100, overrides={"runtime.actors": 0}, quiet=True)
+    assert (
+        run.decisions["domd"].shape == (6, 418, 1)
+        and run.record["experiment"]["geometry"]["set"] == "none"
+    )
+    assert column(run.metrics, "test_accuracy")[-1] > 0.8
+    assert np.mean(run.predict(rows) == names) > 0.85
+
+
+def test_conformance_and_a_tuned_study():
+    def small(features, outputs):
+        return nn.Sequential(
+            nn.Linear(features, 5), nn.Tanh(), nn.Dropout(0.3), nn.Linear(5, outputs)
+        )
+
+    assert raydomd.checks.check(small) is None
+    experiment = changed(MLP, rounds=8, algorithms__step="tune", runtime__actors=0)
+    study = raydomd.run(experiment | {"sweep": {"hidden": [4, 8]}}, quiet=True)
+    assert [run.decisions["net"].shape[1] for run in study.runs.values()] == [310, 610]
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ({"name": lambda: nn.Sequential(nn.Linear(64, 10), nn.BatchNorm1d(10))}, "GroupNorm"),
+        ({"name": lambda: nn.Sequential(nn.Linear(64, 10), nn.AlphaDropout())}, "random numbers"),
+        ({"name": lambda: nn.Linear(64, 3)}, "last layer 10 outputs"),
+        ({"name": lambda: nn.Linear(5, 10)}, r"rows of \[batch, 64\]"),
+        ({"name": lambda: 3}, "return a torch.nn.Module"),
+        ({"name": nn.Linear(64, 10)}, "function that makes it"),
+        ({"name": "mlp", "hiden": 3}, "'hidden'"),
+        ({"name": "mlp", "dropout": 1.0}, "model.dropout is 1.0"),
+        ({"name": "MLP"}, "not known"),
+        ({"hidden": 3}, "linear model has no hidden"),
+    ],
+)
+def test_mistakes_are_named(model, message):
+    with pytest.raises(InputError, match=message):
+        raydomd.run(MLP | {"model": model}, quiet=True)
+
+
+def test_nothing_else_needs_pytorch():
+    script = f"""
+import sys, raydomd
+raydomd.run({MLP | {"model": {}}}, quiet=True).report()
+assert "torch" not in sys.modules
+sys.modules["torch"] = None
+raydomd.run({MLP}, quiet=True)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "pip install '.[torch]'" in done.stderr.splitlines()[-1]

@@ -1,0 +1,192 @@
+"""[problem]: any losses, against closed forms and CVXPY."""
+
+import tomllib
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from helpers import changed, column, trial_of, workload_of
+
+import raydomd
+from raydomd import InputError
+from raydomd.experiment.build_own_problem import PROBLEMS
+from raydomd.report.problem import as_toml
+
+
+@dataclass(frozen=True)
+class Pulls(raydomd.Problem):
+    """½‖x − (i, speed · t)‖², whose mean is least at the mean of those points."""
+
+    speed: float = 0.1
+    dimension = 2
+
+    def centres(self, t, learners):
+        return np.column_stack([learners, np.full(len(learners), self.speed * t)])
+
+    def value(self, t, learners, x):
+        return 0.5 * np.square(x - self.centres(t, learners)).sum(axis=1)
+
+    def gradient(self, t, learners, x):
+        return x - self.centres(t, learners)
+
+
+class Known(Pulls):
+    def minimiser(self, t):
+        return [(self.learner_count - 1) / 2, self.speed * t]
+
+    def figures(self, t, learners, x):
+        return {"own": x[:, 0] - learners}
+
+
+def but(base=Pulls, **members):
+    return type(f"Changed{next(NUMBERS)}", (base,), members)
+
+
+NUMBERS = iter(range(1000))
+PULLS = {
+    "rounds": 10,
+    "problem": {"name": Pulls},
+    "network": {"learners": 5, "graph": "ring"},
+    "algorithms": [{"name": "centralised", "step": 1.0}],
+}
+# One full step lands on the last minimiser, and so lags by the speed.
+REGRET = 0.5 * (4 + 0.01 * np.arange(1, 11))
+
+
+@pytest.mark.parametrize(
+    ("kind", "where", "is_certified"),
+    [
+        (Pulls, "ball", True),
+        (Pulls, "box", True),
+        (but(convexity=1.0), "none", True),
+        (Known, "ball", True),
+        (Known, "none", False),
+        (but(Known, convex=False), "ball", False),
+    ],
+)
+def test_regret_is_the_closed_form(kind, where, is_certified):
+    metrics = trial_of(changed(PULLS, problem__name=kind, geometry__set=where), pause=4).metrics
+    np.testing.assert_allclose(metrics["regret"], REGRET, 1e-7)
+    gaps = column(metrics, "optimality_gap")
+    assert (gaps < 1e-7).all() if is_certified else np.isnan(gaps).all()
+
+
+def test_a_formula_gives_way_to_a_set_that_binds():
+    metrics = trial_of(
+        changed(PULLS, problem={"name": Known, "speed": 0.0}, geometry__radius=1.0)
+    ).metrics
+    np.testing.assert_allclose(metrics["optimal_loss"], 0.5 * np.mean((np.arange(5) - 1) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("kind", "where", "reason"),
+    [
+        (but(convex=False), "ball", "not convex and has no minimiser"),
+        (Pulls, "none", "needs its convexity"),
+        (but(convexity=1.5), "ball", "less strongly convex"),
+        (but(value=lambda _, t, i, x: np.cos(x).sum(axis=1)), "ball", "is not convex"),
+        (but(gradient=lambda *given: -Pulls.gradient(*given)), "ball", "wrong sign"),
+        (but(convex=False, gradient=lambda _, t, i, x: x), "ball", "not the derivative"),
+    ],
+)
+def test_otherwise_regret_is_null_with_the_reason(kind, where, reason):
+    run = raydomd.run(changed(PULLS, problem__name=kind, geometry__set=where), quiet=True)
+    assert run.metrics["regret"].null_count == 10 and not run.metrics["loss"].null_count
+    assert reason in run.record["plan"]["evaluation"]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"problem__name": but(dimension=None)}, "needs 'dimension"),
+        ({"problem__name": but(value=lambda _, t, i, x: x)}, r"value\(\) gives the shape \[7, 2\]"),
+        ({"problem__name": but(value=lambda _, t, i, x: x[:, 0] + x.mean())}, "row on its own"),
+        ({"problem__name": but(minimiser=lambda _, t: [1])}, r"Make it \[2\]"),
+        ({"problem__name": but(figures=lambda _, t, i, x: {"loss": i})}, "is taken"),
+        ({"problem__name": but(start=lambda _, i: [20, 0])}, "outside the set"),
+        ({"problem__name": but(gradient=lambda *_: 1 / 0)}, r"ZeroDivisionError.*line \d+"),
+        ({"problem__name": "ridge"}, "drifting-ridge"),
+        ({"problem__sped": 1}, "'speed'"),
+        ({"problem__speed": "x"}, "must be a valid number"),
+        ({"data__name": "digits"}, r"\[data\] has no use"),
+        ({"loss__l2": 0.1}, r"\[loss\] has no use"),
+        ({"metrics__static_regret": True}, "only for linear"),
+        ({"metrics__follow": [5]}, "no learner 5"),
+        ({"start": [1, 2, 3]}, r"shape \[3\]"),
+        ({"start": [[1], [2, 3]]}, "no array of numbers"),
+        ({"algorithms__step": "auto"}, "tune"),
+    ],
+)
+def test_mistakes_are_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        raydomd.run(changed(PULLS, **keys), quiet=True)
+
+
+@pytest.mark.parametrize("kind", [Known, *PROBLEMS.values()])
+def test_conformance(kind):
+    assert raydomd.checks.check(kind) is None
+
+
+def test_the_built_in_problems_against_cvxpy():
+    for name in PROBLEMS:
+        experiment = changed(PULLS, problem={"name": name}, algorithms__step=0.1)
+        problem, x, everyone = (
+            workload_of(experiment).problem.problem,
+            cp.Variable(10),
+            np.arange(5),
+        )
+        if name == "portfolio":
+            loss, limits = (
+                -cp.mean(cp.log(problem.returns(10, everyone) @ x)),
+                [x >= 0, sum(x) == 1],
+            )
+        else:
+            a, y = problem.examples(10, everyone)
+            loss, limits = cp.sum_squares(a @ x - y) / 10 + 0.005 * cp.sum_squares(x), []
+        found = column(trial_of(experiment).metrics, "optimal_loss")[-1]
+        assert found == pytest.approx(cp.Problem(cp.Minimize(loss), limits).solve(), abs=1e-7)
+
+
+@pytest.mark.parametrize("mirror", ["euclidean", "entropy"])
+def test_first_decisions_from_an_array_a_file_or_the_problem(mirror, tmp_path):
+    first = np.column_stack([np.arange(5.0), -np.ones(5)])
+    np.save(tmp_path / "first.npy", first)
+    own = but(start=lambda _, learners: first[learners])
+    for keys in ({"start": first}, {"start_path": tmp_path / "first.npy"}, {"problem__name": own}):
+        experiment = changed(PULLS, geometry__mirror=mirror, **keys)
+        metrics = trial_of(experiment, blocks=3).metrics
+        assert column(metrics, "local_loss")[0] == pytest.approx(0.5 * 1.1**2)
+
+
+@pytest.mark.parametrize("evaluation", ["exact", "sampled"])
+def test_each_learners_regret_trajectory_and_figures(evaluation):
+    keys = {"evaluation": evaluation, "follow": [4, 1], "sample": 2}
+    experiment = changed(
+        PULLS, problem={"name": Known, "speed": 0.0}, algorithms__name="alone", metrics=keys
+    )
+    metrics = trial_of(experiment, blocks=2, pause=3).metrics
+    # From round 2 on each sits at its own number, while the minimiser is 2.
+    np.testing.assert_allclose(metrics["regret_of_1"], 2 + 0.5 * np.arange(10))
+    assert metrics["weights_of_4"].to_pylist() == [[0, 0]] + [[4, 0]] * 9
+    assert not column(metrics, "own")[1:].any() and column(metrics, "own")[0] < 0
+    worst = 2.0 * np.arange(1, 11) if evaluation == "exact" else np.nan
+    np.testing.assert_allclose(column(metrics, "worst_regret"), worst)
+
+
+def test_a_study_on_ray_is_tuned_extended_and_repeated_from_its_report(ray, tmp_path):
+    problem, network = {"name": Known, "speed": 0.1}, PULLS["network"] | {"drop": 0.1}
+    experiment = changed(PULLS, problem=problem, network=network, metrics__follow=[0])
+    experiment = changed(experiment, algorithms=[{"name": "event-triggered", "step": "tune"}])
+    raydomd.run(experiment | {"sweep": {"speed": [0.0, 0.2]}}, tmp_path / "study", quiet=True)
+    study = raydomd.resume(tmp_path / "study", rounds=12, quiet=True)
+    run = study.runs["0001"]
+    assert study.metrics["own"].null_count == 0 and len(study.metrics) == 24
+    assert "weights_of_0" in pq.read_table(run.path / "metrics").column_names
+    again = tomllib.loads(as_toml(run.record["experiment"]))
+    step = run.record["plan"]["steps"]["event-triggered"]
+    spread = raydomd.run(changed(again, algorithms__step=step, runtime__actors=3), quiet=True)
+    np.testing.assert_allclose(run.metrics["regret"], spread.metrics["regret"], 1e-9)
+    with pytest.raises(InputError, match="no rows to predict"):
+        run.predict([[1, 2]])
