@@ -3,7 +3,8 @@
 python benchmarks/neural.py
 
 Ours is timed through Ray, with its local loss, accuracy and consensus error. The scripts compute
-no metrics. All have the same first weights, batches and graph, and float32.
+no metrics. All have the same first weights, batches and graph, and float32. In float32 rounding
+flips a ReLU now and then, so the decisions are first compared in a short float64 run.
 """
 
 import copy
@@ -66,22 +67,28 @@ def vectorised(module, weights, batches):
     return np.hstack([each.flatten(1) for each in x.values()]), seconds / len(batches)
 
 
+def setting(experiment):
+    """The run's own module, W and batches."""
+    workload, rounds = workload_of(experiment), range(1, experiment["rounds"] + 1)
+    examples = [workload.problem.stream.examples(t, range(LEARNERS)) for t in rounds]
+    batches = [(torch.tensor(rows), torch.tensor(labels).long()) for rows, labels in examples]
+    weights = workload.schedule.at(1).weights.astype(experiment["dtype"])
+    return workload.problem.module.module, weights, batches
+
+
 if __name__ == "__main__":
     print_machine()
-    ours, workload = timed_run(EXPERIMENT), workload_of(EXPERIMENT)
-    problem, weights = workload.problem, workload.schedule.at(1).weights.astype("float32")
-    examples = [problem.stream.examples(t, range(LEARNERS)) for t in range(1, ROUNDS + 1)]
-    batches = [(torch.tensor(rows), torch.tensor(labels).long()) for rows, labels in examples]
-    module, first = problem.module.module, problem.module.first
-    vectorised(module, weights, batches[:2])  # its first call loads much
-    by_vmap, (bare, mixing) = vectorised(module, weights, batches)
-    by_loop, loop = looped(module, weights, batches)
-    for theirs in (by_vmap, by_loop):
-        require_same(ours.decisions[..., 0], theirs, 1e-2, first)
+    short = EXPERIMENT | {"rounds": 4, "dtype": "float64", "runtime": {"actors": 0}}
+    given, decisions = setting(short), timed_run(short).decisions[..., 0]
+    first = parameters_to_vector(given[0].parameters()).detach().numpy()
+    for script in (vectorised, looped):
+        require_same(decisions, script(*given)[0], 1e-9, first)
+    ours, given = timed_run(EXPERIMENT).round_seconds, setting(EXPERIMENT)
+    (bare, mixing), loop = vectorised(*given)[1], looped(*given)[1]
     print(
-        f"A round takes {1e3 * ours.round_seconds:.1f} ms.",
-        f"A loop over modules: {1e3 * loop:.0f} ms, so {loop / ours.round_seconds:.1f}× (target 10).",
+        f"A round takes {1e3 * ours:.1f} ms.",
+        f"A loop over modules: {1e3 * loop:.0f} ms, so {loop / ours:.1f}× (target 10).",
         f"Bare vmap {1e3 * bare:.1f} ms and mixing {1e3 * mixing:.1f} ms: ours takes "
-        f"{ours.round_seconds / (bare + mixing):.2f}× their sum (target 2 at most).",
+        f"{ours / (bare + mixing):.2f}× their sum (target 2 at most).",
         sep="\n",
     )

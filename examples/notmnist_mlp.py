@@ -57,5 +57,6 @@ study = raydomd.run(experiment, given.out / "study")
 study.plot("test_accuracy_by_bytes").figure.savefig(given.out / "accuracy_by_bytes.png")
 for row in study.at_budget(bytes=min(study.summary["bytes"].to_pylist())).to_pylist():
     print(
-        f"For the same bytes, {row['name']} plays {row['rounds']} rounds: {row['test_accuracy'] or 0:.1%}"
+        f"For the same bytes, {row['name']} plays {row['rounds']} rounds:",
+        f"{row['test_accuracy'] or 0:.1%}",
     )

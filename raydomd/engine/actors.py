@@ -61,7 +61,7 @@ class LearnerActor(Actor):
     _playing: Communication[Readings]
 
     def start(self, simulation: Simulation, index: int, problem: LossSequence) -> None:
-        if not self.transport.shares_process:
+        if not self.transport.shares_process and len(simulation.bounds) > 2:
             _wait_for_turns()
         problem = problem.with_stream(problem.stored.loaded()) if problem.stored else problem
         self.problem, self.block = problem, Block(simulation, index, problem)

@@ -50,8 +50,8 @@ def require_mixable(schedule: Schedule, faults: Faults) -> None:
     if faults and any(topology.sigma2 is None for topology in schedule.pool):
         raise PairingError(
             "Mixing on an imperfect network needs doubly stochastic weights: where only the "
-            "columns sum to 1, a lost message loses mass that nothing restores. Set network.weights = "
-            '"sinkhorn", or use robust-push-sum.'
+            "columns sum to 1, a lost message loses mass that nothing restores. Set "
+            'network.weights = "sinkhorn", or use robust-push-sum.'
         )
 
 

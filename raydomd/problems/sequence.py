@@ -111,7 +111,7 @@ class LossSequence(ABC):
     @cached_property
     def elements_per_learner(self) -> int:
         """How many numbers one gradient touches."""
-        return self.features * self.outputs + self.batch * (self.features + self.outputs)
+        return self.features * self.outputs + self.batch * (self.row_width + self.row_scores)
 
     @property
     def stored(self) -> Stored | None:

@@ -30,10 +30,12 @@ class FlatModule:
         self.outputs, self.dtype = shape[2], dtype
         named = dict(self.module.named_parameters())
         self._shapes = {name: each.shape for name, each in named.items()}
-        self._is_learned = [each.requires_grad for each in named.values()]
+        self._learned = [name for name, each in named.items() if each.requires_grad]
         self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
         self.frozen = np.flatnonzero(
-            ~np.repeat(self._is_learned, [each.numel() for each in named.values()])
+            ~np.repeat(
+                [name in self._learned for name in named], [each.numel() for each in named.values()]
+            )
         )
         self.dropouts, self.products = self._tried(*shape)
 
@@ -60,14 +62,14 @@ class FlatModule:
         """`slopes` gives the loss's derivatives at the scores. `draws` follow `dropouts`."""
         with self._calling(training=True), torch.enable_grad():
             parameters = self._parameters(weights)
-            for each, is_learned in zip(parameters.values(), self._is_learned, strict=True):
-                each.requires_grad_(is_learned)
+            learned = [parameters[name].requires_grad_() for name in self._learned]
             scores = vmap(self._one)(parameters, _tensor(rows), [*map(_tensor, draws)])
-            scores.backward(_tensor(slopes(scores.detach().numpy())))
-            for each, target in zip(
-                parameters.values(), self._parameters(out).values(), strict=True
-            ):
-                target.zero_() if each.grad is None else target.copy_(each.grad)
+            pull = _tensor(slopes(scores.detach().numpy()))
+            found = torch.autograd.grad(scores, learned, pull, materialize_grads=True)
+            out[:, self.frozen] = 0
+            targets = self._parameters(out)
+            for name, each in zip(self._learned, found, strict=True):
+                targets[name].copy_(each)
 
     def _one(self, parameters: dict[str, Any], rows: Any, draws: list[Any]) -> Any:
         with GivenDropout(draws) if draws else nullcontext():
@@ -85,12 +87,12 @@ class FlatModule:
     def _calling(self, training: bool) -> Iterator[None]:
         with _lock:
             before = torch.get_num_threads()
-            torch.set_num_threads(thread_count())
+            _use_threads(thread_count())
             self.module.train(training)
             try:
                 yield
             finally:
-                torch.set_num_threads(before)
+                _use_threads(before)
 
     def _tried(
         self, batch: int, features: int, outputs: int
@@ -115,9 +117,15 @@ class FlatModule:
             raise InputError(
                 f"For rows of {[batch, features]} the model gives "
                 f"{found or type(scores).__name__}, and the loss needs a tensor of "
-                f"{[batch, outputs]}. Give its last layer {outputs} outputs, or set another loss.name."
+                f"{[batch, outputs]}. Give its last layer {outputs} outputs, or set another "
+                "loss.name."
             )
         return dropout.shapes, counter.get_total_flops() / 2
+
+
+def _use_threads(count: int) -> None:
+    if torch.get_num_threads() != count:
+        torch.set_num_threads(count)
 
 
 def _checked(module: Any) -> Any:
