@@ -4,6 +4,7 @@ python benchmarks/memory.py [sites] [file] [state]
 
 Each figure is a process's peak resident set, shared pages included. `state` starts three Ray nodes
 with Ray's defaults, so run it in a network namespace of its own, as tests/isolated/enter.sh gives.
+There the driver comes to map its node's object store, which is fixed at 0.54 GB.
 """
 
 import os
@@ -84,7 +85,7 @@ def state():
     for _ in range(3):
         cluster.add_node(num_cpus=1, object_store_memory=1 << 29, include_dashboard=False)
     os.environ["RAY_ADDRESS"] = cluster.address
-    for classes in (100, 1000):
+    for classes in (100, 1000, 2000):
         with tempfile.TemporaryDirectory() as folder:
             rows = np.random.default_rng(0).random((3000, 100))
             np.savez(f"{folder}/rows.npz", X=rows, y=np.arange(3000) % classes)

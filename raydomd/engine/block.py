@@ -87,7 +87,7 @@ class Block:
         is_watched[:, self._followed] = True
         for some in cut(len(orders), self._rounds_at_once):
             problem = self.problem
-            if self._rounds_at_once > 1:
+            if self._rounds_at_once > 1 or not problem.in_chunks:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
             for cohort in self._cohorts:
                 totals[some, cohort.members], played = yield from self._play_together(
