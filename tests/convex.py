@@ -16,4 +16,4 @@ def constraints(name, w):
 
 
 def solve(objective, subject_to):
-    return cp.LossSequence(cp.Minimize(objective), subject_to).solve("CLARABEL")
+    return cp.Problem(cp.Minimize(objective), subject_to).solve("CLARABEL")

@@ -3,6 +3,7 @@
 python examples/theory/isotropic_rates.py [SEEDS]
 
 E‖x‖² falls by 1 − r a round. Runs are heavy-tailed, so they are short, and there are many.
+On the ring the rate is still settling then, so what these rounds should give is worked out too.
 """
 
 import sys
@@ -11,7 +12,6 @@ import numpy as np
 
 import raydomd
 
-# It takes a few rounds for the learners' disagreement to settle.
 SETTLED, ROUNDS = 10, 30
 PUBLISHED = {"alone": 0.01500, "ring": 0.05747, "complete": 0.05772}
 
@@ -51,7 +51,22 @@ def rate(name, seeds):
     return 1 - ratio, np.std(after - ratio * before) / before.mean() / seeds**0.5
 
 
+def expected(name, first):
+    """Over as many rounds from `first` on, by the recursion for E⟨xᵢ, xⱼ⟩."""
+    own = np.eye(32)
+    ring = (own + np.roll(own, 1, 0) + np.roll(own, -1, 0)) / 3
+    weights = {"alone": own, "ring": ring, "complete": np.full((32, 32), 1 / 32)}[name]
+    products, squares = np.ones((32, 32)), []
+    for _ in range(first + ROUNDS - SETTLED):
+        squares.append(products.trace())
+        products = weights @ (0.97**2 * products + 0.03**2 * 49 * own * products) @ weights
+    return 1 - sum(squares[first + 1 :]) / sum(squares[first:-1])
+
+
 if __name__ == "__main__":
     for name, published in PUBLISHED.items():
         found, error = rate(name, int(sys.argv[1]) if sys.argv[1:] else 200)
-        print(f"{name}: r = {found:.5f} ± {error:.5f}, against {published:.5f}")
+        print(
+            f"{name}: r = {found:.5f} ± {error:.5f}. Expected {expected(name, SETTLED):.5f} in "
+            f"these rounds and {expected(name, 2000):.5f} in the limit; published {published:.5f}."
+        )

@@ -32,11 +32,13 @@ class BanditLocal(Local):
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         weights, delta = self.geometry.weights(x), self.bandit.exploration
         u = self.normal(*weights.shape[1:], name="bandit").astype(x.dtype)
+        frozen = self.problem.frozen
+        u[:, frozen] = 0
         u /= np.linalg.norm(u, axis=(1, 2), keepdims=True)
         values = self._loss(weights + delta * u, with_l1)
         if self.bandit.points == 2:
             values = (values - self._loss(weights - delta * u, with_l1)) / 2
-        return np.asarray(u[0].size / delta * values[:, None, None] * u)
+        return np.asarray((u[0].size - len(frozen)) / delta * values[:, None, None] * u)
 
     def loss_prox(self, y: Array, strength: float | Array) -> Array:
         raise InputError(

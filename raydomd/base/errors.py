@@ -16,6 +16,10 @@ class InputError(_Told, ValueError):
     """The experiment or one of its inputs is wrong. The command exits with 2."""
 
 
+class PairingError(InputError):
+    """The algorithm and the setting are each fine, but do not go together."""
+
+
 class RunError(_Told, RuntimeError):
     """The run could not go on. The command exits with 1."""
 

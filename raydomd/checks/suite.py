@@ -8,13 +8,14 @@ import numpy as np
 
 from raydomd.algorithms.algorithm import Algorithm
 from raydomd.base.arrays import Array
+from raydomd.base.errors import PairingError
 from raydomd.checks.trial import Trial, trial
 from raydomd.data.streams import Stream
-from raydomd.experiment.pairings import PairingError
 from raydomd.experiment.parsing import read_source, validate
 from raydomd.experiment.workload import Workload, build_workload
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import GraphSchedule
+from raydomd.planning.dry_run import dry_run
 from raydomd.problems.losses import Loss
 from raydomd.problems.problem import Problem
 
@@ -92,6 +93,7 @@ def _workloads(kind: Any, overrides: Mapping[str, Any]) -> Iterator[Workload]:
         )
         try:
             workload = build_workload(experiment, None if has_data else (rows, labels))
+            dry_run(workload, workload.algorithms[0])
         except PairingError:
             if not index:
                 raise

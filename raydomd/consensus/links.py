@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import PairingError
 from raydomd.consensus.routed import Routes
 from raydomd.network.topology import Topology
 
@@ -49,7 +49,7 @@ class Links:
         n, is_link = self.topology.learners, to != source
         keys = np.sort((to * n + source)[is_link])
         if not np.array_equal(keys, np.sort((source * n + to)[is_link])):
-            raise InputError(
+            raise PairingError(
                 "net.exchange(per_link=True) needs links that go both ways, since a learner's "
                 "places are those of the neighbours that it hears. Use an undirected graph."
             )

@@ -55,7 +55,7 @@ def as_table(labels: list[str], columns: dict[str, Array], kept: Array) -> pa.Ta
     table = pa.Table.from_arrays(arrays, schema=SCHEMA)
     for name in [name for name in columns if name not in _NAMES]:
         own = columns[name][kept].astype(float)
-        column = pa.array(own.ravel())
+        column = pa.array(own.ravel(), from_pandas=own.ndim == 1)  # there NaN is null
         if own.ndim > 1:
             column = pa.ListArray.from_arrays(np.arange(len(own) + 1) * own.shape[1], column)
         table = table.append_column(name, column)

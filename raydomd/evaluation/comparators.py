@@ -11,6 +11,7 @@ from raydomd.solver.minimise import Minima, at_given, minimise
 
 WINDOW_ELEMENTS = 1 << 18
 LONGEST_WINDOW = 1024
+POOR_GAP = 1e-6  # of a minimiser that a problem gives, which the solver then improves on
 
 # Each round's own minimiser by a range of rounds, and the best fixed decision by its last round.
 Solved: TypeAlias = dict[range | int, Minima]
@@ -80,7 +81,9 @@ class Comparators:
         if given is not None and (
             not problem.convex or (problem.judges_all and self.feasible.holds(given))
         ):
-            return at_given(objective, self.feasible, given, problem.convex)
+            found = at_given(objective, self.feasible, given, problem.convex)
+            if not (found.gaps > POOR_GAP * (1 + np.abs(found.values))).any():
+                return found
         starts = np.repeat(start[None], len(rounds), axis=0) if given is None else given
         return minimise(objective, self.feasible, starts, problem.l1)
 

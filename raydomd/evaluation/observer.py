@@ -142,7 +142,7 @@ class Observer:
                     [scope.scored(settings.seed, t, problem.learners) for t in rounds]
                 )
                 watched = [each[np.arange(len(rounds))[:, None], scored] for each in watched]
-        for weights in watched if problem.has_figures and scope.decisions else ():
+        for weights in watched if problem.figure_names and scope.decisions else ():
             each = [
                 problem.figures(t, self._scored(t), own)
                 for t, own in zip(rounds, weights, strict=True)

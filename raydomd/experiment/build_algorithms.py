@@ -9,11 +9,10 @@ from pydantic import ValidationError
 from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
 from raydomd.algorithms.bandit import Bandit
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, PairingError
 from raydomd.experiment.build_own_problem import problem_class
 from raydomd.experiment.classes import find_class, with_options
 from raydomd.experiment.own_code import blamed
-from raydomd.experiment.pairings import PairingError
 from raydomd.experiment.parsing import explain
 from raydomd.experiment.settings import (
     AlgorithmSettings,
@@ -35,9 +34,10 @@ LEAST_SHARE = 1e-8
 
 
 def build_geometry(experiment: Experiment) -> Geometry:
-    if experiment.problem and "geometry" not in experiment.model_fields_set:
+    if experiment.problem:
+        own = experiment.geometry.model_dump(exclude_unset=True)
         with blamed("The problem's geometry"):
-            experiment.geometry = GeometrySettings(**problem_class(experiment).geometry)
+            experiment.geometry = GeometrySettings(**{**problem_class(experiment).geometry, **own})
     settings = experiment.geometry
     kind = find_class(settings.mirror, MIRRORS, Geometry, "geometry.mirror", experiment)
     if kind is Entropy and settings.set != "simplex":

@@ -108,4 +108,4 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
             raise InputError(
                 f"{name}.figures() gives {figure!r}, which is taken or is no text. Rename it."
             )
-        losses.has_figures = True
+        losses.figure_names += (figure,)

@@ -6,6 +6,7 @@ import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from raydomd.base.errors import InputError, suggestion
@@ -56,6 +57,7 @@ def with_options(
                 f"Put @dataclass(frozen=True, kw_only=True) above 'class "
                 f"{owner.__name__}'."
             )
+    arrays: dict[str, Any] = {}
     for name, value in options.items():
         if name not in known and name in vars(kind) and not callable(vars(kind)[name]):
             raise InputError(
@@ -63,20 +65,34 @@ def with_options(
                 f"'{name}: {type(vars(kind)[name]).__name__} = ...' in a class that has "
                 "@dataclass(frozen=True, kw_only=True) above it."
             )
+        if name not in known and name in inspect.signature(kind).parameters:
+            raise InputError(
+                f"'{name}' is not an option of {kind.__name__}, because only dataclass fields are. "
+                "Put @dataclass above the class, with a field in place of its __init__."
+            )
         if name not in known:
             raise InputError(f"Unknown key '{table}.{name}'. {suggestion(name, [*known, *common])}")
         try:
-            _checker(kind, name).validate_python({name: value}, strict=True)
+            if typing.get_type_hints(kind)[name] is np.ndarray:
+                arrays[name] = np.array(value)  # the experiment holds it as lists
+            else:
+                _checker(kind, name).validate_python({name: value}, strict=True)
         except ValidationError as error:
             raise InputError(explain(error, f"{table}.")) from None
     for name, field in known.items():
         if field.default is field.default_factory is dataclasses.MISSING and name not in options:
             raise InputError(f"{table}.{name} is needed.")
-    instance = kind.__new__(kind) if facts else kind(**options)
+    instance = kind.__new__(kind) if facts else kind(**options | arrays)
     if facts:
         vars(instance).update(facts)
-        kind.__init__(instance, **options)
-    options.update({name: getattr(instance, name) for name in known})
+        kind.__init__(instance, **options | arrays)
+    filled = {name: getattr(instance, name) for name in known}
+    options.update(
+        {
+            name: each.tolist() if isinstance(each, np.ndarray) else each
+            for name, each in filled.items()
+        }
+    )
     return instance
 
 

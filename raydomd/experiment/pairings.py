@@ -3,7 +3,7 @@
 import math
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Need
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, PairingError
 from raydomd.consensus.byzantine import Byzantine
 from raydomd.consensus.compression import Compression
 from raydomd.consensus.faults import Faults, Outage
@@ -12,10 +12,6 @@ from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.schedules import Schedule
 from raydomd.network.settings import NetworkSettings
-
-
-class PairingError(InputError):
-    """The algorithm and the setting are each fine, but do not go together."""
 
 
 def build_faults(settings: NetworkSettings) -> Faults:
@@ -52,6 +48,14 @@ def require_mixable(schedule: Schedule, faults: Faults) -> None:
             "Mixing on an imperfect network needs doubly stochastic weights: where only the "
             "columns sum to 1, a lost message loses mass that nothing restores. Set "
             'network.weights = "sinkhorn", or use robust-push-sum.'
+        )
+
+
+def require_deliverable(schedule: Schedule, faults: Faults) -> None:
+    if faults.delay and not schedule.is_fixed:
+        raise PairingError(
+            "With network.delay, an algorithm that exchanges messages needs one fixed graph: a "
+            "late message's link might be gone. Set network.pool = 1."
         )
 
 

@@ -33,7 +33,8 @@ class GeometrySettings(Section):
 
     @model_validator(mode="after")
     def _usual_set(self) -> Self:
-        self.set = self.set or ("l1-ball" if self.mirror == "entropy" else "ball")
+        # Not by assignment, which would count it among the keys that the user set.
+        vars(self)["set"] = self.set or ("l1-ball" if self.mirror == "entropy" else "ball")
         return self
 
 

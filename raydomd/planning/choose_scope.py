@@ -29,7 +29,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     if settings.evaluation == "local":
         tested = (
             min(n, settings.sample or 4)
-            if costs.workload.learning.held_out or problem.has_figures
+            if costs.workload.learning.held_out or problem.figure_names
             else 0
         )
         why = "only each learner's own loss is computed, so there is no regret"

@@ -17,7 +17,7 @@ from raydomd.consensus.exchange import Layout
 from raydomd.consensus.links import Links
 from raydomd.consensus.routed import Routes
 from raydomd.experiment.own_code import blamed
-from raydomd.experiment.pairings import require_mixable
+from raydomd.experiment.pairings import require_deliverable, require_mixable
 from raydomd.experiment.workload import Workload
 
 
@@ -131,6 +131,7 @@ def _count(
             if len(values) != 1 or values.dtype not in (np.float32, np.float64):
                 raise TypeError("the network carries arrays of floats with one row a learner")
             if isinstance(request, Exchange):
+                require_deliverable(workload.schedule, workload.faults)
                 request = script.send(_exchanged(request, net, use, counts))
                 continue
             if isinstance(request, Average):

@@ -35,7 +35,12 @@ class OwnLosses(LossSequence):
 
     def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
         found = self.problem.figures(t, learners, _rows(weights))
-        return {name: float(np.mean(values)) for name, values in found.items()}
+        if new := found.keys() - {*self.figure_names}:
+            raise ValueError(
+                f"figures() gives '{min(new)}' in round {t} but not in round 1. Give it from the "
+                "start, as NaN until it is known"
+            )
+        return {name: float(np.mean(found.get(name, np.nan))) for name in self.figure_names}
 
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
         own, pairs = np.array(learners), zip(rounds, weights, strict=True)

@@ -102,10 +102,11 @@ class LossSequence(ABC):
     # Whether it is best asked about a few learners at a time, from several threads.
     in_chunks = True
     has_minimisers = False
-    has_figures = False
+    figure_names: tuple[str, ...] = ()
     row_width = row_scores = 0  # the features and the scores of an example
     # Of one learner's loss at one decision: multiply-adds in matrix products, and other operations.
     score_products = score_elements = 0.0
+    frozen: Array = np.empty(0, int)  # the weights that are not learned
     _judged: Array | None = None
 
     @cached_property

@@ -88,7 +88,7 @@ def _solver_doubts(series: list[Series]) -> list[str]:
             return [
                 f"The solver did not reach every round's minimiser, so regret may be up to "
                 f"{doubt:.3g} higher than shown, for all algorithms alike. Scaled features or "
-                "some loss.l2 make the minimiser easier to find."
+                "an ℓ2 penalty make the minimiser easier to find."
             ]
     return []
 

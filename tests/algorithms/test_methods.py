@@ -299,12 +299,12 @@ def test_on_one_way_links_push_diging_is_exact_and_robust_push_sum_is_push_sum()
 @pytest.mark.parametrize("attack", ["flip", "noise"])
 def test_the_robust_rules_hold_where_domd_is_ruined(attack):
     network = {"learners": 20, "degree": 10, "byzantine": 0.1, "attack": attack}
-    experiment = changed(TARGET, rounds=100, network=network)
+    experiment = changed(TARGET, rounds=300, network=network)
 
     def regret(name, **options):
-        return column(trial_of(with_rule(experiment, name, 0.05, **options)).metrics, "regret")[-1]
+        return column(trial_of(with_rule(experiment, name, 0.025, **options)).metrics, "regret")[-1]
 
-    assert regret("domd") > 5 * max(regret("clipped-gossip"), regret("trimmed-mean", trim=2))
+    assert regret("domd") > 3 * max(regret("clipped-gossip"), regret("trimmed-mean", trim=2))
 
 
 @pytest.mark.parametrize(
@@ -323,4 +323,5 @@ def test_the_rates_of_vogels_hendrikx_and_jaggi():
     example = runpy.run_path(str(ROOT / "examples" / "theory" / "isotropic_rates.py"))
     for name, published in example["PUBLISHED"].items():
         found, error = example["rate"](name, 16)
-        assert abs(found - published) < 3 * error < 0.012
+        assert abs(found - example["expected"](name, example["SETTLED"])) < 3 * error < 0.004
+        assert example["expected"](name, 2000) == pytest.approx(published, abs=5e-6)

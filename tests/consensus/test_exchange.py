@@ -108,9 +108,11 @@ def test_every_message_arrives_or_is_counted_as_lost(faults):
         assert state["count"].sum() == sent - lost
 
 
-def test_one_way_links_have_no_place_for_values_of_their_own():
+def test_messages_that_could_go_astray_are_refused():
     with pytest.raises(raydomd.InputError, match="go both ways"):
         trial_of(postcards({"learners": 7, "graph": "one-way"}))
+    with pytest.raises(raydomd.InputError, match="link might be gone"):
+        trial_of(postcards({"learners": 12, "degree": 3, "delay": 1}))
 
 
 def test_the_plan_counts_state_on_links(tmp_path):

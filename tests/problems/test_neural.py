@@ -173,3 +173,22 @@ raydomd.run({MLP}, quiet=True)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "pip install '.[torch]'" in done.stderr.splitlines()[-1]
+
+
+def test_a_module_may_edit_its_rows_and_a_bandit_leaves_frozen_weights_alone():
+    class Shifted(nn.Linear):
+        def __init__(self, in_place=False):
+            super().__init__(64, 10)
+            self.in_place = in_place
+
+        def forward(self, rows):
+            return super().forward(rows.sub_(0.5) if self.in_place else rows - 0.5)
+
+    edited, kept = (
+        trial_of(changed(MLP, model={"name": Shifted, "in_place": each})).metrics
+        for each in (True, False)
+    )
+    assert_close_metrics(edited, kept)
+    bandit = changed(MLP, model={"name": partly_frozen}, algorithms__feedback="two-point")
+    moved = abs(last_decisions(bandit) - workload_of(bandit).problem.module.first)
+    assert moved[:, :780].max() < 1e-12 < moved[:, 780:].min()

@@ -190,3 +190,35 @@ def test_a_study_on_ray_is_tuned_extended_and_repeated_from_its_report(ray, tmp_
     np.testing.assert_allclose(run.metrics["regret"], spread.metrics["regret"], 1e-9)
     with pytest.raises(InputError, match="no rows to predict"):
         run.predict([[1, 2]])
+
+
+@dataclass
+class Placed(raydomd.Problem):
+    points: np.ndarray
+    dimension, geometry = 2, {"set": "box", "radius": 5.0}
+
+    def value(self, t, learners, x):
+        return 0.5 * np.square(x - self.points[learners]).sum(axis=1)
+
+    def gradient(self, t, learners, x):
+        return x - self.points[learners]
+
+    def minimiser(self, t):
+        return [0.0, 0.1]  # which is wrong
+
+    def figures(self, t, learners, x):
+        return {"early": x[:, 0]} if t < 3 else {}
+
+
+def test_an_array_as_a_key_a_wrong_minimiser_and_defaults_for_the_geometry():
+    problem = {"name": Placed, "points": np.tile([3.0, 4.0], (5, 1))}
+    run = raydomd.run(PULLS | {"problem": problem, "geometry": {"radius": 4.5}}, quiet=True)
+    assert run.record["experiment"]["geometry"] == {
+        "mirror": "euclidean",
+        "set": "box",
+        "radius": 4.5,
+    }
+    np.testing.assert_allclose(
+        raydomd.resume(run.path, rounds=11, quiet=True).metrics["regret"], 12.5
+    )
+    assert run.metrics["early"].null_count == 9

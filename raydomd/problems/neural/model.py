@@ -25,6 +25,7 @@ class NeuralModel(ExampleModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.features, self.score_products = len(self.module.first), self.module.products
+        self.frozen = self.module.frozen
 
     def start(self, learners: range) -> Array:
         return self.module.first[None, :, None]
@@ -54,7 +55,7 @@ class NeuralModel(ExampleModel):
             )
         if self.l2:
             out += self.l2 * weights
-            out[..., self.module.frozen, :] = 0
+            out[..., self.frozen, :] = 0
 
     def on_rows(self, rows: Array, labels: Array, weight: float, l2: float) -> Scorable:
         return _Rows(self.module, self.predictor, rows, labels, weight, l2)

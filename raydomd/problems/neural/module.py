@@ -73,6 +73,7 @@ class FlatModule:
 
     def _one(self, parameters: dict[str, Any], rows: Any, draws: list[Any]) -> Any:
         with GivenDropout(draws) if draws else nullcontext():
+            rows = rows.clone() if self._edits_rows else rows  # they may be the data itself
             return functional_call(self.module, parameters, rows).reshape(len(rows), self.outputs)
 
     def _parameters(self, weights: Array) -> dict[str, Any]:
@@ -107,10 +108,12 @@ class FlatModule:
         ):
             before, scores = torch.get_rng_state(), self.module(rows)
             draws_itself = not torch.equal(before, torch.get_rng_state())
+        self._edits_rows = rows._version > 0
         if draws_itself:
             raise InputError(
                 "The model draws random numbers other than through dropout layers, and they "
-                "would depend on where a learner is placed. Use nn.Dropout or nn.Dropout2d."
+                "would depend on where a learner is placed. Use nn.Dropout or nn.Dropout2d, and "
+                "give attention layers dropout=0."
             )
         found = list(getattr(scores, "shape", ()))
         if found != [batch, outputs] and (found, outputs) != ([batch], 1):
