@@ -27,7 +27,7 @@ class Admm(Algorithm):
     _stacks = False
 
     def needs(self) -> set[Need]:
-        return {"euclidean", "fixed-graph"}
+        return {"euclidean", "fixed-graph", "two-way"}
 
     def step_damping(self) -> int:
         return 0
@@ -39,7 +39,7 @@ class Admm(Algorithm):
         z, is_link = state["z"], (net.neighbours >= 0)[..., None, None]
         degrees = is_link.sum(axis=1).astype(z.dtype)
         centre = np.where(degrees > 0, (z * is_link).sum(axis=1) / degrees.clip(1), state["x"])
-        x = local.loss_prox(centre, degrees.clip(1) / local.step)
+        x = local.loss_prox(centre, degrees.clip(1) / local.step, state["x"])
         heard, arrived = yield net.exchange(2 * x[:, None] - z, per_link=True, name="z")
         return {
             "x": x,

@@ -20,7 +20,13 @@ if TYPE_CHECKING:
 State: TypeAlias = dict[str, Array]
 Round: TypeAlias = Generator[Request, Any, State]
 Need: TypeAlias = Literal[
-    "doubly-stochastic", "symmetric", "fixed-graph", "reliable-links", "exact-messages", "euclidean"
+    "doubly-stochastic",
+    "symmetric",
+    "fixed-graph",
+    "reliable-links",
+    "exact-messages",
+    "euclidean",
+    "two-way",
 ]
 StepSchedule: TypeAlias = Literal["constant", "inverse-sqrt", "inverse"]
 

@@ -40,7 +40,7 @@ class BanditLocal(Local):
             values = (values - self._loss(weights - delta * u, with_l1)) / 2
         return np.asarray((u[0].size - len(frozen)) / delta * values[:, None, None] * u)
 
-    def loss_prox(self, y: Array, strength: float | Array) -> Array:
+    def loss_prox(self, y: Array, strength: float | Array, guess: Array | None = None) -> Array:
         raise InputError(
             "A proximal map needs the whole loss, and bandit feedback gives only values of it. "
             "Leave out this algorithm's feedback."

@@ -100,10 +100,10 @@ class Local:
         """argmin over the set of l1·‖x‖₁ + ‖x − y‖² / 2η. For the Euclidean map only."""
         return self.geometry.feasible.prox(y.copy(), self.step * self.problem.l1)
 
-    def loss_prox(self, y: Array, strength: float | Array) -> Array:
+    def loss_prox(self, y: Array, strength: float | Array, guess: Array | None = None) -> Array:
         """argmin over the set of fᵢ,ₜ(x) + strength/2 · ‖x − y‖². For the Euclidean map only.
 
-        `strength` is a number, or one for each learner.
+        `strength` is a number, or one for each learner. A good `guess` saves steps.
         """
         if self.problem.kinked:
             raise InputError(
@@ -115,6 +115,7 @@ class Local:
             lambda x, length: self.geometry.feasible.prox(x, length * self.problem.l1),
             y,
             np.reshape(strength, (-1, 1, 1)).astype(y.dtype),
+            y if guess is None else guess,
         )
 
     def linear_minimiser(self, direction: Array) -> Array:

@@ -15,6 +15,7 @@ def loss_prox(
     constrain: Callable[[Array, Array], Array],
     centre: Array,
     strength: Array,
+    guess: Array,
 ) -> Array:
     """`constrain(x, length)` is the proximal map of the set and the ℓ1 term.
 
@@ -22,7 +23,7 @@ def loss_prox(
     """
     tolerance = 100 * np.finfo(centre.dtype).eps
     bend = np.full((len(centre), 1, 1), 1e-6, centre.dtype) + 1e-3 * strength  # a guess at β
-    x = ahead = constrain(centre.copy(), 0 * bend)
+    x = ahead = constrain(guess.copy(), 0 * bend)
     streak, is_open = np.zeros_like(bend), np.ones(bend.shape, bool)
     for _ in range(MOST_ITERATIONS):
         slope, length = gradient(ahead), 1 / (bend + strength)

@@ -41,16 +41,13 @@ class Links:
         return np.searchsorted(everyone, source * n + to) - np.searchsorted(everyone, source * n)
 
     def require_two_way(self) -> None:
-        _ = self._all_keys
-
-    @cached_property
-    def _all_keys(self) -> Array:
-        to, source = (each.astype(np.int64) for each in self.topology.weights.nonzero())
-        n, is_link = self.topology.learners, to != source
-        keys = np.sort((to * n + source)[is_link])
-        if not np.array_equal(keys, np.sort((source * n + to)[is_link])):
+        if not self.topology.is_two_way:
             raise PairingError(
                 "net.exchange(per_link=True) needs links that go both ways, since a learner's "
                 "places are those of the neighbours that it hears. Use an undirected graph."
             )
-        return keys
+
+    @cached_property
+    def _all_keys(self) -> Array:
+        to, source = (each.astype(np.int64) for each in self.topology.weights.nonzero())
+        return np.sort((to * self.topology.learners + source)[to != source])

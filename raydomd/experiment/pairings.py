@@ -73,6 +73,11 @@ def check_pairings(
             not all(topology.symmetric for topology in schedule.pool),
             "symmetric weights, since it relies on real eigenvalues. Use an undirected graph",
         ),
+        "two-way": (
+            any("two-way" in each.rule.needs() for each in algorithms)
+            and not all(topology.is_two_way for topology in schedule.pool),
+            "links that go both ways. Use an undirected graph",
+        ),
         "fixed-graph": (
             not schedule.is_fixed,
             "one fixed graph, since it remembers earlier rounds' mixing. Set network.pool = 1",

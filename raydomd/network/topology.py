@@ -53,6 +53,10 @@ class Topology:
         return int(self.weights.shape[0])
 
     @cached_property
+    def is_two_way(self) -> bool:
+        return self.symmetric or not ((self.weights != 0) != (self.weights.T != 0)).nnz
+
+    @cached_property
     def most_neighbours(self) -> int:
         """That any learner hears."""
         return int((np.diff(self.weights.indptr) - (self.weights.diagonal() != 0)).max())
