@@ -41,6 +41,11 @@ class LocalSteps(Algorithm):
     def step_ceiling(self, network: "MixingFacts") -> float:
         if self.momentum == "none":
             return super().step_ceiling(network)
+        if self.momentum == "quasi-global" and network.symmetric:
+            # It feeds on the mixing's own swing. With 2 in place of 4, no step at all is stable.
+            least = network.least_eigenvalue
+            if (1 + least) * (1 + self.mu) + 4 * (1 - self.mu) * self.beta * least <= 0:
+                return 0.0
         # Momentum can resonate with complex eigenvalues, and with H stale steps.
         return (1 - self.beta) / self.local_steps if network.symmetric else 0.0
 

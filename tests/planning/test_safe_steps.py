@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from helpers import TARGET, changed, column, real_data, workload_of
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from raydomd import InputError
@@ -79,7 +79,7 @@ def cycle(learners, own_weight):
     return own_weight * np.eye(learners) + (1 - own_weight) * np.roll(np.eye(learners), 1, axis=0)
 
 
-@settings(max_examples=14)
+@settings(max_examples=14, phases=[Phase.explicit, Phase.generate])  # shrinking takes minutes
 @given(
     graph=st.sampled_from(get_args(Family)),
     learners=st.sampled_from([4, 16, 32]),
