@@ -97,23 +97,23 @@ class Observer:
             return np.asarray(sum(block.totals[name] for block in blocks))
 
         n, sigma2 = self.problem.learners, np.array([[order.sigma2] for order in orders], float)
-        timed = {"simulated_seconds": total("waited")} if self.settings.is_timed else {}
-        return (
-            timed
-            | {
-                "seed": np.array(self.settings.seed),
-                "round": np.array([[order.t] for order in orders]),
-                "sigma2": np.ma.masked_invalid(sigma2),
-                "consensus_steps": np.array([order.steps for order in orders]),
-                "local_loss": total("loss") / n,
-                "consensus_error": total("distance") / n,
-                "messages": _count(total("messages")),
-                "lost_messages": _count(total("lost")),
-                "bytes": _count(total("bytes")),
-                "seconds": np.max([block.totals["seconds"] for block in blocks], axis=0),
-            }
-            | ({"local_accuracy": total("accuracy") / n} if self.problem.classes else {})
-        )
+        columns = {
+            "seed": np.array(self.settings.seed),
+            "round": np.array([[order.t] for order in orders]),
+            "sigma2": np.ma.masked_invalid(sigma2),
+            "consensus_steps": np.array([order.steps for order in orders]),
+            "local_loss": total("loss") / n,
+            "consensus_error": total("distance") / n,
+            "messages": _count(total("messages")),
+            "lost_messages": _count(total("lost")),
+            "bytes": _count(total("bytes")),
+            "seconds": np.max([block.totals["seconds"] for block in blocks], axis=0),
+        }
+        if self.problem.classes:
+            columns["local_accuracy"] = total("accuracy") / n
+        if self.settings.is_timed:
+            columns["simulated_seconds"] = total("waited")
+        return columns
 
     def _global_columns(self, rounds: range, watched: list[Array]) -> Columns:
         """Rounds are scored together as far as the scores fit into the cache."""

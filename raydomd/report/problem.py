@@ -19,7 +19,8 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
         experiment[name] for name in ("data", "loss", "geometry", "network")
     )
     if "problem" in experiment:
-        task = f"solve {experiment['problem']['name']} in {record['weights'][0]:,} dimensions"
+        name = experiment["problem"]["name"].rpartition(":")[2]
+        task = f"solve {name} in {record['weights'][0]:,} dimensions"
     elif data.get("name") == "moving-target":
         task = (
             f"track a target that travels {data['path_length']:g} in {data['features']} dimensions"
