@@ -38,8 +38,8 @@ def test_the_global_loss_is_the_mean_of_the_local_ones(experiment):
     for index, weights in enumerate(many):
         loss, accuracy = problem.local_score(second, range(8), np.tile(weights, (1, 8, 1, 1)))
         solver_value = problem.objective(second).for_solving().value_and_gradient(weights[None])[0]
-        assert [losses[0, index], solver_value.sum()] == pytest.approx([loss[0] / 8] * 2)
-        assert accuracies is None or accuracies[0, index] == pytest.approx(accuracy[0] / 8)
+        assert [losses[0, index], solver_value.sum()] == pytest.approx([loss.mean()] * 2)
+        assert accuracies is None or accuracies[0, index] == pytest.approx(accuracy.mean())
 
 
 def test_accuracy_counts_right_predictions():

@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 from moto.server import ThreadedMotoServer
@@ -47,13 +46,22 @@ for file in Path("sites").iterdir():
     fs.copy_files(str(file.resolve()), f"results/sites/{file.name}", destination_filesystem=store)
 sites = {"data.sites": uri("sites/*.npz")}
 
-command = "-m", "raydomd", "run", "experiment.toml", "--set", f"data.sites={sites['data.sites']}"
-driver = subprocess.Popen([sys.executable, *command, "--out", uri("killed")])
-while sum(path.endswith("manifest.json") for path in stored("killed")) < 2:
-    assert driver.poll() is None
-    time.sleep(0.05)
-driver.kill()
-driver.wait()
+# The driver is killed as its second checkpoint arrives, however quick the run is.
+DOOMED = """
+import os, signal
+from raydomd.cli.main import main
+from raydomd.storage.remote import RemoteFolder
+put, names = RemoteFolder.put, []
+def fatal(self, file, name):
+    put(self, file, name)
+    names.append(name)
+    if sum(each.endswith("manifest.json") for each in names) == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+RemoteFolder.put = fatal
+main()
+"""
+command = "-c", DOOMED, "run", "experiment.toml", "--set", f"data.sites={sites['data.sites']}"
+assert subprocess.run([sys.executable, *command, "--out", uri("killed")]).returncode == -9
 shutil.rmtree("first-disk")
 os.environ["RAYDOMD_CACHE"] = "second-disk"
 found["killed"] = raydomd.load(uri("killed")).status

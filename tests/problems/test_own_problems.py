@@ -212,7 +212,10 @@ class Placed(raydomd.Problem):
 
 def test_an_array_as_a_key_a_wrong_minimiser_and_defaults_for_the_geometry():
     problem = {"name": Placed, "points": np.tile([3.0, 4.0], (5, 1))}
-    run = raydomd.run(PULLS | {"problem": problem, "geometry": {"radius": 4.5}}, quiet=True)
+    run = raydomd.run(
+        PULLS | {"problem": problem, "geometry": {"radius": 4.5}, "runtime": {"actors": 0}},
+        quiet=True,
+    )
     assert run.record["experiment"]["geometry"] == {
         "mirror": "euclidean",
         "set": "box",

@@ -127,7 +127,7 @@ def test_best_keeps_each_algorithms_best_step_over_the_seeds(tmp_path):
     assert f"for domd (step {expected['domd']})" in re.search('"finding">(.*)', page)[1]
     assert page.count('class="legend"') == 1 and 'alt="against algorithms step"' in page
     assert cli("report", tmp_path, "--best", "step").exit_code == 0
-    assert (tmp_path / "report.html").read_text("utf-8").count("<tr>") == 3
+    assert (tmp_path / "report.html").read_text("utf-8").partition("</table>")[0].count("<tr>") == 3
     lines = study.plot("step", Figure().add_subplot()).lines
     assert [list(line.get_xdata()) for line in lines] == [steps[:3]] * 2
     assert [line.get_color() for line in lines] == [

@@ -52,7 +52,7 @@ def test_a_run_in_s3_outlives_its_driver_and_its_disk(tmp_path):
     [
         ("at s3://id:a/b+c@bucket/x.", "at s3://bucket/x."),
         ("gs://bucket/x?access_token=abc&retry=1", "gs://bucket/x?retry=1"),
-        ("x://:pw@account/a and s3://id:12/3@b", "x://account/a and s3://b"),
+        ("xy://:pw@account/a and s3://id:12/3@b", "xy://account/a and s3://b"),
         (
             "eta=1&sigma=2 hdfs://host:8020/a@b&design=2",
             "eta=1&sigma=2 hdfs://host:8020/a@b&design=2",
