@@ -251,6 +251,8 @@ class WorkingCopy:
             )
         self.result = TemporaryFolder(self.path.name, within=self.path.parent)
         self.path.rename(self.result.path)
+        for spent in (self._notes, self.path.with_name(WRITER)):
+            spent.unlink(missing_ok=True)
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:
