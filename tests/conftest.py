@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+import raydomd.cli.report  # noqa: F401 (or it might be first imported with write_page patched)
 from raydomd.runtime.ray.session import ray_session
 
 settings.register_profile(

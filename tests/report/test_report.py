@@ -148,3 +148,25 @@ def test_best_keeps_each_algorithms_best_step_over_the_seeds(tmp_path):
 )
 def test_a_figure_and_its_spread_have_one_notation(value, spread, text):
     assert with_spread(value, spread) == text
+
+
+def test_the_page_of_a_timed_problem_with_followed_learners(tmp_path):
+    experiment = {
+        "rounds": 20,
+        "problem": {"name": "drifting-ridge"},
+        "network": {"learners": 10, "latency": 0.1},
+        "metrics": {"follow": [3]},
+        "runtime": {"actors": 0},
+        "algorithms": [{"name": "domd"}, {"consensus_steps": 5}],
+    }
+    run = raydomd.run(experiment, tmp_path, quiet=True)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    figures = {"worst regret", "regret by time", "regret of 3", "distance", "trajectories"}
+    assert figures <= set(re.findall('alt="([^"]*)"', page))
+    assert (
+        "solve drifting-ridge in 10 dimensions" in page and "After 2 simulated seconds each" in page
+    )
+    ends = [
+        line.get_xdata()[-1] for line in run.plot("regret_by_time", Figure().add_subplot()).lines
+    ]
+    assert ends == pytest.approx([2, 20])
