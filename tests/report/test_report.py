@@ -85,9 +85,11 @@ def test_runs_together_form_bands_over_seeds_and_mark_what_was_sampled(tmp_path)
 
 
 def test_a_run_in_progress(tmp_path):
-    tables = raydomd.stream(changed(TARGET, runtime__checkpoint_seconds=0), tmp_path)
-    while next(tables)["round"][0].as_py() < 7:
+    tables = raydomd.stream(changed(TARGET, rounds=5000, runtime__checkpoint_seconds=0), tmp_path)
+    for _ in tables:  # the clock decides how many rounds each table and checkpoint has
         assert cli("report", tmp_path).exit_code == 0
+        if len(raydomd.load(tmp_path).metrics) >= 10:
+            break
     page = (tmp_path / "report.html").read_text("utf-8")
     tables.close()
     assert "has not ended" in page and "lowest regret" in page
