@@ -1,6 +1,5 @@
 """What learners can do without talking to anyone."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,8 +48,7 @@ class Local:
 
     def _key(self, purpose: str, shape: tuple[int, ...]) -> tuple[str, int, int, Array, Array]:
         count = self._draws[purpose] = self._draws.get(purpose, 0) + 1
-        learners = np.array(self.learners).reshape(-1, *[1] * len(shape))
-        return purpose, self.t, count, learners, np.arange(math.prod(shape)).reshape(shape)
+        return purpose, self.t, count, *randomness.row_keys(self.learners, shape)
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.problems.sequence import inner
 
 MOST_ITERATIONS = 2000
 
@@ -29,13 +30,13 @@ def loss_prox(
         slope, length = gradient(ahead), 1 / (bend + strength)
         tried = constrain(length * (bend * ahead - slope + strength * centre), length)
         move = tried - ahead
-        squared = _inner(move, move)
-        felt = _inner(gradient(tried) - slope, move) / np.where(squared > 0, squared, 1)
-        is_still = squared <= tolerance**2 * (_inner(tried, tried) + _inner(centre, centre))
+        squared = inner(move, move, 1)
+        felt = inner(gradient(tried) - slope, move, 1) / np.where(squared > 0, squared, 1)
+        is_still = squared <= tolerance**2 * (inner(tried, tried, 1) + inner(centre, centre, 1))
         is_taken = is_open & ((felt <= bend) | is_still)
         bend = np.where(is_taken | ~is_open, bend, np.fmax(2 * bend, 1.2 * felt))
         # Momentum starts again wherever it points uphill.
-        streak = np.where(is_taken & (_inner(move, tried - x) > 0), streak + 1, 0)
+        streak = np.where(is_taken & (inner(move, tried - x, 1) > 0), streak + 1, 0)
         pushed = tried + streak / (streak + 3) * (tried - x)
         x = np.where(is_taken, tried, x)
         ahead = np.where(is_taken, pushed, x)
@@ -48,9 +49,3 @@ def loss_prox(
         stacklevel=1,
     )
     return x
-
-
-def _inner(one: Array, other: Array) -> Array:
-    return np.asarray(
-        np.vecdot(one.reshape(len(one), -1), other.reshape(len(one), -1))[:, None, None]
-    )

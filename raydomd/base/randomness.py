@@ -1,5 +1,6 @@
 """Random streams keyed by what they are for, so that placement never changes a draw."""
 
+import math
 import zlib
 
 import numpy as np
@@ -31,3 +32,8 @@ def normal(seed: int, purpose: str, *keys: int | Array) -> Array:
     """Likewise from the standard normal distribution, by Box and Muller's transform."""
     radius = np.sqrt(-2 * np.log(uniform(seed, f"{purpose} radius", *keys)))
     return np.asarray(radius * np.cos(2 * np.pi * uniform(seed, f"{purpose} angle", *keys)))
+
+
+def row_keys(learners: Array | range | int, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The keys for draws of [learners, *shape]."""
+    return np.reshape(learners, (-1, *[1] * len(shape))), np.arange(math.prod(shape)).reshape(shape)

@@ -1,11 +1,8 @@
 """Any losses, as a user writes them."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
-
-import numpy as np
 
 from raydomd.base import randomness
 from raydomd.base.arrays import Array
@@ -49,12 +46,12 @@ class Problem(ABC):
 
     def normal(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
         """[len(learners), *shape] standard normal numbers, fixed by the seed and the arguments."""
-        return randomness.normal(self.seed, f"problem {name}", t, *_keys(learners, shape))
+        return randomness.normal(
+            self.seed, f"problem {name}", t, *randomness.row_keys(learners, shape)
+        )
 
     def uniform(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
         """Likewise, in (0, 1)."""
-        return randomness.uniform(self.seed, f"problem {name}", t, *_keys(learners, shape))
-
-
-def _keys(learners: Array | int, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    return np.reshape(learners, (-1, *[1] * len(shape))), np.arange(math.prod(shape)).reshape(shape)
+        return randomness.uniform(
+            self.seed, f"problem {name}", t, *randomness.row_keys(learners, shape)
+        )

@@ -10,7 +10,7 @@ import pyarrow as pa
 from raydomd.base.errors import InputError, size_text
 from raydomd.report.comparison import Series
 from raydomd.report.contents import Report
-from raydomd.report.summary import number
+from raydomd.report.summary import Column, cells_of, number
 
 COSTS = {"bytes": "bytes", "seconds": "simulated_seconds"}
 _FIGURES = ("test_accuracy", "test_example_loss", "excess_loss", "loss", *COSTS.values())
@@ -49,17 +49,21 @@ def _row(series: Series, limits: dict[str, float]) -> dict[str, Any]:
     return {"name": series.name, "rounds": rounds} | known
 
 
-def budgets(report: Report) -> Iterator[tuple[str, pa.Table]]:
-    """The report's own, or else for each cost the least that any algorithm spends in all."""
-    series = report.series
-    wanted = [report.budget] if report.budget else []
-    for name, column in (
-        () if wanted or not all(each.has("loss") for each in series) else COSTS.items()
-    ):
+def _least_budgets(series: list[Series]) -> Iterator[dict[str, float]]:
+    """For each cost in which the algorithms differ, the least that any spends in all."""
+    if not all(each.has("loss") for each in series):
+        return
+    for name, column in COSTS.items():
         totals = [each.values(column).sum(axis=1).mean() for each in series if not each.diverged]
         totals = [total for total in totals if total > 0]
-        wanted += [{name: min(totals)}] if totals and max(totals) > 1.1 * min(totals) else []
-    for limits in wanted:
+        if totals and max(totals) > 1.1 * min(totals):
+            yield {name: min(totals)}
+
+
+def budgets(report: Report) -> Iterator[tuple[str, pa.Table]]:
+    """Titled tables: at the report's own budget, or else at the least ones."""
+    series = report.series
+    for limits in [report.budget] if report.budget else _least_budgets(series):
         table = at_budget(series, limits)
         amounts = (
             size_text(limit) if name == "bytes" else f"{number(limit)} simulated seconds"
@@ -69,16 +73,12 @@ def budgets(report: Report) -> Iterator[tuple[str, pa.Table]]:
 
 
 def budget_cells(table: pa.Table) -> list[list[str]]:
-    columns: list[tuple[str, str, Any]] = [
-        ("Algorithm", "name", str),
-        ("Rounds", "rounds", "{:,}".format),
-        ("Test accuracy", "test_accuracy", "{:.1%}".format),
-        ("Test loss", "test_example_loss", number),
-        ("Excess loss", "excess_loss", number),
-        ("Late loss", "loss", number),
+    columns: list[Column] = [
+        ("Algorithm", "name", lambda row: row["name"]),
+        ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
+        ("Test accuracy", "test_accuracy", lambda row: f"{row['test_accuracy']:.1%}"),
+        ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
+        ("Excess loss", "excess_loss", lambda row: number(row["excess_loss"])),
+        ("Late loss", "loss", lambda row: number(row["loss"])),
     ]
-    filled = [
-        [heading, *("" if cell is None else write(cell) for cell in table[key].to_pylist())]
-        for heading, key, write in columns
-    ]
-    return [list(row) for row in zip(*(each for each in filled if any(each[1:])), strict=True)]
+    return cells_of(table.to_pylist(), columns)

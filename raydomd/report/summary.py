@@ -13,6 +13,8 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
 from raydomd.report.comparison import Series
 
+# Its heading, the key whose null leaves a cell empty, and how a row's cell is written.
+Column = tuple[str, str, Callable[[dict[str, Any]], str]]
 _FIGURES = ("regret", "regret_sd", "loss", "local_loss", "accuracy", "test_accuracy")
 SCHEMA = pa.schema(
     [("name", pa.string()), ("seeds", pa.int64()), ("rounds", pa.int64())]
@@ -102,7 +104,7 @@ def as_text(summary: pa.Table) -> list[list[str]]:
     rows = summary.to_pylist()
     loss = "loss" if any(row["loss"] is not None for row in rows) else "local_loss"
     seen = "Training" if any(row["passes"] for row in rows) else "Late"
-    columns: list[tuple[str, str, Callable[[dict[str, Any]], str]]] = [
+    columns: list[Column] = [
         ("Algorithm", "name", lambda row: row["name"]),
         ("Seeds", "seeds", lambda row: str(row["seeds"]) * (max(r["seeds"] for r in rows) > 1)),
         ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
@@ -116,6 +118,10 @@ def as_text(summary: pa.Table) -> list[list[str]]:
         ("Sent", "bytes", lambda row: size_text(row["bytes"])),
         ("Note", "name", _note),
     ]
+    return cells_of(rows, columns)
+
+
+def cells_of(rows: list[dict[str, Any]], columns: list[Column]) -> list[list[str]]:
     filled = [
         [heading, *("" if row[key] is None else write(row) for row in rows)]
         for heading, key, write in columns
