@@ -1,6 +1,7 @@
 """The failures that a user is told about in one paragraph."""
 
 import difflib
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -34,7 +35,22 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.lower(), names, n=1)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+    return f"Choose from: {listed(names, 30 if sum(map(len, names[:30])) < 400 else 10)}."
+
+
+def brief(text: object, most: int = 40) -> str:
+    """What a file or a library says, cut down to fit in a message."""
+    line = " ".join(str(text).split())
+    return line if len(line) <= most else f"{line[: most - 3]}..."
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    shown = [brief(name, 24) for name in itertools.islice(names, most + 1)]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
 
 
 def size_text(size: float) -> str:

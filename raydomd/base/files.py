@@ -5,10 +5,12 @@ import codecs
 import gzip
 import hashlib
 import io
+import lzma
 import os
+import re
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -21,6 +23,11 @@ from raydomd.base.errors import InputError, size_text
 FREE_UNPACKED_BYTES = 256_000_000
 MOST_UNPACKED_RATIO = 200
 
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+}
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,8 +46,12 @@ def require_file(path: Path, setting: str) -> None:
 
 
 def plain_suffix(path: Path) -> str:
-    """The file's ending in lower case, looking through .gz and .bz2."""
-    return Path(path.name.lower().removesuffix(".gz").removesuffix(".bz2")).suffix
+    """The file's ending in lower case, looking through that of a compression."""
+    return Path(plain_name(path.name)).suffix.lower()
+
+
+def plain_name(name: str) -> str:
+    return re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
 
 
 def check_unpacked_size(path: Path, size: int, packed: int | None = None) -> None:
@@ -69,21 +80,23 @@ class _Bounded(io.RawIOBase):
 
 @contextmanager
 def open_unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, through gzip or bzip2 if it starts like one of them."""
+    """The file's bytes, through gzip, bzip2 or xz if it starts like one of them."""
     try:
         with path.open("rb") as raw:
-            start = raw.peek(3)
-            if start.startswith(b"\x1f\x8b"):
-                yield io.BufferedReader(_Bounded(gzip.GzipFile(fileobj=raw), raw, path), 1 << 20)
-            elif start.startswith(b"BZh"):
-                yield io.BufferedReader(_Bounded(bz2.BZ2File(raw), raw, path), 1 << 20)
-            else:
-                yield raw
-    except (OSError, EOFError, zlib.error) as error:
+            start = raw.peek(6)
+            unpack = next((_UNPACKERS[mark] for mark in _UNPACKERS if start.startswith(mark)), None)
+            yield io.BufferedReader(_Bounded(unpack(raw), raw, path), 1 << 20) if unpack else raw
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(
             f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. "
             "Check that it is a whole, readable file."
         ) from None
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough to tell its format by."""
+    with open_unpacked(path) as stream:
+        return stream.read(1 << 16)
 
 
 def read_bytes(path: Path) -> bytes:

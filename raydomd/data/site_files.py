@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from raydomd.base import uris
 from raydomd.base.errors import InputError
+from raydomd.base.files import plain_name
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def _matches(parts: list[str], pattern: list[str]) -> bool:
 
 def _names(paths: list[str]) -> list[str]:
     """The files' names without their endings, or with their folders where that is needed."""
-    parts = [PurePosixPath(path.removesuffix(".gz").removesuffix(".bz2")) for path in paths]
+    parts = [PurePosixPath(plain_name(path)) for path in paths]
     for names in ([each.stem for each in parts], [each.parent.name for each in parts]):
         if len(set(names)) == len(names):
             return names
