@@ -49,7 +49,7 @@ def run(
         experiment: The path of a TOML file, or the same as nested dictionaries.
         out: The folder to write, or a URI that `pyarrow.fs` knows. Without it, the results last as
             long as the object returned, and no report is drawn until its `report()` is called.
-        data: A pair (X, y), in place of `data.path`.
+        data: A pair (X, y), a DataFrame or an Arrow table, in place of `data.path`.
         network: A NetworkX graph, a weight matrix, or a list of them, in place of `network.path`.
         overrides: Values by dotted key, such as `{"runtime.actors": 4}`.
         address: The Ray cluster to join. Without it, the run uses the Ray that this process has

@@ -20,6 +20,7 @@ from raydomd.experiment.workload import build_workload
 
 ROOT = Path(__file__).parents[1]
 GOLDEN = ROOT / "tests" / "golden"
+INPUTS = ROOT / "tests" / "inputs"
 COMMAND = [sys.executable, "-m", "raydomd"]
 
 TARGET = {
@@ -65,6 +66,16 @@ def assert_close_metrics(metrics, reference, tolerance=1e-9):
 def write_toml(path, experiment):
     path.write_text(tomli_w.dumps(experiment), "utf-8")
     return path
+
+
+def capped(*arguments):
+    """The command, with 3 GB of address space."""
+    return subprocess.run(
+        ["bash", "-c", 'ulimit -v 3000000; exec "$@"', "-", *COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
 
 
 def command(*arguments, **options):

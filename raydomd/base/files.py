@@ -99,6 +99,12 @@ def first_bytes(path: Path) -> bytes:
         return stream.read(1 << 16)
 
 
+def first_text(start: bytes) -> str:
+    """The ASCII in a file's first bytes, whatever its encoding."""
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
 def read_bytes(path: Path) -> bytes:
     with open_unpacked(path) as stream:
         return b"".join(iter(lambda: stream.read(1 << 20), b""))

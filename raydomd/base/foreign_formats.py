@@ -29,7 +29,7 @@ _BY_CONTENT = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a single image",
     rb"(?i)\s*<(!doctype )?html": "a web page, so its download may have failed",
     rb"version https://git-lfs": "a Git LFS pointer, whose content 'git lfs pull' fetches",
-    rb"(?s)(\s|//[^\n]*\n|/\*.*?\*/)*+(strict\s+)?(di)?graph\s*(\"[^\"]*\"|\w*)\s*\{": "a DOT graph",
+    rb'(?s)(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\s*("[^"]*"|\w*)\s*\{': "a DOT graph",
     rb">>(di)?(graph|sparse)6<<": "a graph6 or sparse6 graph",
     rb"LEDA\.GRAPH": "a LEDA graph",
     rb"nodedef>": "a GDF graph",

@@ -1,6 +1,8 @@
 """The base of every table in an experiment file."""
 
 import os
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +15,19 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def warn_of_unused(settings: Section, table: str, used: Collection[str], subject: str) -> None:
+    """Of each key that differs from its default, and is not among those `used`."""
+    defaults = type(settings)()
+    unused = [key for key, value in settings if key not in used and value != getattr(defaults, key)]
+    if unused:
+        keys, is_one = " and ".join(f"{table}.{key}" for key in unused), len(unused) == 1
+        warnings.warn(
+            f"{keys} {'has' if is_one else 'have'} no effect on {subject} with these settings. "
+            f"Leave {'it' if is_one else 'them'} out.",
+            stacklevel=1,
+        )
 
 
 def locate(path: Path, folder: Path) -> Path:

@@ -9,6 +9,7 @@ from raydomd.experiment.parsing import read_source, validate
 from raydomd.network.build import build_schedule, load_network
 from raydomd.network.settings import Family
 from raydomd.network.sketch import sketch
+from raydomd.network.understood import describe_network
 from raydomd.report.drawings import draw_topologies
 from raydomd.report.page import FIGURE_FORMATS, rendered
 from raydomd.report.terminal import plain_console, print_table
@@ -22,9 +23,9 @@ def show_graph(
 ) -> None:
     if draw and draw.suffix[1:].lower() not in FIGURE_FORMATS:
         raise InputError("--draw takes a file name that ends in .png, .pdf or .svg.")
-    network: dict[str, Any] = {"learners": learners, "pool": 1}
+    network: dict[str, Any] = {"learners": learners}
     if name in get_args(Family):
-        network |= {"graph": name, "learners": 100 if learners is None else learners}
+        network |= {"graph": name, "learners": 100 if learners is None else learners, "pool": 1}
     elif Path(name).exists():
         network["path"] = name
     else:
@@ -35,9 +36,10 @@ def show_graph(
     }
     experiment = validate(*read_source({"network": network}, keys))
     settings = experiment.network
-    pool = build_schedule(settings, load_network(settings), experiment.seed).pool
+    schedule = build_schedule(settings, given := load_network(settings), experiment.seed)
+    pool = schedule.pool
 
-    print(f"{name}: {pool[0].learners:,} nodes, {len(pool):,} graph{'s' * (len(pool) > 1)}")
+    print(describe_network(settings, given, schedule))
     cells = [["Messages a step", "σ₂", "Spectral gap", *(f"K at {t:,}" for t in ROUNDS)]]
     for topology in pool[:MOST_ROWS]:
         sigma2 = topology.contraction

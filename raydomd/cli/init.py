@@ -1,23 +1,28 @@
 """raydomd init."""
 
+import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
-import tomli_w
+import pyarrow as pa
+import scipy.sparse
 
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, listed
 from raydomd.base.files import require_file
-from raydomd.data.parquet import read_parquet
+from raydomd.data.cells import Cells, is_text
+from raydomd.data.labels import as_toml, check_test_labels, look_like_amounts, respellings
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import detect_format, load_rows
-from raydomd.data.tables import Table, text_columns, usual_label
-from raydomd.data.text_tables import read_text_table
-from raydomd.experiment.labels import MOST_GUESSED_CLASSES
+from raydomd.data.sources import load_tables, rows_of
+from raydomd.data.table_rows import usual_label
+from raydomd.data.tables import Table
+from raydomd.data.understood import describe, warn_of_unused_keys
 from raydomd.experiment.parsing import read_source, validate
 
+MOST_CATEGORIES = 1000
 IN_TEMPLATE = ("data.partition", "data.scale", "data.intercept", "data.batch")
 
 
@@ -30,58 +35,106 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
         )
     source = {"path": str(data)} if data else {"name": "digits"}
     tree, folder = read_source({"data": source}, overrides)
-    settings, guesses = validate(tree, folder).data, []
-    keys = tree["data"]
+    settings, keys = validate(tree, folder).data, tree["data"]
     if settings.path:
         require_file(settings.path, "The command")
-        kind = settings.format or detect_format(settings.path)
-        if kind in ("table", "parquet"):
-            path = settings.path
-            table = read_parquet(path) if kind == "parquet" else read_text_table(path, settings)
-            guesses = _guess_columns(table, settings)
-            keys |= {"label": settings.label} | ({"drop": settings.drop} if settings.drop else {})
-        keys["path"] = Path(os.path.relpath(settings.path, out.resolve().parent)).as_posix()
+    for key in keys:
+        if key.endswith("path"):
+            keys[key] = Path(
+                os.path.relpath(getattr(settings, key), out.resolve().parent)
+            ).as_posix()
 
-    rows, _ = load_rows(settings)
-    distinct, (count, features) = np.unique(rows.labels), rows.features.shape
-    amounts = rows.labels.dtype.kind in "iuf" and len(distinct) > 2
-    amounts = amounts and (len(distinct) > MOST_GUESSED_CLASSES or bool((distinct % 1).any()))
-    task = keys["task"] = settings.task or ("regression" if amounts else "classification")
-    if amounts and not settings.task:
+    tables = load_tables(settings)
+    guesses = _guess_columns(tables[0], settings)
+    settings.missing = keys.get("missing", "fill")
+    rows, test = rows_of(tables, settings)
+    if "missing" not in keys and any(
+        each.reading.filled or each.reading.dropped for each in (rows, test) if each
+    ):
+        keys["missing"] = "fill"
+        guesses.append("Gaps are filled, and rows without a label dropped: check data.missing.")
+    is_amount = look_like_amounts(rows.labels)
+    task = keys["task"] = settings.task or ("regression" if is_amount else "classification")
+    if is_amount and not settings.task:
         guesses.append("The labels are taken for amounts, not classes: check data.task.")
-    classes = f", {len(distinct):,} classes" * (task == "classification")
-    description = " ".join([f"{count:,} rows, {features:,} features{classes}.", *guesses])
+    classes = np.unique(rows.labels) if task == "classification" else np.empty(0)
+    if test and len(classes):
+        if not settings.relabel and (alike := respellings(rows.labels, test.labels)):
+            settings.relabel = alike
+            rows, test = rows_of(tables, settings)
+            guesses.append("Test labels are matched to those of training: check data.relabel.")
+        assert test
+        check_test_labels(rows.labels, test.labels, settings)
+    warn_of_unused_keys(settings, rows)
+    for key in ("label", "drop", "categories", "relabel"):
+        keys |= {key: value} if (value := getattr(settings, key)) else {}
+
+    lines = [describe(rows, len(rows.labels), classes, test), *guesses]
+    has_units = settings.format in ("table", "xlsx", "arff", "parquet", "feather", "mat")
+    is_sparse = scipy.sparse.issparse(rows.features) or scipy.sparse.issparse(tables[0].matrix)
     template = Path(__file__).with_name("experiment.toml.jinja").read_text("utf-8")
     text = jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
         file=out.name,
-        description=" ".join(description.split()),
-        data_lines=tomli_w.dumps(keys).splitlines(),
-        scale="standard" if settings.format in ("table", "parquet") else "max-abs",
-        loss="squared" if not classes else "softmax" if len(distinct) > 2 else "logistic",
+        comments=[" ".join(line.split()) for line in lines],
+        data_lines=[f"{key} = {_as_toml(value)}" for key, value in keys.items()],
+        scale="standard" if has_units and not is_sparse else "max-abs",
+        loss="squared" if not len(classes) else "softmax" if len(classes) > 2 else "logistic",
         holds_out=not {"test_path", "test_fraction"} & keys.keys(),
-        learners=None if rows.sites is not None else max(1, min(20, count // 10)),
+        learners=None if rows.sites is not None else max(1, min(20, len(rows.labels) // 10)),
     )
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, "utf-8")
-    print(description, f"Wrote {out}. Run it with: raydomd run {out} --out runs/first", sep="\n")
+    print(*lines, f"Wrote {out}. Run it with: raydomd run {out} --out runs/first", sep="\n")
+
+
+def _as_toml(value: Any) -> str:
+    return as_toml(value) if isinstance(value, dict) else json.dumps(value, ensure_ascii=False)
 
 
 def _guess_columns(table: Table, settings: DataSettings) -> list[str]:
-    """Choose the label and leave out text, and say so."""
-    text, guesses = text_columns(table), []
-
-    def name(column: int) -> str | int:
-        return (table.names and table.names[column]) or column + 1
-
-    if settings.label is None:
-        label = usual_label(table)
-        if label is None:
-            label = text[0] if len(text) == 1 else len(table.columns) - 1
-            guesses.append(f"Column {name(label)!r} is taken for the label: check that.")
-        settings.label = name(label)
-    spoken_for = [column for column in (settings.label, settings.site) if column is not None]
-    taken = {table.find(column, "data.label or data.site") for column in spoken_for}
-    if not settings.drop and settings.columns is None:
-        settings.drop = [name(column) for column in text if column not in taken]
-        guesses += [f"Columns of text are left out: {settings.drop}."] * bool(settings.drop)
+    """Choose the label, and what becomes of each column of text, and say so."""
+    cells, guesses = Cells(table, settings), []
+    text = [each for each in np.flatnonzero(~table.numeric).tolist() if cells.holds_text(each)]
+    taken = {
+        table.find(each, "data.drop or data.site")
+        for each in (*settings.drop, settings.site)
+        if each is not None
+    }
+    if table.labels is None:
+        if settings.label is None:
+            label = usual_label(table)
+            if label is None:
+                classes = [each for each in text if each not in taken and _is_category(cells, each)]
+                last = max({*range(len(table.columns))} - taken, default=0)
+                label = 0 if classes == [0] else last
+                guesses.append(f"Column {table.key(label)!r} is taken for the label: check that.")
+            settings.label = table.key(label)
+        taken.add(table.find(settings.label, "data.label"))
+    taken |= {table.find(each, "data.categories") for each in settings.categories}
+    if settings.columns is not None:
+        taken |= {*text} - {table.find(each, "data.columns") for each in settings.columns}
+    elif table.names and not table.names[0]:
+        taken.add(0)
+    text = [each for each in text if each not in taken]
+    categories = [each for each in text if _is_category(cells, each)]
+    if categories:
+        settings.categories += map(table.key, categories)
+        guesses.append(
+            f"Columns of text are made one-hot: {listed(map(table.key, categories), 12)}."
+        )
+    if others := [table.key(each) for each in text if each not in categories]:
+        settings.drop += others
+        guesses.append(f"Columns of dates, ids or other text are left out: {listed(others, 12)}.")
     return guesses
+
+
+def _is_category(cells: Cells, column: int) -> bool:
+    """Whether its values repeat, and are not dates."""
+    values = cells.table.columns[column]
+    if pa.types.is_dictionary(values.type):
+        return True
+    if not is_text(values):
+        return False
+    distinct = values.unique()
+    is_date = re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d{2}", str(distinct[0]))
+    return not is_date and 1 < len(distinct) <= min(MOST_CATEGORIES, max(0.75 * len(values), 2))

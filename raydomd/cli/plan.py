@@ -39,6 +39,7 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
     workload.variant = variant
     problem = workload.problem
     plan = make_plan(workload, cluster.capacity(experiment))
+    print(*workload.understood.values(), sep="\n")
     print(f"Model: {problem.features:,} × {problem.outputs:,} {experiment.dtype} weights.")
     print(
         "σ₂:",

@@ -1,29 +1,138 @@
-"""NumPy's .npy and .npz files, read without unpickling."""
+"""NumPy's and MATLAB's files of named arrays, read without unpickling."""
 
 import io
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
+import scipy.sparse
 
-from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.arrays import Array, Matrix
+from raydomd.base.errors import InputError, brief, listed, suggestion
 from raydomd.base.files import check_unpacked_size, open_seekable
-from raydomd.data.rows import Rows, checked_rows
+from raydomd.base.foreign_formats import refuse_format
+from raydomd.data.array_tables import array_table
+from raydomd.data.rows import Reading, check_sparse_size
+from raydomd.data.settings import DataSettings
+from raydomd.data.tables import Table
+
+_SPARSE_PARTS = ("data", "indices", "indptr", "row", "col", "shape", "format", "_is_array")
 
 
-def read_npz(path: Path) -> Rows:
-    arrays = read_arrays(path)
-    by_name = {name.lower(): values for name, values in arrays.items()}
-    if not {"x", "y"} <= by_name.keys():
+def table_of_arrays(
+    arrays: dict[str, Any], path: Path, settings: DataSettings, has_labels: bool
+) -> Table:
+    """Which array is X and which is y, by the settings, the names, or else the shapes."""
+    by_name = {name.lower(): name for name in arrays}
+    x = settings.array or by_name.get("x")
+    y = settings.label if settings.label in arrays else by_name.get("y")
+    if x and x not in arrays:
+        raise InputError(f"{path} has no array '{x}'. {suggestion(x, arrays)} Correct data.array.")
+    tables = [name for name, each in arrays.items() if sum(size > 1 for size in each.shape) > 1]
+    x = x or _only(
+        tables if len(arrays) > 1 else [*arrays], "holds the features", "array", arrays, path
+    )
+    features = arrays[x]
+    if not has_labels or len(arrays) == 1 or (y is None and isinstance(settings.label, int)):
+        return array_table(features, None, path)
+    sides = features.shape[:1] if settings.format == "npz" else features.shape
+    vectors = [name for name in arrays if name != x and math.prod(arrays[name].shape) in sides]
+    y = str(y or _only(vectors, "holds the labels", "label", arrays, path))
+    labels, remarks = arrays[y], [f"the features are the array '{brief(x)}'"]
+    if settings.format == "mat":  # it has only matrices, and no custom of examples as rows
+        labels = labels.T if labels.shape[0] == 1 else labels
+        if features.ndim == 2 and features.shape[0] != labels.shape[0] == features.shape[1]:
+            features, remarks[0] = features.T, f"the rows are the columns of '{brief(x)}'"
+    reading = Reading(label=f"the array '{brief(y)}'", remarks=tuple(remarks))
+    return replace(array_table(features, labels, path), reading=reading)
+
+
+def _only(names: list[str], role: str, key: str, arrays: dict[str, Any], path: Path) -> str:
+    if len(names) != 1:
+        shapes = listed((f"{name} {list(each.shape)}" for name, each in arrays.items()), 8)
         raise InputError(
-            f"{path} holds {', '.join(arrays) or 'nothing'}, but X and y are needed. "
-            "Write it with numpy.savez(file, X=features, y=labels)."
+            f"Which array of {path} {role}? It has {shapes or 'none'}. Name them X and y, or "
+            f"set data.{key} to its name."
         )
-    return checked_rows(by_name["x"], by_name["y"], path)
+    return names[0]
+
+
+def read_numpy(path: Path) -> dict[str, Any]:
+    """What `scipy.sparse.save_npz` wrote comes as one matrix, named X."""
+    arrays = read_arrays(path)
+    if not {"data", "shape", "format"} <= arrays.keys():
+        return arrays
+    others = {name: each for name, each in arrays.items() if name not in _SPARSE_PARTS}
+    return others | {"X": sparse_matrix(arrays, path)}
+
+
+def sparse_matrix(arrays: dict[str, Array], path: Path) -> Matrix:
+    try:
+        form, shape = arrays.get("format", np.array("csr")).astype(str), tuple(arrays["shape"])
+        check_sparse_size(shape[1], path)
+        if form == "coo":
+            if shape[0] > max(1_000_000, 100 * len(arrays["data"])):
+                raise ValueError(f"it claims {shape[0]:,} rows, nearly all empty")
+            return scipy.sparse.coo_array(
+                (arrays["data"], (arrays["row"], arrays["col"])), shape
+            ).tocsr()
+        kind = scipy.sparse.csc_array if form == "csc" else scipy.sparse.csr_array
+        matrix = kind((arrays["data"], arrays["indices"], arrays["indptr"]), shape)
+        matrix.check_format()
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, IndexError) as error:
+        raise InputError(
+            f"{path} is not a whole sparse matrix ({brief(error, 120)}). Save it as CSR with "
+            "scipy.sparse.save_npz."
+        ) from None
+    return matrix.tocsr()
+
+
+def as_arrays(features: Matrix, labels: Array) -> dict[str, Array]:
+    """What `read_numpy` turns back into X and y."""
+    if isinstance(features, np.ndarray):
+        return {"X": features, "y": labels}
+    parts = {name: np.asarray(getattr(features, name)) for name in _SPARSE_PARTS[:3]}
+    return parts | {"shape": np.array(features.shape), "format": np.array("csr"), "y": labels}
+
+
+def read_matlab(path: Path) -> dict[str, Any]:
+    """Its matrices, and its lists of text. Structures are passed over."""
+    import scipy.io  # slow to import
+
+    try:
+        with open_seekable(path) as stream:
+            found = scipy.io.whosmat(stream)
+            wanted = [(name, shape, kind) for name, shape, kind in found if kind != "struct"]
+            dense = (
+                math.prod(shape) for _, shape, kind in wanted if kind not in ("sparse", "logical")
+            )
+            check_unpacked_size(path, sum(dense))
+            arrays = scipy.io.loadmat(stream, variable_names=[each[0] for each in wanted])
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # SciPy lets through whatever a damaged file causes
+        raise InputError(
+            f"{path} is not a whole MATLAB file ({brief(error, 120)}). Save it again with -v7."
+        ) from None
+    return {
+        name: _unwrapped(arrays[name])
+        for name, _, _ in wanted
+        if name in arrays and name[:2] != "__"
+    }
+
+
+def _unwrapped(values: Any) -> Any:
+    if values.dtype.kind == "U":
+        return np.char.strip(values)  # rows of characters are padded
+    if values.dtype.kind == "O" and all(np.size(each) == 1 for each in values.flat):
+        return np.array([np.ravel(each)[0] for each in values.flat]).reshape(values.shape)
+    return values
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
@@ -36,6 +145,8 @@ def read_arrays(path: Path) -> dict[str, Array]:
                 return {path.stem: _parse(stream, size)}
             with zipfile.ZipFile(stream) as archive:
                 entries = archive.infolist()
+                if not all(entry.filename.endswith(".npy") for entry in entries):
+                    refuse_format(path, "a zip archive", "")
                 check_unpacked_size(path, sum(entry.file_size for entry in entries))
                 return {
                     entry.filename.removesuffix(".npy"): _parse(
@@ -47,8 +158,8 @@ def read_arrays(path: Path) -> dict[str, Array]:
         raise
     except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
-            f"{path} is not a NumPy file of plain arrays ({error}). Write it again with "
-            "numpy.save or numpy.savez, from arrays of numbers or text."
+            f"{path} is not a NumPy file of plain arrays ({brief(error, 120)}). Write it again "
+            "with numpy.save or numpy.savez, from arrays of numbers or text."
         ) from None
 
 

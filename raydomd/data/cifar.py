@@ -7,12 +7,13 @@ import numpy as np
 from raydomd.base.errors import InputError
 from raydomd.base.files import plain_suffix, read_bytes
 from raydomd.data.archives import members
-from raydomd.data.rows import Rows, checked_rows
+from raydomd.data.array_tables import array_table
+from raydomd.data.tables import Table
 
 RECORD_BYTES = 3073
 
 
-def read_cifar(path: Path) -> Rows:
+def read_cifar(path: Path) -> Table:
     """One batch, or all of those in a folder or a tar."""
     if path.is_file() and plain_suffix(path) == ".bin":
         batches = [(path.name, read_bytes(path))]
@@ -26,4 +27,4 @@ def read_cifar(path: Path) -> Rows:
             )
     records = np.frombuffer(b"".join(content for _, content in batches), np.uint8)
     records = records.reshape(-1, RECORD_BYTES)
-    return checked_rows(records[:, 1:], records[:, 0], path)
+    return array_table(records[:, 1:], records[:, 0], path)

@@ -8,7 +8,6 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import read_bytes
-from raydomd.data.rows import Rows, checked_rows
 
 TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
@@ -27,11 +26,7 @@ def labels_beside(images: Path) -> Path:
     return labels
 
 
-def read_idx(images: Path, labels: Path) -> Rows:
-    return checked_rows(_array(images), _array(labels), f"{images} with {labels.name}")
-
-
-def _array(path: Path) -> Array:
+def read_idx(path: Path) -> Array:
     content = read_bytes(path)
     if looks_like_idx(content) and len(content) >= (start := 4 + 4 * content[3]):
         shape = np.frombuffer(content, ">u4", content[3], 4).tolist()

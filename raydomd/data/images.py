@@ -10,14 +10,16 @@ from PIL import Image
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.data.archives import members
-from raydomd.data.rows import MOST_FEATURES, Rows, check_size, checked_rows
+from raydomd.data.array_tables import array_table
+from raydomd.data.rows import MOST_FEATURES, check_size
+from raydomd.data.tables import Table
 
 FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
 SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif", ".ppm", ".pgm", ".tif", ".tiff", ".webp"}
 MOST_PIXELS = 64_000_000
 
 
-def read_images(path: Path, size: int | None) -> Rows:
+def read_images(path: Path, size: int | None) -> Table:
     images: dict[PurePosixPath, Array] = {}
     unreadable = []
     for name, content in members(path):
@@ -48,7 +50,7 @@ def read_images(path: Path, size: int | None) -> Rows:
     shape = max(pixels.shape for pixels in images.values())  # grey ones follow those in colour
     check_size(len(names), int(np.prod(shape)), path)
     features = np.stack([np.broadcast_to(images[name], shape) for name in names])
-    return checked_rows(features, [name.parent.name for name in names], path)
+    return array_table(features, [name.parent.name for name in names], path)
 
 
 def _decode(content: bytes, size: int | None, source: str) -> Array | None:

@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+GAPS = ("", "?", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL")
+BOOLEANS = {"False": 0, "false": 0, "FALSE": 0, "True": 1, "true": 1, "TRUE": 1}
 _ANY_SPELLING = re.compile(r"[+\-−]?(?=[.,]?\d)[\d.,'’\u00a0\u202f]+([eE][+-]?\d+)?")
 _SPACES = " '’\u00a0\u202f"
 

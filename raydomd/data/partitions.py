@@ -7,6 +7,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
+from raydomd.data.names import in_order
 from raydomd.data.settings import DataSettings
 
 
@@ -32,7 +33,8 @@ def deal(
 def site_owners(sites: Array, nodes: list[str] | None) -> tuple[Array, list[str]]:
     """Each row's learner, and the sites in the learners' order: the nodes', if names match."""
     distinct, owners = np.unique(sites, return_inverse=True)
-    names = [str(site).removesuffix(".0") for site in distinct.tolist()]
+    names = in_order(distinct.tolist())
+    owners = np.argsort(names)[owners]
     if nodes and sorted(nodes) == sorted(names):
         place = {node: index for index, node in enumerate(nodes)}
         return np.array([place[name] for name in names])[owners], nodes

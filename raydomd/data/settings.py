@@ -19,7 +19,9 @@ from raydomd.base.section import InputPath, Section, located
 Task = Literal["classification", "regression"]
 Scale = Literal["none", "standard", "max-abs", "center", "center-max-abs"]
 Partition = Literal["iid", "by-label", "dirichlet", "contiguous", "round-robin"]
-Format = Literal["table", "parquet", "libsvm", "idx", "npz", "cifar", "images"]
+Format = Literal[
+    "table", "xlsx", "arff", "parquet", "feather", "libsvm", "npz", "mat", "idx", "cifar", "images"
+]
 Name = Literal["digits", "moving-target", "aloi", "cifar10", "notmnist", "notmnist-small"]
 
 
@@ -37,35 +39,52 @@ class DataSettings(Section):
     batch: PositiveInt = 10
     scale: Scale = "none"
     intercept: bool = False
-    test_fraction: float = Field(0.0, ge=0, lt=1)
+    test_fraction: float = Field(default=0.0, ge=0, lt=1)
     test_path: InputPath | None = None
+    labels_path: InputPath | None = None
+    test_labels_path: InputPath | None = None
+    relabel: dict[str, str] = Field(default_factory=dict)
+    missing: Literal["refuse", "drop", "fill"] = "refuse"
+    missing_marks: list[str] | None = None
+    sparse: bool | Literal["auto"] = "auto"
 
     # Tables. A column is a name, or a position counted from 1 (-1 is the last).
     label: str | int | None = None
     site: str | int | None = None
     columns: list[str | int] | None = None
     drop: list[str | int] = Field(default_factory=list)
+    categories: list[str | int] = Field(default_factory=list)
     header: bool | None = None
-    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    skip_lines: NonNegativeInt = 0
+    delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    array: str | None = None
 
-    # IDX files and images.
-    labels_path: InputPath | None = None
-    image_size: int | None = Field(None, ge=1, le=512)
+    image_size: int | None = Field(default=None, ge=1, le=512)
 
     # The moving target.
     features: PositiveInt | None = None
     path_length: NonNegativeFloat = 1.0
     moves: NonNegativeInt | None = None
     spread: NonNegativeFloat = 1.0
-    condition: float = Field(4.0, ge=1)
+    condition: float = Field(default=4.0, ge=1)
 
     @field_validator("sites", mode="before")
     @classmethod
     def _located(cls, pattern: object, info: ValidationInfo) -> object:
         is_path = isinstance(pattern, str | os.PathLike)
         return located(pattern, (info.context or {}).get("folder", Path())) if is_path else pattern  # type: ignore[arg-type]
+
+    @property
+    def centres(self) -> bool:
+        return self.scale not in ("none", "max-abs")
+
+    @property
+    def named_columns(self) -> list[str]:
+        given = [self.label, self.site, *(self.columns or []), *self.drop, *self.categories]
+        return [column for column in given if isinstance(column, str)]
 
     @property
     def depends_on_seed(self) -> bool:

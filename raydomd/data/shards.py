@@ -11,6 +11,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
+from raydomd.data.sparse_rows import RowStack, SparseRows
 from raydomd.data.streams import Stream
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class ScaledRows:
 
     def take(self, index: Array, axis: int) -> Array:
         rows = self.scaling.apply(self.raw, self.order[index.ravel()], self.dtype)
-        return rows.reshape(*index.shape, -1)
+        return np.asarray(rows).reshape(*index.shape, -1)
 
 
 class Shards(Stored):
@@ -71,7 +72,7 @@ class Shards(Stored):
 
     def __init__(
         self,
-        rows: Array | ScaledRows,
+        rows: RowStack | ScaledRows,
         labels: Array,
         sizes: Array,
         batch: int,
@@ -82,10 +83,12 @@ class Shards(Stored):
         self.features, self.batch, self.classes = rows.shape[1], batch, classes
         self.itemsize, self.is_large = rows.dtype.itemsize, isinstance(rows, ScaledRows)
         self._received = 0
+        if isinstance(rows, SparseRows):
+            self._stored_values = rows.stored_values
         self.starts = np.concatenate([[0], np.cumsum(sizes)])
         self.common_size = int(sizes[0]) if (sizes == sizes[0]).all() else 0
 
-    def examples(self, t: int, learners: range) -> tuple[Array, Array]:
+    def examples(self, t: int, learners: range) -> tuple[RowStack, Array]:
         own = slice(learners.start - self.first, learners.stop - self.first)
         position, size = (t - 1) * self.batch, self.common_size
         # Without a wrap, a view will do.
@@ -97,15 +100,15 @@ class Shards(Stored):
             )
         return self.examples_of(t, np.arange(learners.start, learners.stop))
 
-    def examples_of(self, t: int, learners: Array) -> tuple[Array, Array]:
+    def examples_of(self, t: int, learners: Array) -> tuple[RowStack, Array]:
         return self._gathered(t, learners)
 
-    def stretch(self, rounds: range, learners: range) -> tuple[Array, Array]:
+    def stretch(self, rounds: range, learners: range) -> tuple[RowStack, Array]:
         if len(rounds) == 1:
             return super().stretch(rounds, learners)
         return self._gathered(np.array(rounds)[:, None, None], np.array(learners))
 
-    def _gathered(self, t: int | Array, learners: Array) -> tuple[Array, Array]:
+    def _gathered(self, t: int | Array, learners: Array) -> tuple[RowStack, Array]:
         own, places = learners - self.first, (t - 1) * self.batch + np.arange(self.batch)
         index = places % self.sizes[own, None] + self.starts[own, None]
         return self.rows.take(index, axis=0), self.labels.take(index)
@@ -113,7 +116,11 @@ class Shards(Stored):
     @cached_property
     def facts(self) -> RowFacts:
         norms, largest = [], np.zeros(self.features)
-        for rows in self._pieces():
+        if isinstance(self.rows, SparseRows):
+            matrix = self.rows.matrix.astype(float, copy=False)
+            norms.append(matrix.power(2).sum(axis=1))
+            np.maximum.at(largest, matrix.indices, np.abs(matrix.data))
+        for rows in () if norms else self._pieces():
             norms.append(np.einsum("ij,ij->i", rows, rows, dtype=float))
             largest = np.maximum(largest, np.maximum(rows.max(axis=0), -rows.min(axis=0)))
         return RowFacts(
@@ -137,7 +144,11 @@ class Shards(Stored):
     def _pieces(self) -> Iterator[Array]:
         for some in cut(self.starts[-1], PIECE_ELEMENTS // self.features):
             rows = self.rows
-            yield rows[some] if isinstance(rows, np.ndarray) else rows.take(np.r_[some], axis=0)
+            yield (
+                rows[some]
+                if isinstance(rows, np.ndarray)
+                else np.asarray(rows.take(np.r_[some], axis=0))
+            )
 
     def largest_batch_mean(self, values: Array) -> float:
         """The most that a number for each row can average to over any one batch."""

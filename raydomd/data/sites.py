@@ -1,6 +1,6 @@
 """One file a learner. Each is read where it is needed, and only statistics reach the driver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +11,17 @@ from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint
 from raydomd.base.randomness import generator
 from raydomd.data import libsvm
-from raydomd.data.hold_out import aligned, hold_out
-from raydomd.data.rows import Rows
+from raydomd.data.formats import detect_format
+from raydomd.data.hold_out import hold_out
+from raydomd.data.names import as_text
+from raydomd.data.rows import Agreed, Rows
 from raydomd.data.scaling import Moments, Scaling
 from raydomd.data.settings import DataSettings, Format
 from raydomd.data.shards import RowFacts, ScaledRows, Shards, Stored
 from raydomd.data.site_files import SiteFile
-from raydomd.data.sources import detect_format, read_file
+from raydomd.data.sources import read_rows, read_table
+from raydomd.data.sparse_rows import RowStack, joined
+from raydomd.data.sparsity import stored_values
 
 MOST_LABELS_SENT = 10_000
 
@@ -31,7 +35,8 @@ class Survey:
     labels: Array  # the distinct ones; of more than MOST_LABELS_SENT, a spread of them
     test: Rows
     facts: RowFacts
-    first_batch: tuple[Array, Array]
+    first_batch: tuple[RowStack, Array]
+    stored_values: int
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,8 @@ class SiteReader:
     dtype: str
     seed: int
     split_seed: int
-    numbers: range | None = None  # of LIBSVM's features
-    layout: Rows | None = None  # a row of the first file
-    first: str = ""  # that file
+    agreed: Agreed = field(default_factory=Agreed)
     scaling: Scaling | None = None
-    text_labels: bool = False  # some file has labels that are no numbers, so 01 must stay 01
 
     def format(self, site: Site) -> Format:
         with site[1].opened() as path:
@@ -54,27 +56,37 @@ class SiteReader:
 
     def numbering(self, site: Site) -> range:
         with site[1].opened() as path:
-            return libsvm.numbering(path)
+            return libsvm.numbering([read_table(path, None, self.settings)])
 
-    def first_row(self, site: Site) -> Rows:
+    def glance(self, site: Site) -> "Glance":
         with site[1].opened() as path:
-            return self.rows(path).take(np.arange(1))
+            rows = self.rows(path)
+        return Glance(rows.take(np.arange(1)), len(rows.labels), stored_values(rows.features))
 
-    def rows(self, path: Path) -> Rows:
-        rows = read_file(path, self.settings, self.numbers, self.text_labels)
-        return aligned(rows, self.layout, path, self.first) if self.layout else rows
+    def rows(self, path: Path, labels: Path | None = None) -> Rows:
+        return read_rows(path, labels, self.settings, self.agreed)
 
     def survey(self, site: Site) -> Survey:
         assert self.scaling
         rows, digest, order, test = self.read(site)
-        scaled = ScaledRows(rows.features, order, self.scaling, np.dtype(self.dtype))
+        scaled: RowStack | ScaledRows = ScaledRows(
+            rows.features, order, self.scaling, np.dtype(self.dtype)
+        )
+        if self.agreed.is_sparse:
+            scaled = self.scaling.apply(rows.features, order, self.dtype)
         shard = Shards(scaled, rows.labels[order], np.array([len(order)]), self.settings.batch, 0)
         labels = spread_of(np.unique(rows.labels))
         # Only the first learner's batch is needed, for the dry run.
         batch = shard.examples(1, range(1)) if site[0] == 0 else (np.empty(0), np.empty(0))
         facts = replace(shard.facts, labels=labels[:0])
         return Survey(
-            digest, Moments.of(rows.features, order), labels, rows.take(test), facts, batch
+            digest,
+            Moments.of(rows.features, order),
+            labels,
+            rows.take(test),
+            facts,
+            batch,
+            stored_values(rows.features),
         )
 
     def read(self, site: Site) -> "SiteRows":
@@ -93,6 +105,12 @@ class SiteReader:
         return SiteRows(rows, digest, order, test)
 
 
+class Glance(NamedTuple):
+    first_row: Rows
+    height: int
+    stored_values: int
+
+
 class SiteRows(NamedTuple):
     rows: Rows
     digest: str
@@ -106,24 +124,10 @@ def spread_of(labels: Array) -> Array:
     return labels.take(places.round().astype(int))
 
 
-def as_text(labels: Array) -> Array:
-    """For files of which some have only numbers as labels, and others text."""
-    if labels.dtype.kind == "S":
-        return np.char.decode(labels)
-    return np.array(
-        [
-            str(each).removesuffix(".0") if labels.dtype.kind == "f" else str(each)
-            for each in labels.tolist()
-        ],
-        str,
-    )
-
-
 def encoded(labels: Array, classes: Array, dtype: str) -> Array:
     if not len(classes):
         return labels.astype(dtype)
-    is_text = classes.dtype.kind == "U" and labels.dtype.kind != "U"
-    return np.searchsorted(classes, as_text(labels) if is_text else labels)
+    return np.searchsorted(classes, as_text(labels) if classes.dtype.kind == "U" else labels)
 
 
 @dataclass
@@ -136,7 +140,8 @@ class Sites(Stored):
     sizes: Array
     class_names: Array
     known: RowFacts
-    first_batch: tuple[Array, Array]
+    first_batch: tuple[RowStack, Array]
+    _stored_values: float | None
     first: int = 0
 
     def __post_init__(self) -> None:
@@ -148,7 +153,7 @@ class Sites(Stored):
     def facts(self) -> RowFacts:
         return self.known
 
-    def examples(self, t: int, learners: range) -> tuple[Array, Array]:
+    def examples(self, t: int, learners: range) -> tuple[RowStack, Array]:
         assert learners == range(1), "the rows are with the learners"
         return self.first_batch
 
@@ -165,7 +170,9 @@ class Sites(Stored):
     def loaded(self) -> Shards:
         reader, labels = self.reader, []
         assert reader.scaling
-        features = np.empty((self.sizes.sum(), self.features), reader.dtype)
+        # Dense rows are scaled straight into their place, so that they are never held twice.
+        width = 0 if reader.agreed.is_sparse else self.features
+        features, scaled = np.empty((self.sizes.sum(), width), reader.dtype), []
         shards = np.split(features, np.cumsum(self.sizes)[:-1])
         for site, expected, shard in zip(
             enumerate(self.files, self.first), self.digests, shards, strict=True
@@ -176,9 +183,14 @@ class Sites(Stored):
                     f"{site[1].path} is not the same on every node, or has just changed. Give all "
                     "nodes the same files."
                 )
-            reader.scaling.apply(rows.features, order, reader.dtype, out=shard)
+            scaled.append(reader.scaling.apply(rows.features, order, reader.dtype, out=shard))
             labels.append(encoded(rows.labels[order], self.class_names, reader.dtype))
             del rows
         return Shards(
-            features, np.concatenate(labels), self.sizes, self.batch, self.classes, self.first
+            features if width else joined(scaled),
+            np.concatenate(labels),
+            self.sizes,
+            self.batch,
+            self.classes,
+            self.first,
         )

@@ -1,50 +1,157 @@
-"""From the [data] table to rows: which reader a file needs."""
+"""From the [data] table to rows: which reader a source needs."""
 
-import re
-from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import scipy.sparse
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.base.files import open_unpacked, plain_suffix, require_file
-from raydomd.data.archives import members
-from raydomd.data.array_files import read_npz
+from raydomd.base.files import require_file
+from raydomd.data import libsvm
+from raydomd.data.arff_files import read_arff
+from raydomd.data.array_files import as_arrays, read_matlab, read_numpy, table_of_arrays
+from raydomd.data.array_tables import array_table
+from raydomd.data.arrow_tables import as_arrow, frame_table, is_frame, read_feather, read_parquet
 from raydomd.data.cifar import read_cifar
 from raydomd.data.downloads import fetch
-from raydomd.data.idx import labels_beside, looks_like_idx, read_idx
-from raydomd.data.images import SUFFIXES, read_images
-from raydomd.data.libsvm import read_libsvm
-from raydomd.data.parquet import read_parquet
-from raydomd.data.rows import Rows, checked_rows
-from raydomd.data.settings import DataSettings, Format
-from raydomd.data.tables import Table, table_rows
+from raydomd.data.formats import detect_format
+from raydomd.data.idx import labels_beside, read_idx
+from raydomd.data.images import read_images
+from raydomd.data.label_files import with_labels
+from raydomd.data.rows import Agreed, Rows
+from raydomd.data.settings import DataSettings
+from raydomd.data.sparsity import held, holds_sparse, stored_values
+from raydomd.data.table_rows import table_rows
+from raydomd.data.tables import Table
 from raydomd.data.text_tables import read_text_table
+from raydomd.data.workbooks import read_workbook
 
-_LIBSVM_LINE = re.compile(rb"(?m)^\W*[\d.eE+-]+([ \t]+qid:\d+)?[ \t]+\d+:[\d.eE+-]+(\s|$)")
-_PICKLES = (".pkl", ".pickle", ".pt", ".joblib")
+GIVEN = "the data given"
+Unsaved: TypeAlias = dict[str, Array] | pa.Table  # an input from Python, in the form that is saved
 
 
 def load_rows(settings: DataSettings) -> tuple[Rows, Rows | None]:
     """The rows, and those of data.test_path. Fills in the files and the format that it finds."""
+    return rows_of(load_tables(settings), settings)
+
+
+def load_tables(settings: DataSettings) -> list[Table]:
     if settings.name == "digits":
-        features, labels = _digits()
-        return chosen(checked_rows(features, labels, "digits"), settings, "digits"), None
+        return [array_table(*_digits(), "digits")]
     if settings.path is None:
         settings.path = fetch(str(settings.name), settings.url)
-    for key in ("path", "test_path", "labels_path"):
+    for key in ("path", "test_path", "labels_path", "test_labels_path"):
         if path := getattr(settings, key):
             require_file(path, f"data.{key}")
     settings.format = settings.format or detect_format(settings.path)
-    paths = [path for path in (settings.path, settings.test_path) if path]
+    if settings.format == "idx":
+        settings.labels_path = settings.labels_path or labels_beside(settings.path)
+    tables = [read_table(settings.path, settings.labels_path, settings)]
+    if settings.test_path:
+        if settings.labels_path and not settings.test_labels_path and settings.format != "idx":
+            raise InputError(
+                "The labels are in a file of their own, so set data.test_labels_path to that of "
+                "data.test_path."
+            )
+        tables.append(read_table(settings.test_path, settings.test_labels_path, settings))
     if settings.format == "libsvm":
-        found = [chosen(rows, settings, paths[0]) for rows in read_libsvm(paths)]
-    else:
-        found = [read_file(path, settings) for path in paths]
-    return found[0], found[1] if settings.test_path else None
+        return [libsvm.renumbered(table, libsvm.numbering(tables)) for table in tables]
+    return tables
+
+
+def rows_of(tables: list[Table], settings: DataSettings) -> tuple[Rows, Rows | None]:
+    """Of the training table, and of a test table if one follows it."""
+    rows = table_rows(tables[0], settings, Agreed())
+    (count, width), source = rows.features.shape, rows.reading.source
+    is_sparse = holds_sparse(count, width, stored_values(rows.features), settings, source)
+    agreed = Agreed(source, rows.columns, width)
+    tests = [held(table_rows(table, settings, agreed), is_sparse) for table in tables[1:]]
+    return held(rows, is_sparse), tests[0] if tests else None
+
+
+def given_table(data: Any) -> tuple[Table, Unsaved]:
+    """Of what was passed as `data=`."""
+    is_pair = isinstance(data, tuple | list) and len(data) == 2 and data[1] is not None
+    if not (is_pair or is_frame(data)):
+        raise InputError(
+            "data must be a pair (X, y), a DataFrame or an Arrow table. To read a file, set "
+            "data.path."
+        )
+    if not is_pair or is_frame(data[0]):
+        frame = as_arrow(*data) if is_pair else as_arrow(data)
+        return frame_table(frame, GIVEN), frame
+    table = array_table(data[0], data[1], GIVEN)
+    if isinstance(table.labels, np.ma.MaskedArray):  # an .npz cannot mark a missing name
+        labelled = table.only(np.flatnonzero(~np.ma.getmaskarray(table.labels)))
+        return table, as_arrays(labelled.matrix, np.asarray(labelled.labels))
+    return table, as_arrays(table.matrix, np.asarray(table.labels))
+
+
+def read_rows(path: Path, labels: Path | None, settings: DataSettings, agreed: Agreed) -> Rows:
+    """One of several files that make up the data."""
+    table = read_table(path, labels, settings)
+    table = libsvm.renumbered(table, agreed.numbers) if agreed.numbers else table
+    rows = table_rows(table, settings, agreed)
+    return rows if agreed.is_sparse is None else held(rows, agreed.is_sparse)
+
+
+def read_table(path: Path, labels: Path | None, settings: DataSettings) -> Table:
+    """In the format of the settings. `labels` is the file of its labels, if they have one."""
+    if settings.format == "idx":
+        labels = labels or labels_beside(path)
+        if detect_format(labels) == "idx":
+            table = array_table(read_idx(path), read_idx(labels), path)
+            return replace(table, reading=replace(table.reading, label=f"from {labels.name}"))
+    table = _read(path, settings, has_labels=labels is None)
+    return with_labels(table, _read_labels(labels, settings), settings) if labels else table
+
+
+def _read_labels(path: Path, settings: DataSettings) -> Table:
+    own = DataSettings(format=detect_format(path), label=settings.label, encoding=settings.encoding)
+    if own.format in ("npz", "mat"):
+        arrays = read_numpy(path) if own.format == "npz" else read_matlab(path)
+        if len(arrays) != 1:
+            raise InputError(f"{path} has {len(arrays)} arrays. Save the labels alone in it.")
+        [values] = arrays.values()
+        values = values.toarray() if scipy.sparse.issparse(values) else values
+        if values.size not in values.shape:
+            raise InputError(f"{path} has the shape {list(values.shape)}. Give one label a row.")
+        return frame_table(pa.table({"label": values.ravel().tolist()}), path)
+    if own.format in ("table", "xlsx"):
+        # The count of rows settles whether a single column has a header.
+        table = _read(path, own.model_copy(update={"header": False}), has_labels=False)
+        if len(table.columns) == 1:
+            return table
+    return _read(path, own, has_labels=False)
+
+
+def _read(path: Path, settings: DataSettings, has_labels: bool) -> Table:
+    match settings.format:
+        case "table":
+            return read_text_table(path, settings)
+        case "xlsx":
+            return read_workbook(path, settings)
+        case "arff":
+            return read_arff(path, settings.encoding)
+        case "parquet":
+            return read_parquet(path)
+        case "feather":
+            return read_feather(path)
+        case "libsvm":
+            return libsvm.read_libsvm(path, settings.encoding, has_labels)
+        case "idx":
+            return array_table(read_idx(path), None, path)
+        case "cifar":
+            return read_cifar(path)
+        case "images":
+            return read_images(path, settings.image_size)
+    arrays = read_matlab(path) if settings.format == "mat" else read_numpy(path)
+    return table_of_arrays(arrays, path, settings, has_labels)
 
 
 def _digits() -> tuple[Array, Array]:
@@ -57,72 +164,3 @@ def _digits() -> tuple[Array, Array]:
         return load_digits().data, load_digits().target
     table = np.loadtxt(path, delimiter=",")
     return table[:, :-1], table[:, -1].astype(int)
-
-
-def read_file(
-    path: Path, settings: DataSettings, numbers: range | None = None, text_labels: bool = False
-) -> Rows:
-    """In the format of the settings. `numbers` are those of a LIBSVM file's features."""
-    match settings.format:
-        case "libsvm":
-            [rows] = read_libsvm([path], numbers)
-        case "table":
-            return table_rows(read_text_table(path, settings), settings, text_labels=text_labels)
-        case "parquet":
-            return table_rows(read_parquet(path), settings, text_labels=text_labels)
-        case "idx" if path == settings.path:
-            settings.labels_path = settings.labels_path or labels_beside(path)
-            rows = read_idx(path, settings.labels_path)
-        case "idx":
-            rows = read_idx(path, labels_beside(path))
-        case "cifar":
-            rows = read_cifar(path)
-        case "images":
-            rows = read_images(path, settings.image_size)
-        case _:
-            rows = read_npz(path)
-    return chosen(rows, settings, path)
-
-
-def chosen(rows: Rows, settings: DataSettings, source: Path | str) -> Rows:
-    """Apply data.columns, data.drop and data.site to features that have positions but no names."""
-    if settings.columns is None and not settings.drop and settings.site is None:
-        return rows
-    columns = [pa.chunked_array([np.asarray(each, float)]) for each in rows.features.T]
-    table = Table(source, None, columns, lambda row: f"row {row + 1}")
-    return table_rows(table, settings, rows.labels)
-
-
-def detect_format(path: Path) -> Format:
-    if path.is_dir():
-        return _kind_of_archive(path)
-    with open_unpacked(path) as stream:
-        start = stream.read(1 << 16)
-    if plain_suffix(path) in (*_PICKLES, ".xlsx", ".xls", ".zip"):
-        raise InputError(
-            f"{path} is a pickle, a workbook or a zip archive, and none of those is read. Save a "
-            "table as CSV or Parquet, arrays as .npz, and images as a folder or a tar."
-        )
-    if plain_suffix(path) == ".bin":
-        return "cifar"
-    if start.startswith(b"PAR1"):
-        return "parquet"
-    if start.startswith((b"PK\3\4", b"\x93NUMPY")):
-        return "npz"
-    if start[257:262] == b"ustar":
-        return _kind_of_archive(path)
-    if looks_like_idx(start):
-        return "idx"
-    is_table = plain_suffix(path) in (".csv", ".tsv")
-    return "libsvm" if not is_table and _LIBSVM_LINE.search(start.replace(b"\0", b"")) else "table"
-
-
-def _kind_of_archive(path: Path) -> Format:
-    with suppress(StopIteration):
-        suffixes = (name.suffix.lower() for name, _ in members(path))
-        first = next(suffix for suffix in suffixes if suffix == ".bin" or suffix in SUFFIXES)
-        return "cifar" if first == ".bin" else "images"
-    raise InputError(
-        f"{path} holds neither images in class folders nor CIFAR's .bin batches (its Python "
-        "version is a pickle, and is never read). For a table, name the file itself."
-    )

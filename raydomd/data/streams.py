@@ -6,6 +6,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
+from raydomd.data.sparse_rows import RowStack, joined
 
 
 class Stream(ABC):
@@ -15,9 +16,10 @@ class Stream(ABC):
     batch: int
     classes: int = 0  # 0 for regression
     seed: int = 0  # the run's
+    _stored_values: float | None = None  # in a row on average, if rows are sparse
 
     @abstractmethod
-    def examples(self, t: int, learners: range) -> tuple[Array, Array]:
+    def examples(self, t: int, learners: range) -> tuple[RowStack, Array]:
         """Features [learners, batch, features] and labels [learners, batch] of round t.
 
         Labels of classes are the numbers 0 to `classes` − 1.
@@ -27,17 +29,17 @@ class Stream(ABC):
         """Random numbers that belong to this run, round and learner."""
         return generator(self.seed, "stream", t, learner)
 
-    def examples_of(self, t: int, learners: Array) -> tuple[Array, Array]:
+    def examples_of(self, t: int, learners: Array) -> tuple[RowStack, Array]:
         """Like `examples`, for learners that are not next to each other."""
         each = [self.examples(t, range(learner, learner + 1)) for learner in learners]
-        return np.concatenate([rows for rows, _ in each]), np.concatenate([z for _, z in each])
+        return joined([rows for rows, _ in each]), np.concatenate([z for _, z in each])
 
-    def stretch(self, rounds: range, learners: range) -> tuple[Array, Array]:
+    def stretch(self, rounds: range, learners: range) -> tuple[RowStack, Array]:
         """The examples of several rounds, stacked."""
         each = [self.examples(t, learners) for t in rounds]
         if len(each) == 1:  # which may be large, so it is not copied
             return each[0][0][None], each[0][1][None]
-        return np.stack([rows for rows, _ in each]), np.stack([labels for _, labels in each])
+        return joined([rows[None] for rows, _ in each]), np.stack([labels for _, labels in each])
 
     def restricted(self, learners: range) -> "Stream":
         """The stream as it is sent to the actor that hosts these learners."""
@@ -49,16 +51,16 @@ class Relayed(Stream):
 
     def __init__(self, like: Stream) -> None:
         self.features, self.batch, self.classes = like.features, like.batch, like.classes
+        self._stored_values = like._stored_values
 
-    def hold(self, rounds: range, blocks: list[tuple[Array, Array]]) -> None:
+    def hold(self, rounds: range, blocks: list[tuple[RowStack, Array]]) -> None:
         self._first = rounds.start
-        self._rows, self._labels = (
-            np.concatenate(each, axis=1) for each in zip(*blocks, strict=True)
-        )
+        self._rows = joined([rows for rows, _ in blocks], axis=1)
+        self._labels = np.concatenate([labels for _, labels in blocks], axis=1)
 
-    def examples(self, t: int, learners: range) -> tuple[Array, Array]:
+    def examples(self, t: int, learners: range) -> tuple[RowStack, Array]:
         own = t - self._first, slice(learners.start, learners.stop)
         return self._rows[own], self._labels[own]
 
-    def examples_of(self, t: int, learners: Array) -> tuple[Array, Array]:
+    def examples_of(self, t: int, learners: Array) -> tuple[RowStack, Array]:
         return self._rows[t - self._first, learners], self._labels[t - self._first, learners]

@@ -1,24 +1,31 @@
-"""Tables with named columns: choosing the label and the features, and checking each cell."""
+"""A source's columns, before it is known which are the label and the features."""
 
-import warnings
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError, suggestion
-from raydomd.base.threads import cut
-from raydomd.data.numbers import decimal_mark, looks_numeric, to_numbers
-from raydomd.data.rows import Rows, check_size, checked_rows
-from raydomd.data.settings import DataSettings
-from raydomd.data.text_layout import simplify
+from raydomd.base.arrays import Array, Matrix
+from raydomd.base.errors import InputError, brief, suggestion
+from raydomd.data.names import simplify
+from raydomd.data.rows import Reading
 
-USUAL_LABELS = ("label", "target", "class", "y")
-_MISSING = pa.array(["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "?"])
+
+class LazyColumns(Sequence[pa.ChunkedArray]):
+    """Each is made when it is asked for, so that a table is never held beside its rows."""
+
+    def __init__(self, count: int, make: Callable[[int], Any]) -> None:
+        self._count, self._make = count, make
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        cells = self._make(range(self._count)[index])
+        return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
 @dataclass(frozen=True)
@@ -26,181 +33,77 @@ class Table:
     path: Path | str
     names: list[str] | None
     columns: Sequence[pa.ChunkedArray]
-    place: Callable[[int], str]  # where a row stands in the file, such as "line 12"
+    height: int
+    numeric: Array  # for each column, whether it is known to hold only numbers and gaps
+    place: Callable[[int], str] = lambda row: f"row {row + 1}"  # such as "line 12"
+    matrix: Matrix | None = None  # all the columns at once, true for those that are numeric
+    labels: Array | None = None  # if they came beside the columns
+    usual_label: int | None = None  # the column that the format keeps for them
     usual_decimal: str = "."
-    numeric: Collection[int] = ()  # the columns that are known to hold no text
+    reading: Reading = field(default_factory=Reading)
 
     def find(self, column: str | int, setting: str) -> int:
-        width = len(self.columns)
-        if isinstance(column, int):
-            if not 1 <= abs(column) <= width:
-                raise InputError(
-                    f"{setting} names column {column}, but {self.path} has columns 1 to {width}."
-                )
-            return column - 1 if column > 0 else width + column
-        if self.names is None:
-            raise InputError(
-                f"{setting} names '{column}', but {self.path} has no header. Give the column's "
-                "position instead: 1 is the first and -1 the last."
-            )
-        matches = [index for index, name in enumerate(self.names) if name == column] or [
-            index for index, name in enumerate(self.names) if simplify(name) == simplify(column)
-        ]
-        if len(matches) > 1:
-            raise InputError(
-                f"{self.path} has '{column}' in columns {matches[0] + 1} and {matches[1] + 1}. "
-                f"Give {setting} the position of the one you mean."
-            )
-        if not matches:
-            raise InputError(
-                f"{setting} names '{column}', but {self.path} has no such column. "
-                f"{suggestion(column, self.names)} If names look garbled, set data.encoding."
-            )
-        return matches[0]
+        return find_column(column, setting, self.path, self.names, len(self.columns))
+
+    def title(self, column: int) -> str:
+        name = f" ('{brief(self.names[column])}')" if self.names else ""
+        return f"column {column + 1}{name}"
+
+    def key(self, column: int) -> str | int:
+        """How a setting would name it."""
+        name = self.names[column] if self.names else ""
+        return name if self.names and name and self.names.count(name) == 1 else column + 1
 
     def cell(self, row: int, column: int) -> str:
-        name = f" ('{self.names[column]}')" if self.names else ""
-        return f"{self.path}, {self.place(row)}, column {column + 1}{name}"
+        return f"{self.path}, {self.place(row)}, {self.title(column)}"
 
-
-def table_rows(
-    table: Table, settings: DataSettings, labels: Array | None = None, text_labels: bool = False
-) -> Rows:
-    """`labels` are given where they are not among the table's columns."""
-    label = [_label_column(table, settings)] if labels is None else []
-    site = [] if settings.site is None else [table.find(settings.site, "data.site")]
-    features = _feature_columns(table, settings, {*label, *site})
-    check_size(count := len(table.columns[0]), len(features), table.path)
-    decimal = settings.decimal or _decimal(table, features + label)
-    fix = "Correct the cell, remove the row, or leave the column out with data.drop."
-    values = np.empty((count, len(features)))
-    for some in cut(len(features), 8):  # as many as fill a cache line
-        values[:, some] = np.array(
-            [_numbers(table, each, decimal, fix) for each in features[some]]
-        ).T
-    if label and settings.task == "regression":
-        fix = 'Correct the cell, remove the row, or set data.task = "classification".'
-        labels = _numbers(table, label[0], decimal, fix)
-    elif label and text_labels:
-        labels = np.array(table.columns[label[0]].cast(pa.string()).to_pylist())
-    elif label:
-        labels = _categories(table, label[0], decimal, must_agree=settings.task is None)
-    return replace(
-        checked_rows(values, labels, table.path),
-        sites=_categories(table, site[0], decimal) if site else None,
-        chosen=None if label else np.array(features),
-        source_width=len(table.columns),
-        names=table.names and [simplify(table.names[column]) for column in features],
-    )
-
-
-def usual_label(table: Table) -> int | None:
-    usual = [i for i, name in enumerate(table.names or []) if simplify(name) in USUAL_LABELS]
-    return usual[0] if len(usual) == 1 else None
-
-
-def text_columns(table: Table) -> list[int]:
-    """Those whose first cells are mostly not numbers."""
-    starts = [column[:50].to_pylist() for column in table.columns]
-    numeric = [[isinstance(c, int | float) or looks_numeric(str(c)) for c in own] for own in starts]
-    return [index for index, own in enumerate(numeric) if 2 * sum(own) < len(own)]
-
-
-def _label_column(table: Table, settings: DataSettings) -> int:
-    if settings.label is not None:
-        return table.find(settings.label, "data.label")
-    if (usual := usual_label(table)) is not None:
-        return usual
-    choices = f"one of {', '.join(table.names[-12:])}, or " if table.names else ""
-    raise InputError(
-        f"Which column of {table.path} is the label? Set data.label to {choices}a position: "
-        "1 is the first column and -1 the last."
-    )
-
-
-def _feature_columns(table: Table, settings: DataSettings, taken: set[int]) -> list[int]:
-    dropped = taken | {table.find(column, "data.drop") for column in settings.drop}
-    if settings.columns is not None:
-        chosen = [table.find(column, "data.columns") for column in settings.columns]
-    else:
-        chosen = list(range(len(table.columns)))
-        if table.names and not table.names[0] and 0 not in dropped:
-            warnings.warn(
-                f"The first column of {table.path} has no name, so it is taken for row numbers "
-                "and left out. List it in data.columns to keep it.",
-                stacklevel=1,
-            )
-            dropped.add(0)
-    chosen = [column for column in chosen if column not in dropped]
-    if not chosen:
-        raise InputError(
-            f"{table.path} has no feature column beside the label. "
-            "Check data.delimiter, data.columns and data.drop."
+    def only(self, rows: Array) -> "Table":
+        return replace(
+            self,
+            columns=LazyColumns(len(self.columns), lambda index: self.columns[index].take(rows)),
+            height=len(rows),
+            place=lambda row: self.place(int(rows[row])),
+            matrix=None if self.matrix is None else self.matrix[rows],
+            labels=None if self.labels is None else self.labels[rows],
         )
-    return chosen
+
+    def remarking(self, remark: str) -> "Table":
+        remarks = (*self.reading.remarks, remark)
+        return replace(self, reading=replace(self.reading, remarks=remarks))
 
 
-def _is_text(column: pa.ChunkedArray) -> bool:
-    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
-
-
-def _decimal(table: Table, used: list[int]) -> str:
-    text = {index: table.columns[index] for index in used if index not in table.numeric}
-    text = {index: cells for index, cells in text.items() if _is_text(cells)}
-    if mark := decimal_mark(text.values(), table.usual_decimal):
-        return mark
-    doubtful = r"\d,\d" if table.usual_decimal == "." else r"\d\.\d"
-    found = {
-        index: pc.index(pc.match_substring_regex(cells, doubtful), True).as_py()
-        for index, cells in text.items()
-    }
-    row, column = min((row, column) for column, row in found.items() if row >= 0)
-    raise InputError(
-        f"{table.cell(row, column)}: '{text[column][row]}' could have a decimal mark or a "
-        'thousands mark. Set data.decimal to "." or ",".'
-    )
-
-
-def _numbers(table: Table, column: int, decimal: str, fix: str) -> Array:
-    cells = table.columns[column]
-    try:
-        numbers = to_numbers(cells, decimal) if _is_text(cells) else cells.cast("float64", False)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        numbers = pa.nulls(len(cells), pa.float64())
-    values: Array = numbers.to_numpy(zero_copy_only=False)
-    if not np.isfinite(values).all():
-        row = int(np.argmin(np.isfinite(values)))
-        content = cells[row].as_py()
-        what = "is empty" if content in ("", None) else f"holds '{content}', not a finite number"
-        raise InputError(f"{table.cell(row, column)} {what}. {fix}")
-    return values
-
-
-def _categories(table: Table, column: int, decimal: str, must_agree: bool = False) -> Array:
-    """A column's values as numbers if all are, so that 10 sorts after 9; else as text."""
-    cells = table.columns[column]
-    text = cells.cast(pa.string()).fill_null("")
-    row = pc.index(pc.is_in(text, _MISSING), True).as_py()
-    if row >= 0:
-        what = f"holds '{text[row]}', a missing value" if text[row].as_py() else "is empty"
-        raise InputError(f"{table.cell(row, column)} {what}. Fill it in or remove the row.")
-    numbers = to_numbers(text, decimal if _is_text(cells) else ".")
-    if must_agree and 0 < numbers.null_count < len(numbers) / 10:  # most likely a slip
-        _numbers(table, column, decimal, 'Correct it, or set data.task = "classification".')
-    if numbers.null_count:
-        _warn_of_twins(table, column, text.unique().to_pylist())
-        return np.array(text.to_pylist())
-    return np.asarray(numbers.to_numpy())
-
-
-def _warn_of_twins(table: Table, column: int, values: list[str]) -> None:
-    seen: dict[str, str] = {}
-    for value in values:
-        twin = seen.setdefault(simplify(value), value)
-        if twin != value and len(value) > 1:  # single letters may well be classes in both cases
-            warnings.warn(
-                f"Column {column + 1} of {table.path} has both '{twin}' and '{value}', which count "
-                "as different. Spell them alike if they are one.",
-                stacklevel=1,
+def find_column(
+    column: str | int, setting: str, path: Path | str, names: list[str] | None, width: int
+) -> int:
+    """By its name, or by its position counted from 1."""
+    if isinstance(column, int):
+        if not 1 <= abs(column) <= width:
+            raise InputError(
+                f"{setting} names column {column}, but {path} has columns 1 to {width}."
             )
-            return
+        return column - 1 if column > 0 else width + column
+    if names is None:
+        raise InputError(
+            f"{setting} names '{column}', but {path} has no header. Give the column's "
+            "position instead: 1 is the first and -1 the last."
+        )
+    matches = [index for index, name in enumerate(names) if name == column] or [
+        index for index, name in enumerate(names) if simplify(name) == simplify(column)
+    ]
+    if len(matches) > 1:
+        raise InputError(
+            f"{path} has '{column}' in columns {matches[0] + 1} and {matches[1] + 1}. "
+            f"Give {setting} the position of the one you mean."
+        )
+    if not matches:
+        raise InputError(
+            f"{setting} names '{column}', but {path} has no such column. "
+            f"{suggestion(column, names[:10_000])} If names look garbled, save it as UTF-8."
+        )
+    return matches[0]
+
+
+def matrix_column(matrix: Matrix, index: int) -> Array:
+    column = matrix[:, [index]]
+    values: Array = (column if isinstance(column, np.ndarray) else column.toarray())[:, 0]
+    return values.astype(values.dtype.newbyteorder("="), copy=False)

@@ -122,7 +122,7 @@ class Observer:
             scope.batches * problem.batch, self.held_out.examples if self.held_out else 0
         )
         elements = (examples + problem.features) * (scope.decisions * problem.outputs + 1)
-        elements += examples * problem.features
+        elements += int(examples * min(problem.features, problem.row_values or problem.features))
         sampled = 0 < scope.batches < problem.learners
         groups = cut(len(rounds), 1 if sampled else CHUNK_ELEMENTS // 2 // elements)
         found = [self._measure(rounds[some], [each[some] for each in watched]) for some in groups]

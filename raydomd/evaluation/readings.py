@@ -7,6 +7,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import in_chunks
+from raydomd.data.sparse_rows import RowStack
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence, squared_norms
 
@@ -45,11 +46,16 @@ class Readings:
     weights: list[Array]
     rounds: Array
     followed: list[Array]  # likewise [rounds, learners, features, outputs] of those named
-    examples: tuple[Array, Array] | None  # the learners' rows and labels, if they are relayed
+    examples: tuple[RowStack, Array] | None  # the learners' rows and labels, if they are relayed
 
     @property
     def nbytes(self) -> int:
-        arrays: list[Array] = [self.totals, *self.weights, *self.followed, *(self.examples or ())]
+        arrays: list[RowStack] = [
+            self.totals,
+            *self.weights,
+            *self.followed,
+            *(self.examples or ()),
+        ]
         return sum(each.nbytes for each in arrays)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, counted
 from raydomd.base.randomness import generator
 from raydomd.evaluation.columns import SCHEMA
 from raydomd.experiment.classes import find_class, with_options
@@ -56,7 +56,9 @@ def build_own_problem(
         )
         flaw = next(filter(None, flaws), None)
     losses.convex = problem.convex and not flaw
-    return Learning(losses, names, [kind], flaw=flaw and f"the problem {name} {flaw}")
+    understood = f"Problem: {name}, with {counted(losses.features, 'weight')}."
+    flaw = flaw and f"the problem {name} {flaw}"
+    return Learning(losses, names, [kind], flaw=flaw, understood=understood)
 
 
 def points_in_the_set(

@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, counted
 from raydomd.base.randomness import generator
-from raydomd.data.hold_out import aligned, hold_out
+from raydomd.data.hold_out import hold_out
+from raydomd.data.labels import check_test_labels, encode, guess_task, joined_labels
 from raydomd.data.partitions import deal, site_owners
-from raydomd.data.rows import Rows, check_size, checked_rows
-from raydomd.data.scaling import Moments, Scaling, fit_scaling
+from raydomd.data.rows import Rows, check_size
+from raydomd.data.scaling import Moments, Scaling, fit_scaling, needs_moments
 from raydomd.data.shards import ScaledRows, Shards, Stored
 from raydomd.data.site_files import find_sites
 from raydomd.data.sites import MOST_LABELS_SENT, SiteReader, Sites, encoded
-from raydomd.data.sources import chosen
+from raydomd.data.sources import given_table, rows_of
 from raydomd.data.streams import Stream
+from raydomd.data.understood import describe, warn_of_unused_keys
 from raydomd.experiment.build_module import build_module, model_function
 from raydomd.experiment.classes import find_class
 from raydomd.experiment.inputs import Inputs
-from raydomd.experiment.labels import encode, guess_task
 from raydomd.experiment.learning import Learning
 from raydomd.experiment.own_code import blamed
 from raydomd.experiment.settings import Experiment
@@ -45,16 +46,15 @@ def build_learning(
 ) -> Learning:
     settings, nodes = experiment.data, given.nodes if given else None
     if data is not None:
-        if not isinstance(data, tuple | list) or len(data) != 2:
-            raise InputError("data must be a pair (X, y). To read a file, set data.path.")
         settings.name = settings.path = settings.stream = settings.format = settings.sites = None
-        if settings.test_path:
-            raise InputError("With arrays as data, hold rows out with data.test_fraction.")
-        rows = checked_rows(data[0], data[1], "the data given")
-        learning = _from_rows(
-            experiment, chosen(rows, settings, "the data given"), None, given, split_seed
-        )
-        learning.unsaved = {"X": rows.features, "y": rows.labels}
+        if settings.test_path or settings.labels_path:
+            raise InputError(
+                "With data given from Python, hold rows out with data.test_fraction, and give the "
+                "labels with the rows. Leave data.test_path and data.labels_path out."
+            )
+        table, unsaved = given_table(data)
+        learning = _from_rows(experiment, *rows_of([table], settings), given, split_seed)
+        learning.unsaved = unsaved
         return learning
     if settings.sites:
         return _from_sites(experiment, given, inputs, split_seed)
@@ -68,10 +68,21 @@ def build_learning(
             "advance, and this stream is made as it goes. Leave them out."
         )
     learners = experiment.network.learners = count_learners(experiment.network, given)
+    warn_of_unused_keys(settings, None)
     if not settings.stream:
-        return Learning(_moving_target(experiment, learners), nodes)
+        target = _moving_target(experiment, learners)
+        return Learning(
+            target,
+            nodes,
+            understood=f"Data: a moving target of {counted(target.features, 'feature')}.",
+        )
     model = _model(experiment, _own_stream(experiment, settings.stream), learners)
-    return _learning(experiment, model, nodes, [*range(model.classes)])
+    learning = _learning(experiment, model, nodes, [*range(model.classes)])
+    labels = counted(model.classes, "class", "classes") if model.classes else "amounts"
+    learning.understood = (
+        f"Data: the stream {settings.stream}, {counted(model.row_width, 'feature')}, with {labels}."
+    )
+    return learning
 
 
 def _from_rows(
@@ -79,42 +90,47 @@ def _from_rows(
 ) -> Learning:
     data, seed, dtype = experiment.data, experiment.seed, experiment.dtype
     kept, left_out = hold_out(len(rows.labels), data, generator(split_seed, "test"))
-    if test:
-        test = aligned(test, rows, data.test_path, data.path)
-    elif len(left_out):
-        test = rows.take(left_out)
+    warn_of_unused_keys(data, rows)
+    apart, test = test, test or (rows.take(left_out) if len(left_out) else None)
     owners, names = None, given.nodes if given else None
     if rows.sites is not None:
         owners, names = site_owners(rows.sites[kept], names)
     sites = None if owners is None else int(owners.max()) + 1
     learners = experiment.network.learners = count_learners(experiment.network, given, sites)
 
-    labels = np.concatenate([rows.labels[kept], test.labels]) if test else rows.labels
+    labels = joined_labels([rows.labels[kept], test.labels]) if test else rows.labels
     classes, labels = _encoded(experiment, labels)
+    if apart and len(classes):
+        check_test_labels(rows.labels, apart.labels, data)
     labels, test_labels = np.split(labels, [len(kept)])
     if data.partition == "dirichlet" and not len(classes):
         raise InputError('data.partition = "dirichlet" needs classes. Use "by-label" instead.')
 
     order, sizes = deal(labels, learners, data, seed, owners)
-    moments = None if data.scale == "none" else Moments.of(rows.features, kept)
-    scaling = fit_scaling(rows, moments, data.scale, data.intercept)
+    scaling = fit_scaling(
+        rows, Moments.of(rows.features, kept) if needs_moments(data) else None, data
+    )
     scaled = ScaledRows(rows.features, kept[order], scaling, np.dtype(dtype))
-    is_large = math.prod(scaled.shape) * scaled.dtype.itemsize > LARGE_BYTES
-    features = scaled if is_large else scaled.take(np.arange(len(order)), axis=0)
+    size = math.prod(scaled.shape) * scaled.dtype.itemsize
+    is_large = size > LARGE_BYTES and isinstance(rows.features, np.ndarray)
+    features = scaled if is_large else scaling.apply(rows.features, kept[order], dtype)
     stream = Shards(features, labels[order], sizes, data.batch, len(classes))
     test = test and replace(test, labels=test_labels)
-    return _with_test(experiment, stream, names, classes, scaling, test)
+    learning = _with_test(experiment, stream, names, classes, scaling, test)
+    learning.understood = describe(rows, len(rows.labels), classes, apart)
+    return learning
 
 
 def _from_sites(
     experiment: Experiment, given: Given | None, inputs: Inputs, split_seed: int
 ) -> Learning:
     data, files = experiment.data, find_sites(str(experiment.data.sites))
+    if data.labels_path:
+        raise InputError(
+            "Each file of data.sites holds its own labels. Leave data.labels_path out."
+        )
     named = np.array([file.site for file in files])
-    is_numbered = all(name.isdecimal() and str(int(name)) == name for name in named)
-    owners, names = site_owners(
-        named.astype(int) if is_numbered else named, given.nodes if given else None
-    )
+    owners, names = site_owners(named, given.nodes if given else None)
     files = [files[place] for place in np.argsort(owners)]
     experiment.network.learners = count_learners(
         experiment.network, given, len(files), "data.sites"
@@ -123,12 +139,16 @@ def _from_sites(
     key = [data.model_dump(mode="json"), experiment.dtype, reader.seed, split_seed, names]
     reader, found = inputs.once(key, partial(survey_sites, reader, files, inputs.over_sites))
     data.format = reader.settings.format
-    classes, labels = _encoded(experiment, found.labels)
+    warn_of_unused_keys(data, found.like)
+    tested = [found.test.labels] if found.test else []
+    classes, labels = _encoded(experiment, np.unique(joined_labels([found.labels, *tested])))
     if len(classes) and found.has_more_labels:
         raise InputError(
             f"A file of data.sites has over {MOST_LABELS_SENT:,} different labels, too many for "
             'classes. Check data.label, or set data.task = "regression".'
         )
+    if found.tested_apart and len(classes):
+        check_test_labels(found.labels, found.tested_apart.labels, data)
     rows, first_labels = found.first_batch
     stream = Sites(
         reader,
@@ -138,12 +158,14 @@ def _from_sites(
         classes,
         replace(found.facts, labels=np.unique(labels)),
         (rows, encoded(first_labels.ravel(), classes, experiment.dtype)[None]),
+        found.stored_values / found.height + data.intercept if reader.agreed.is_sparse else None,
     )
     test = found.test and replace(
         found.test, labels=encoded(found.test.labels, classes, experiment.dtype)
     )
     learning = _with_test(experiment, stream, names, classes, reader.scaling, test)
     learning.site_hashes = dict(zip(names, found.digests, strict=True))
+    learning.understood = describe(found.like, found.height, classes, found.tested_apart)
     return learning
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
 from raydomd.data.scaling import Scaling
+from raydomd.data.sources import Unsaved
 from raydomd.problems.sequence import LossSequence, Scorable
 
 
@@ -18,10 +18,11 @@ class Learning:
     code: list[Any] = field(default_factory=list)  # classes and functions that may be a user's
     classes: list[Any] = field(default_factory=list)  # in the order of the outputs
     held_out: Scorable | None = None
-    unsaved: dict[str, Array] | None = None  # the arrays, if they came from Python
+    unsaved: Unsaved | None = None  # the data, if it came from Python
     scaling: Scaling | None = None
     site_hashes: dict[str, str] = field(default_factory=dict)  # of data.sites, by name
     flaw: str | None = None  # why a user's loss rules out a certified regret
+    understood: str = ""  # one line on what was made of the data
 
 
 def find_learner(learner: object, count: int, names: list[str] | None) -> int:

@@ -27,6 +27,15 @@ MOST_MEMBERS = 10_000
 LATER_KEYS = (
     *("start", "start_path", "problem", "model", "metrics.follow", "network.byzantine"),
     *("network.attack", "network.attack_size", "network.latency", "network.bandwidth"),
+    *("data.test_labels_path", "data.relabel", "data.missing", "data.missing_marks", "data.sparse"),
+    *("data.categories", "data.skip_lines", "data.sheet", "data.array", "network.source"),
+    *(
+        "network.target",
+        "network.time",
+        "network.header",
+        "network.coordinates",
+        "network.comments",
+    ),
 )
 
 
@@ -74,7 +83,8 @@ def anchor_paths(tree: Tree, base: Path) -> None:
     """Make every path absolute, for a tree that is about to leave its file."""
     for key, value in tree.items():
         if isinstance(value, dict):
-            anchor_paths(value, base)
+            if key != "relabel":
+                anchor_paths(value, base)
         elif key.endswith(PATH_ENDINGS) and isinstance(value, list):
             tree[key] = [located(each, base) for each in value]
         elif key.endswith(PATH_ENDINGS) and value is not None:
@@ -102,8 +112,8 @@ def _full_key(key: str, tree: Tree) -> str:
     for table in ("problem", "model"):
         if key != "name" and isinstance(tree.get(table), dict) and key in tree[table]:
             return f"{table}.{key}"
-    if key == "drop":
-        return "network.drop"
+    if key in ("drop", "header"):  # which [data] and [network] both have
+        return "network.drop" if key == "drop" else "data.header"
     by_name = {known.rpartition(".")[2]: known for known in keys}
     matches = [known for known in keys if known.endswith(f".{key}")]
     if len(matches) > 1:

@@ -15,6 +15,7 @@ from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
 from raydomd.consensus.timing import Timing
+from raydomd.data.sources import Unsaved
 from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.build_algorithms import build_geometry, build_rules, configure_algorithms
 from raydomd.experiment.build_own_problem import build_own_problem
@@ -37,12 +38,16 @@ from raydomd.network.build import (
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.matrix_files import stacked_arrays
 from raydomd.network.schedules import Schedule
+from raydomd.network.understood import describe_network
 from raydomd.problems.sequence import Curvature, LossSequence
 
 # K of this round stands for the whole run, so that extending a run changes no earlier choice.
 TYPICAL_ROUND = 100
 LARGE_NETWORK = 100
-INPUT_KEYS = ("data.path", "data.labels_path", "data.test_path", "network.path", "start_path")
+INPUT_KEYS = (
+    *("data.path", "data.labels_path", "data.test_path", "data.test_labels_path"),
+    *("network.path", "start_path"),
+)
 
 
 @dataclass
@@ -57,7 +62,8 @@ class Workload:
     start: Array | None  # the user's first weights
     kinds: list[Any]  # the classes and functions that a user may have written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
-    unsaved: dict[str, dict[str, Array]]
+    unsaved: dict[str, Unsaved]
+    understood: dict[str, str]  # by table too: one line on what was made of its input
     variant: dict[str, Any] | None = None  # in a study: the swept keys' values
     solved: Solved | None = None  # in a study: the minimisers that its members share
     tuning: dict[str, Any] | None = None  # how its steps were searched for, as run.json keeps it
@@ -131,7 +137,7 @@ def build_workload(
     steps: Mapping[str, float] | None = None,
     seed: int | None = None,
 ) -> Workload:
-    """`data` is (X, y), and `network` is graphs or matrices. Each replaces the file's own.
+    """`data` is (X, y) or a table, and `network` graphs or matrices. Each replaces the file's.
 
     `steps` are those that a run began with, by label: tuned, or kept when it is resumed. Another
     `seed` changes all but which rows are held out, and a small network's graphs.
@@ -150,7 +156,7 @@ def build_workload(
     else:
         raise InputError("[problem] gives the losses, so data= has no use. Keep one.")
     start = build_start(experiment, learning.problem, geometry)
-    unsaved = {"data": learning.unsaved} if learning.unsaved else {}
+    unsaved = {} if learning.unsaved is None else {"data": learning.unsaved}
     if given and network is not None:
         settings.graph = settings.path = settings.format = None
         unsaved["network"] = stacked_arrays(given)
@@ -180,6 +186,7 @@ def build_workload(
         start,
         kinds,
         unsaved,
+        {"data": learning.understood, "network": describe_network(settings, given, schedule)},
     )
 
 

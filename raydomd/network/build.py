@@ -11,7 +11,7 @@ from raydomd.base.randomness import generator
 from raydomd.base.threads import one_blas_thread
 from raydomd.network.families import draw_weights
 from raydomd.network.fixed_families import FIXED
-from raydomd.network.given import Given, finished, from_python
+from raydomd.network.given import Given, as_links_if_ruled, finished, from_python
 from raydomd.network.graphs import Sparse, require_connected, union
 from raydomd.network.moving import moving_graph
 from raydomd.network.schedules import MadeEachRound, RandomPick, RoundRobin, Schedule
@@ -38,7 +38,8 @@ def load_network(settings: NetworkSettings, network: Any = None) -> Given | None
     """The weights of the network given from Python, or else of the file that the settings name."""
     if network is not None:
         source = "the network given"
-        return finished(from_python(network, settings.directed, source), settings, source)
+        given = as_links_if_ruled(from_python(network, settings.directed, source), settings)
+        return finished(given, settings, source)
     if settings.path is None:
         return None
     from raydomd.network.files import read_network  # its libraries are slow to import

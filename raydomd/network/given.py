@@ -2,16 +2,16 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, counted
 from raydomd.network.graphs import Sparse, adjacency, components, require_connected, union
 from raydomd.network.settings import NetworkSettings
-from raydomd.network.weights import checked_weights, weigh
+from raydomd.network.weights import SUM_TOLERANCE, checked_weights, weigh
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,35 @@ class Given:
     matrices: list[Sparse]
     weighted: bool  # whether they hold mixing weights, and not just links
     nodes: list[str] | None = None
+    remarks: tuple[str, ...] = ()  # what was made of the file, to tell the user
+    used: tuple[str, ...] = ()  # the keys of [network] that its reading depended on
+
+    def noting(self, *remarks: str, used: Iterable[str] = ()) -> "Given":
+        return replace(self, remarks=(*self.remarks, *remarks), used=(*self.used, *used))
 
 
 def node_order(nodes: Iterable[Any]) -> list[Any]:
     """Learners follow the nodes' numbers if all have one, and else their first appearance."""
     distinct = list(dict.fromkeys(nodes))
-    numbered = all(str(node).removeprefix("-").isdecimal() for node in distinct)
+    numbered = all(
+        str(node).removeprefix("-").isdecimal() and len(str(node)) < 400 for node in distinct
+    )
     return sorted(distinct, key=int) if numbered else distinct
+
+
+def from_entries(matrices: list[Sparse], directed: bool, nodes: list[str] | None) -> Given:
+    """A link wherever there is an entry. Rows send and columns receive, as in an edge list."""
+    graphs = [adjacency(each.shape[0], *each.nonzero(), directed=directed) for each in matrices]
+    return Given(graphs, False, nodes)
+
+
+def as_links_if_ruled(given: Given, settings: NetworkSettings) -> Given:
+    """Matrices that cannot be mixing weights are graphs, if network.weights names a rule."""
+    if not (given.weighted and settings.weights):
+        return given
+    if all(np.abs(each.sum(axis=0) - 1).max() <= SUM_TOLERANCE for each in given.matrices):
+        return given
+    return from_entries(given.matrices, settings.directed, given.nodes)
 
 
 def from_python(network: Any, directed: bool, source: str) -> Given:
@@ -57,6 +79,9 @@ def finished(given: Given, settings: NetworkSettings, source: str) -> Given:
         group = components(union(matrices))
         kept = np.flatnonzero(group == np.bincount(group).argmax())
         matrices = [matrix[kept][:, kept] for matrix in matrices]
+        given = given.noting(
+            f"{counted(len(group) - len(kept), 'node')} outside the largest component left out"
+        )
         nodes = [nodes[index] if nodes else str(index) for index in kept]
     whole = names[0] if len(names) == 1 else f"Even taken together, {source}"
     require_connected(
@@ -68,7 +93,8 @@ def finished(given: Given, settings: NetworkSettings, source: str) -> Given:
             require_connected(matrix, name, fix)
     if not given.weighted:
         matrices = [weigh(matrix, settings.weights) for matrix in matrices]
-    return Given(matrices, True, nodes)
+        given = given.noting(used=["weights"])
+    return replace(given, matrices=matrices, weighted=True, nodes=nodes)
 
 
 def _is_graph(item: Any) -> bool:

@@ -12,6 +12,7 @@ from raydomd.base.errors import InputError
 Sparse: TypeAlias = scipy.sparse.csr_array
 
 MOST_LINKS = 200_000_000
+MOST_NODES = 10_000_000  # that a file may claim to have
 
 
 def check_links(links: float) -> None:
@@ -55,7 +56,9 @@ def is_connected(matrix: Sparse) -> bool:
 
 
 def union(matrices: list[Sparse]) -> Sparse:
-    return sum(matrices[1:], matrices[0])
+    """Added in pairs, so that many graphs cost no more than their links."""
+    half = len(matrices) // 2
+    return union(matrices[:half]) + union(matrices[half:]) if half else matrices[0]
 
 
 def require_connected(matrix: Sparse, source: str, fix: str) -> None:

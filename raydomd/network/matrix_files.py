@@ -1,6 +1,7 @@
 """Networks stored as matrices: NumPy files and Matrix Market."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,33 +9,31 @@ import scipy.io
 import scipy.sparse
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
-from raydomd.data.array_files import read_arrays
-from raydomd.network.given import Given, from_python
-from raydomd.network.graphs import Sparse, adjacency
+from raydomd.data.array_files import read_arrays, sparse_matrix
+from raydomd.network.given import Given, as_links_if_ruled, from_entries, from_python
+from raydomd.network.graphs import MOST_NODES, Sparse
 from raydomd.network.settings import NetworkSettings
 
-MOST_NODES = 10_000_000
 _STACKED = ("data", "indices", "indptr", "shape")
 
 
-def read_weights(path: Path) -> Given:
+def read_weights(path: Path, settings: NetworkSettings) -> Given:
     """An .npy of [P, n, n], or P matrices stacked into one and saved by scipy.sparse.save_npz."""
     arrays = read_arrays(path)
-    if not set(_STACKED) <= arrays.keys():
+    if not {"data", "shape"} <= arrays.keys():
         pools = [from_python(array, False, str(path)).matrices for array in arrays.values()]
-        return from_python([matrix for pool in pools for matrix in pool], False, str(path))
-    try:
-        if arrays.get("format", np.array("csr")).astype(str) != "csr":
-            raise ValueError("it is not in CSR form")
-        stack = Sparse(tuple(arrays[name] for name in _STACKED[:3]), shape=tuple(arrays["shape"]))
-        stack.check_format()
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{path}: {error}. Save it with scipy.sparse.save_npz as CSR.") from None
-    rows, n = stack.shape
-    given = from_python([stack[at : at + n] for at in range(0, rows, n)], False, str(path))
-    return Given(given.matrices, True, arrays["nodes"].tolist() if "nodes" in arrays else None)
+        matrices = [matrix for pool in pools for matrix in pool]
+    else:
+        stack = sparse_matrix(arrays, path)
+        rows, n = stack.shape
+        matrices = [stack[at : at + n] for at in range(0, rows, max(n, 1))]
+    nodes = arrays["nodes"].tolist() if "nodes" in arrays else None
+    given = replace(from_python(matrices, False, str(path)), nodes=nodes)
+    if "indptr" in arrays and "format" not in arrays:  # a run's own copy, weighed when it began
+        return given.noting(used=["weights"])
+    return as_links_if_ruled(given, settings)
 
 
 def stacked_arrays(given: Given) -> dict[str, Array]:
@@ -54,17 +53,14 @@ def read_matrix_market(path: Path, settings: NetworkSettings) -> Given:
         matrix = Sparse(scipy.io.mmread(io.BytesIO(content)))
     except (ValueError, OverflowError) as error:
         raise InputError(
-            f"{path} is not a square Matrix Market matrix of at most {MOST_NODES:,} rows: {error}. "
-            "Correct it, or set network.format."
+            f"{path} is not a square Matrix Market matrix of at most {MOST_NODES:,} rows: "
+            f"{brief(error, 120)}. Correct it, or set network.format."
         ) from None
-    return from_entries(matrix.real.astype(float), settings, [str(i + 1) for i in range(rows)])
+    return links_or_weights(matrix.real.astype(float), settings, [str(i + 1) for i in range(rows)])
 
 
-def from_entries(matrix: Sparse, settings: NetworkSettings, nodes: list[str] | None) -> Given:
+def links_or_weights(matrix: Sparse, settings: NetworkSettings, nodes: list[str] | None) -> Given:
     """Whole numbers count links. Fractions are mixing weights, unless a rule is named."""
     if settings.weights is None and (matrix.data % 1).any():
-        return Given([matrix], True, nodes)
-    sources, targets = matrix.nonzero()
-    return Given(
-        [adjacency(matrix.shape[0], sources, targets, directed=settings.directed)], False, nodes
-    )
+        return Given([matrix], True, nodes, ("its entries are the mixing weights",))
+    return from_entries([matrix], settings.directed, nodes)

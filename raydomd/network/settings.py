@@ -27,7 +27,19 @@ WeightRule = Literal[
     "metropolis", "lazy-metropolis", "max-degree", "best-constant", "sinkhorn", "out-degree"
 ]
 Format = Literal[
-    "graphml", "gml", "matrix-market", "edges", "timed-edges", "adjacency", "positions", "weights"
+    "graphml",
+    "gexf",
+    "gml",
+    "pajek",
+    "node-link",
+    "metis",
+    "matrix-market",
+    "weights",
+    "edges",
+    "timed-edges",
+    "adjacency",
+    "adjacency-list",
+    "positions",
 ]
 Chance = Annotated[float, Field(ge=0, le=1)]
 
@@ -45,6 +57,14 @@ class NetworkSettings(Section):
     directed: bool = False
     largest_component: bool = False
     window: PositiveFloat | None = None
+
+    # Files of rows. A column is a name, or a position counted from 1 (-1 is the last).
+    source: str | int | None = None
+    target: str | int | None = None
+    time: str | int | None = None
+    coordinates: list[str | int] | None = Field(None, min_length=1)
+    header: bool | None = None
+    comments: bool | None = None
 
     schedule: str = "round-robin"
     pool: int = Field(5, ge=1, le=10_000)

@@ -1,173 +1,275 @@
-"""Networks stored as rows of text: edge lists, adjacency tables and positions."""
+"""Networks stored as rows of text: edge lists, adjacency tables and lists, and positions."""
 
-import math
-import re
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
-from raydomd.base.files import read_text
-from raydomd.data.numbers import looks_numeric
-from raydomd.data.text_layout import numbered_rows, simplify
+from raydomd.base.errors import InputError, brief
+from raydomd.data.names import warn_of_twins
+from raydomd.network.edge_columns import edge_columns, konect_kind
 from raydomd.network.given import Given, node_order
 from raydomd.network.graphs import Sparse, adjacency, check_links, within_radius
-from raydomd.network.matrix_files import from_entries
+from raydomd.network.matrix_files import links_or_weights
 from raydomd.network.settings import Format, NetworkSettings
+from raydomd.network.text_header import SOURCES, TARGETS, TIMES, below_header
+from raydomd.network.text_rows import TextRows, plain, read_rows
 
 MOST_SNAPSHOTS = 10_000
-SOURCES = {"source", "from", "src", "u", "i", "node1", "node_1", "fromnodeid", "sender"}
-TARGETS = {"target", "to", "dst", "v", "j", "node2", "node_2", "tonodeid", "receiver"}
-TIMES = {"time", "t", "timestamp", "round", "date"}
+_AXES = ("lat", "lon", "lng", "alt", "east", "north", "elev", "height", "coord", "pos")
+_NODE_NAMES = ("id", "name", "label", "node", "site", "sensor", "station", "index")
 
 
-@dataclass
-class _Lines:
-    path: Path
-    names: list[str] | None
-    rows: list[tuple[int, list[str]]]
-
-    def column(self, known: set[str], otherwise: int) -> int:
-        named = (index for index, name in enumerate(self.names or []) if simplify(name) in known)
-        return next(named, otherwise)
-
-    def cells(self, column: int) -> list[str]:
-        for line, cells in self.rows:
-            if column >= len(cells) or not cells[column]:
-                raise InputError(
-                    f"{self.path}, line {line}, column {column + 1} is empty. Fill it in, or set "
-                    "network.format."
-                )
-        return [cells[column] for _, cells in self.rows]
-
-    def numbers(self, column: int) -> Array:
-        values = np.array([*map(_number, self.cells(column))])
-        if not np.isfinite(values).all():
-            line, cells = self.rows[int(np.argmin(np.isfinite(values)))]
-            raise InputError(
-                f"{self.path}, line {line}, column {column + 1} holds '{cells[column]}', not a "
-                "number. Correct it, or set network.format."
-            )
-        return values
-
-
-def read_text_network(path: Path, settings: NetworkSettings) -> Given:
-    lines = _split(path)
-    match settings.format or _guess(lines, settings):
+def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings) -> Given:
+    rows = read_rows(path, settings.comments)
+    if kind == "adjacency-list":
+        rows = rows.below_header() if settings.header else rows
+    else:
+        has_links = kind in (None, "edges", "timed-edges") and not (settings.radius and not kind)
+        rows = below_header(rows, settings, has_links)
+    match kind or _guess(rows, settings):
         case "positions":
-            return _positions(lines, settings)
+            given = _positions(rows, settings)
         case "adjacency":
-            return _adjacency(lines, settings)
-        case kind:
-            return _edges(lines, settings, timed=kind == "timed-edges")
+            given = _adjacency(rows, settings)
+        case "adjacency-list":
+            given = _adjacency_list(rows, settings)
+        case found:
+            given = _edges(rows, settings, found == "timed-edges" or settings.time is not None)
+    return given.noting(used=["header", "comments"])
 
 
-def _split(path: Path) -> _Lines:
-    # Comments go, and so do the attributes that NetworkX writes after an edge.
-    text = re.sub(r"(?m)^\s*?(#|%|sep=).*$|[ \t]+\{.*\}$", "", read_text(path))
-    last = text.rstrip().rpartition("\n")[2]
-    spaced_decimals = re.search(r"\d,\d", last) and re.search(r"\d +\d", last)
-    delimiter = next((mark for mark in "\t;," if mark in last), " ")
-    if delimiter == " " or (delimiter == "," and spaced_decimals):
-        delimiter, text = " ", text.replace("\t", " ")
-    rows = list(numbered_rows(text, delimiter))
-    for _, cells in rows:
-        while not cells[-1]:
-            cells.pop()
-    while len(rows) > 1 and len(rows[0][1]) == 1 < len(rows[-1][1]):  # a title
-        del rows[0]
-    first = rows[0][1] if rows else []
-    known = len((SOURCES | TARGETS | TIMES) & set(map(simplify, first))) >= 2
-    if len(rows) <= known:
-        raise InputError(f"{path} is empty. It needs one link or one node a line.")
-    above_numbers = not any(map(looks_numeric, first)) and looks_numeric(rows[-1][1][-1])
-    if len(rows) > 1 and (known or above_numbers or not first[0]):
-        return _Lines(path, first, rows[1:])
-    return _Lines(path, None, rows)
-
-
-def _guess(lines: _Lines, settings: NetworkSettings) -> Format:
-    width, height = len(lines.rows[0][1]), len(lines.rows)
-    names = set(map(simplify, lines.names or []))
-    if settings.radius or (any(name.startswith(("x", "lon")) for name in names) and width < 5):
+def _guess(rows: TextRows, settings: NetworkSettings) -> Format:
+    width, height = rows.width, len(rows)
+    has_ends = bool(rows.named(SOURCES) and rows.named(TARGETS)) and not rows.has_names_beside
+    has_ends |= settings.source is not None or settings.target is not None
+    axes = [name for name in rows.names or [] if _is_axis(name)]
+    if not has_ends and (
+        settings.radius
+        or settings.coordinates
+        or (len(axes) > 1 and width < 5 and not rows.has_names_beside)
+    ):
         return "positions"
-    if settings.window or (names & TIMES and width > 2):
+    if (
+        settings.window
+        or settings.time is not None
+        or (rows.named(TIMES) and width > 2 and not rows.has_names_beside)
+    ):
         return "timed-edges"
-    if width == 2 or (names & SOURCES and names & TARGETS and width < height):
+    if has_ends:
         return "edges"
-    if width in (height, height + 1):
-        return "adjacency"
+    if not _lists_neighbours(rows):
+        if width == 2 or (width == 3 < height and rows.names and not rows.names[0]):
+            return "edges"
+        if _is_square(rows):
+            return "adjacency"
+    shape = "rows of different lengths" if _lists_neighbours(rows) else f"{width:,} columns"
     raise InputError(
-        f"{lines.path} has {width} columns, which could mean several things. Set network.format "
-        'to "edges" (further columns are ignored), "timed-edges" or "positions".'
+        f'{rows.path} has {shape}, which could mean several things. Set network.format to "edges" '
+        '(further columns are ignored), "timed-edges", "positions", "adjacency", "adjacency-list" '
+        'or "metis".'
     )
 
 
-def _edges(lines: _Lines, settings: NetworkSettings, timed: bool) -> Given:
-    time = lines.column(TIMES, 2) if timed else -1
-    first, second = [column for column in range(3) if column != time][:2]
-    ends = [lines.cells(lines.column(SOURCES, first)), lines.cells(lines.column(TARGETS, second))]
-    nodes = node_order(node for pair in zip(*ends, strict=True) for node in pair)
-    number = {node: index for index, node in enumerate(nodes)}
-    sources, targets = np.array([[number[node] for node in column] for column in ends])
-    moments = lines.numbers(time) if timed else np.zeros(len(sources))
-    if settings.window:
-        snapshot = np.floor((moments - moments.min()) / settings.window + 1e-9)
-    else:
-        snapshot = np.unique(moments, return_inverse=True)[1]
-    if (count := int(snapshot.max()) + 1) > MOST_SNAPSHOTS:
-        raise InputError(
-            f"{lines.path} would give {count:,} graphs, and the limit is {MOST_SNAPSHOTS:,}. Set "
-            "network.window to the longer span of time that one round covers."
-        )
-    check_links(count * len(nodes))
-    order = np.argsort(snapshot, kind="stable")
-    groups = np.split(order, np.searchsorted(snapshot[order], np.arange(1, count)))
+def _is_square(rows: TextRows) -> bool:
+    """A few weighted links make a square table too, but not one that looks like a matrix."""
+    width, height = rows.width, len(rows)
+    if width not in (height, height + 1) and not _has_numbers_above(rows):
+        return False
+    if width > 4 or rows.has_names_beside or _has_numbers_above(rows):
+        return True
+    entries = rows.values(rows.split.block(width - height))
+    if len(entries) != height**2 or not np.isfinite(entries).all():
+        return False
+    matrix = entries.reshape(height, height)
+    return bool(matrix.max() <= 1 or (matrix == matrix.T).all())
+
+
+def _has_numbers_above(rows: TextRows) -> bool:
+    """As pandas names the columns of a matrix."""
+    first = rows.split.row(0)
+    is_counting = any(first == [*map(str, range(start, start + len(first)))] for start in (0, 1))
+    return not rows.names and len(rows) - 1 == rows.width == len(first) > 2 and is_counting
+
+
+def _lists_neighbours(rows: TextRows) -> bool:
+    """Whether rows differ in length, and what some have beyond two cells could be nodes."""
+    split = rows.split
+    if rows.names or np.ptp(split.filled_widths) == 0 or split.filled_widths.max() < 3:
+        return False
+    ends, further = pa.concat_arrays([split.column(0), split.column(1)]), split.block(2)
+    return (
+        bool(pc.mean(pc.is_in(further, ends).cast("i1")).as_py() > 0.5)
+        or split.filled_widths.min() < 2
+    )
+
+
+def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
+    """The nodes in the learners' order, and each name's learner."""
+    try:  # plain whole numbers, as large files have, need no table of text
+        numbers = names.cast(pa.int64())
+        is_plain = pc.all(pc.equal(numbers.cast(pa.large_string()), names)).as_py()
+    except pa.ArrowInvalid:
+        is_plain = False
+    if is_plain and (values := numbers.to_numpy()).min() >= 0 and values.max() < 10 * len(values):
+        is_node = np.zeros(values.max() + 1, bool)
+        is_node[values] = True
+        return [*map(str, np.flatnonzero(is_node).tolist())], (
+            np.cumsum(is_node, dtype=np.int32) - 1
+        )[values]
+    coded = pc.dictionary_encode(names)
+    distinct = coded.dictionary.to_pylist()
+    warn_of_twins(distinct, str(path))
+    nodes = node_order(distinct)
+    places = pc.index_in(coded.dictionary, pa.array(nodes, pa.large_string())).to_numpy()
+    return nodes, places[coded.indices.to_numpy()]
+
+
+def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> Given:
+    columns = edge_columns(rows, settings, timed)
+    check_links(len(rows))
+    ends = [rows.cells(column) for column in columns[:2]]
+    if konect_kind(rows) == "bip":  # whose two sides are each numbered from 1
+        sides = (pa.scalar(side, pa.large_string()) for side in ("left", "right"))
+        space = pa.scalar(" ", pa.large_string())
+        ends = [
+            pc.binary_join_element_wise(side, own, space)
+            for side, own in zip(sides, ends, strict=True)
+        ]
+    in_turn = np.arange(2 * len(rows)).reshape(2, -1).T.ravel()
+    nodes, numbers = _numbered(pa.concat_arrays(ends).take(in_turn), rows.path)
+    sources, targets = numbers[::2], numbers[1::2]
+    groups = _snapshots(rows, columns[2], settings.window) if timed else [slice(None)]
+    check_links(len(groups) * len(nodes))
     graphs = [
         adjacency(len(nodes), sources[own], targets[own], directed=settings.directed)
         for own in groups
     ]
-    return Given(graphs, False, nodes)
+    roles = zip(("source", "target", "time"), columns, strict=False)
+    told = ", ".join(f"the {role} is {rows.title(column)}" for role, column in roles)
+    used = ("source", "target", *("time", "window") * timed)
+    return Given(graphs, False, nodes, (told, *rows.remarks), used)
 
 
-def _positions(lines: _Lines, settings: NetworkSettings) -> Given:
+def _snapshots(rows: TextRows, column: int, window: float | None) -> list[Array | slice]:
+    moments = rows.numbers(column)
+    if np.abs(moments).max() > 2**53:  # nanoseconds, which floats would merge
+        with suppress(pa.ArrowInvalid):
+            moments = rows.cells(column).cast(pa.int64()).to_numpy()
+    if window:
+        snapshot = np.floor((moments - moments.min()) / window + 1e-9)
+    else:
+        snapshot = np.unique(moments, return_inverse=True)[1]
+    if (count := int(snapshot.max()) + 1) > MOST_SNAPSHOTS:
+        raise InputError(
+            f"With {rows.title(column)} as the time, {rows.path} would give {count:,} graphs, and "
+            f"the limit is {MOST_SNAPSHOTS:,}. Set network.window to the longer span of time that "
+            "one round covers."
+        )
+    order = np.argsort(snapshot.astype(np.int16), kind="stable")
+    return [*np.split(order, np.searchsorted(snapshot[order], np.arange(1, count)))]
+
+
+def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> Given:
+    """Each line has a node, and then its neighbours."""
+    cells, widths = rows.split.block(), rows.split.widths
+    is_filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
+    rows.cells(0)
+    nodes, numbers = _numbered(pc.utf8_rtrim(cells.filter(is_filled), ":"), rows.path)
+    owners = np.repeat(np.cumsum(is_filled)[np.cumsum(widths) - widths] - 1, widths)[is_filled]
+    graph = adjacency(len(nodes), numbers[owners], numbers, directed=settings.directed)
+    return Given([graph], False, nodes, ("each line is a node and its neighbours", *rows.remarks))
+
+
+def _is_axis(name: str) -> bool:
+    word = name.casefold().replace("_", " ").replace(".", " ")
+    return bool({"x", "y", "z"} & {*word.split()}) or (
+        plain(name).startswith(_AXES)
+        or (
+            plain(name)[:1] in ("x", "y", "z")
+            and plain(name)[1:].startswith((*_AXES, "loc", *"0123456789", "("))
+        )
+    )
+
+
+def _positions(rows: TextRows, settings: NetworkSettings) -> Given:
     if settings.radius is None:
         raise InputError(
-            f"{lines.path} holds positions. Set network.radius to the distance up to which two "
+            f"{rows.path} holds positions. Set network.radius to the distance up to which two "
             "nodes are linked."
         )
-    width = len(lines.rows[0][1])
-    named = width > 2 and not simplify((lines.names or [""])[0]).startswith("x")
-    positions = np.column_stack([lines.numbers(column) for column in range(named, width)])
-    nodes = lines.cells(0) if named else None
-    return Given([within_radius(positions, settings.radius)], False, nodes)
+    axes = _coordinates(rows, settings)
+    others = [column for column in range(rows.width) if column not in axes]
+    named = [
+        i
+        for i in others
+        if rows.names and i < len(rows.names) and plain(rows.names[i]).endswith(_NODE_NAMES)
+    ]
+    name = (named or [column for column in others if column == 0] or [-1])[0]
+    nodes = rows.cells(name).to_pylist() if name >= 0 else None
+    if nodes and len({*nodes}) < len(nodes):
+        twice = next(node for node, count in Counter(nodes).items() if count > 1)
+        raise InputError(
+            f"In {rows.path}, {rows.title(name)} has '{brief(twice)}' twice. Give each node one "
+            "line, or if that is a coordinate, list it in network.coordinates."
+        )
+    warn_of_twins(nodes or (), str(rows.path))
+    graph = within_radius(np.column_stack([*map(rows.numbers, axes)]), settings.radius)
+    told = f"the coordinates are {', '.join(map(rows.title, axes[:6]))}"
+    told += f", the name is {rows.title(name)}" if nodes else ""
+    return Given([graph], False, nodes, (told, *rows.remarks), ("radius", "coordinates"))
 
 
-def _adjacency(lines: _Lines, settings: NetworkSettings) -> Given:
-    n, width = len(lines.rows), max(len(cells) for _, cells in lines.rows)
+def _coordinates(rows: TextRows, settings: NetworkSettings) -> list[int]:
+    if settings.coordinates:
+        return [rows.find(column, "coordinates") for column in settings.coordinates]
+    axes = [index for index, name in enumerate(rows.names or []) if _is_axis(name)]
+    if len(axes) > 1:
+        return axes
+    every, first = list(range(rows.width)), rows.values(rows.cells(0))
+    is_called_a_name = rows.names and (
+        not rows.names[0] or plain(rows.names[0]).endswith(_NODE_NAMES)
+    )
+    if rows.width > 1 and (is_called_a_name or not np.isfinite(first).any()):
+        return every[1:]
+    if rows.width <= 2 or (first % 1).any() or len(np.unique(first)) < len(first):
+        return every
+    # Whole numbers may be names or coordinates. They are names if they count the nodes.
+    if np.ptp(first) < 2 * len(first):
+        return every[1:]
+    raise InputError(
+        f"In {rows.path}, column 1 could be the nodes' names or a coordinate. List the "
+        f"coordinates' columns, as in network.coordinates = {[i + 1 for i in every[1:4]]}."
+    )
+
+
+def _adjacency(rows: TextRows, settings: NetworkSettings) -> Given:
+    if _has_numbers_above(rows) and settings.header is None:
+        rows = rows.below_header()
+    n, width = len(rows), int(rows.split.filled_widths.max())
     if width not in (n, n + 1):
         raise InputError(
-            f"{lines.path} has {n} rows and {width} columns, but an adjacency table is square. "
+            f"{rows.path} has {n:,} rows and {width:,} columns, but an adjacency table is square. "
             "Correct it, or set network.format."
         )
-    nodes = lines.cells(0) if width > n else lines.names and lines.names[-n:]
+    above = rows.names[-n:] if rows.names and len(rows.names) >= n else None
+    nodes = rows.cells(0).to_pylist() if width > n else above
     columns = list(range(width - n, width))
-    if nodes and lines.names and sorted(lines.names[-n:]) == sorted(nodes):
-        columns = [columns[lines.names[-n:].index(node)] for node in nodes]
-    return from_entries(Sparse(np.column_stack([*map(lines.numbers, columns)])), settings, nodes)
-
-
-def _number(cell: str) -> float:
-    """A number, with a decimal point or comma, or an ISO date as seconds. Else NaN."""
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        pass
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if nodes and above and sorted(above) == sorted(nodes):
+        place = dict(zip(above, columns, strict=True))
+        columns = [place[node] for node in nodes] if len(place) == n else columns
+    elif nodes and above and {*above} & {*nodes} and not all(map(str.isdecimal, above)):
+        odd = brief(min({*above} ^ {*nodes}, default=""))
+        raise InputError(
+            f"{rows.path} has '{odd}' above its columns or beside its rows, but not both. Give "
+            "both the same names."
+        )
+    warn_of_twins(nodes or (), str(rows.path))
+    matrix = Sparse(np.column_stack([*map(rows.numbers, columns)]))
+    return links_or_weights(matrix, settings, nodes).noting(
+        "it is an adjacency table", *rows.remarks
+    )

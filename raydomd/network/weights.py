@@ -52,7 +52,7 @@ def _with_diagonal(graph: Sparse, on_edges: Array) -> Sparse:
 
 def checked_weights(matrix: Sparse, source: str, settings: NetworkSettings) -> Sparse:
     """The user's matrix, with its sums' rounding evened out. If directed, rows may have any sum."""
-    fix = 'Correct the weights, or give a graph and set network.weights = "metropolis".'
+    fix = 'Correct the weights, or if it only marks links, set network.weights = "metropolis".'
     entries = matrix.tocoo()
     wrong = np.flatnonzero(~(np.isfinite(entries.data) & (entries.data >= -1e-15)))
     if len(wrong):

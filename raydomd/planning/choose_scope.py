@@ -1,10 +1,12 @@
 """Deciding how much evaluation a run can afford."""
 
+import math
+
 from raydomd.base.errors import InputError
 from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
-from raydomd.geometry.sets import Everywhere
+from raydomd.geometry.sets import Everywhere, Simplex
 from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, Costs
 from raydomd.problems.linear_model import LinearModel
 from raydomd.problems.moving_target import MovingTarget
@@ -146,7 +148,7 @@ def static_seconds(costs: Costs) -> float:
 
 def _one_score_seconds(costs: Costs, batches: int) -> float:
     problem = costs.problem
-    reading = batches * problem.batch * problem.row_width * ELEMENT_SECONDS / 3
+    reading = batches * problem.batch * problem.row_values * ELEMENT_SECONDS / 3
     return costs.scoring_seconds(batches) + reading + 1e-9
 
 
@@ -186,7 +188,10 @@ def _effort_seconds(costs: Costs, examples: int, together: int) -> float:
     d, outputs, compressing = problem.features, problem.outputs, 0.0
     if problem.quadratic and examples > 4 * d:
         compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
-    effort = Effort(examples, d, outputs, problem.predictor.parts, problem.quadratic)
+    if problem.is_sparse and problem.l2 and not isinstance(feasible, Simplex):
+        d = min(d, math.ceil(examples * problem.row_values))  # the solver leaves the others out
+    row_products = problem.score_products / (problem.batch * outputs)
+    effort = Effort(examples, d, outputs, problem.predictor.parts, problem.quadratic, row_products)
     kinked = 10 if problem.kinked else 1
     seconds = effort.seconds(newton_applies(feasible, problem.l1), bool(problem.l2), together)
     return compressing + kinked * seconds

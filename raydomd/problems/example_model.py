@@ -8,6 +8,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.data.shards import Stored
+from raydomd.data.sparse_rows import RowStack, joined
 from raydomd.data.streams import Stream
 from raydomd.problems.losses import Loss
 from raydomd.problems.predictor import Predictor
@@ -19,7 +20,7 @@ class Batches:
     """Of some learners in some rounds."""
 
     rounds: range
-    rows: Array
+    rows: RowStack
     labels: Array
     targets: Array
 
@@ -37,6 +38,8 @@ class ExampleModel(LossSequence):
     def __post_init__(self) -> None:
         self.row_width, self.batch = self.stream.features, self.stream.batch
         self.classes = self.stream.classes
+        self.is_sparse = self.stream._stored_values is not None
+        self.row_values = self.stream._stored_values or float(self.row_width)
         self.predictor = Predictor(self.loss, self.classes)
         self.row_scores = self.predictor.outputs
         self.kinked = self.loss.rounded(1) is not None
@@ -46,11 +49,11 @@ class ExampleModel(LossSequence):
         self._ready: Batches | None = None
 
     @abstractmethod
-    def scores(self, rows: Array, weights: Array) -> Array:
+    def scores(self, rows: RowStack, weights: Array) -> Array:
         """Of rows [rounds, learners, batch, width], each by its own learner's weights."""
 
     @abstractmethod
-    def on_rows(self, rows: Array, labels: Array, weight: float, l2: float) -> Scorable:
+    def on_rows(self, rows: RowStack, labels: Array, weight: float, l2: float) -> Scorable:
         """`weight` times the mean loss of [rounds, examples] of these, with the penalty."""
 
     def restricted(self, learners: range) -> Self:
@@ -80,7 +83,7 @@ class ExampleModel(LossSequence):
             return losses, np.zeros(losses.shape)
         return losses, self.predictor.hits(scores, batches.labels[own]).sum(axis=2) / self.batch
 
-    def held_out(self, rows: Array, labels: Array) -> Scorable:
+    def held_out(self, rows: RowStack, labels: Array) -> Scorable:
         """The plain mean loss of an example."""
         return self.on_rows(rows[None], labels[None], 1.0, 0.0)
 
@@ -89,8 +92,9 @@ class ExampleModel(LossSequence):
             rows, labels = self.stream.stretch(rounds, range(self.learners))
         else:
             each = [self.stream.examples_of(t, among) for t in rounds]
-            rows, labels = map(np.stack, zip(*each, strict=True))
-        rows = np.ascontiguousarray(rows).reshape(len(rounds), -1, self.row_width)
+            rows, labels = joined([rows for rows, _ in each]), np.stack([z for _, z in each])
+        rows = np.ascontiguousarray(rows) if isinstance(rows, np.ndarray) else rows
+        rows = rows.reshape(len(rounds), -1, self.row_width)
         return self.on_rows(rows, labels.reshape(len(rounds), -1), self.batch_weight, self.l2)
 
     @property
@@ -101,4 +105,5 @@ class ExampleModel(LossSequence):
         return replace(self, stream=stream)
 
     def stored_bytes(self) -> int:
-        return self.stored_rows * self.row_width * self.stored.itemsize if self.stored else 0
+        a_value = self.stored.itemsize + 4 * self.is_sparse if self.stored else 0
+        return int(self.stored_rows * self.row_values * a_value)

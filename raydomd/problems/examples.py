@@ -7,12 +7,15 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_chunks
+from raydomd.data.sparse_rows import RowStack, SparseRows
 from raydomd.problems.least_squares import LeastSquares
 from raydomd.problems.losses import LOSSES, Squared
 from raydomd.problems.predictor import Predictor
 from raydomd.problems.sequence import Objective, inner, squared_norms
 
 MOST_QUADRATIC_FEATURES = 2048
+MOST_DENSE_ELEMENTS = 20_000_000
+SPARSE_SLOWDOWN = 10  # of a multiply-add, against one in a dense product
 
 
 def is_quadratic(predictor: Predictor, features: int) -> bool:
@@ -22,7 +25,7 @@ def is_quadratic(predictor: Predictor, features: int) -> bool:
 @dataclass
 class Examples(Objective):
     predictor: Predictor
-    rows: Array  # [rounds, examples, features]
+    rows: RowStack  # [rounds, examples, features]
     labels: Array
     shares: Array  # how much each example's loss counts, alike in every round
     convexity: float  # the l2 term
@@ -30,6 +33,8 @@ class Examples(Objective):
     def __post_init__(self) -> None:
         self.examples, self.parts = len(self.shares), self.predictor.parts
         self.never_negative = type(self.predictor.loss) in LOSSES.values()
+        if isinstance(self.rows, SparseRows):
+            self.row_products = SPARSE_SLOWDOWN * self.rows.stored_values
 
     @cached_property
     def _targets(self) -> Array:
@@ -50,7 +55,7 @@ class Examples(Objective):
 
     def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
         count, (_, features, outputs) = len(rounds), weights.shape
-        columns, rows = outputs // self.parts, self.rows[rounds]
+        columns, rows = outputs // self.parts, np.asarray(self.rows[rounds])
         own = rounds, slice(None), parts
         scores = rows @ weights.reshape(len(weights), features, self.parts, columns)[own]
         targets = self._targets.reshape(*self.labels.shape, self.parts, columns)[own]
@@ -63,7 +68,7 @@ class Examples(Objective):
 
     def score(self, many: Array) -> tuple[Array, Array | None]:
         predictor, (_, count, features, _) = self.predictor, many.shape
-        is_regression = is_quadratic(predictor, features) and not predictor.classes
+        is_regression = self._is_quadratic and not predictor.classes
         if is_regression and count > 4 * features:
             return self._least_squares.score(many)
         groups = cut(count, 256 // predictor.outputs)
@@ -92,15 +97,29 @@ class Examples(Objective):
         return np.asarray(sum(in_chunks(totals, self.examples, width)))
 
     def for_solving(self) -> Objective:
-        if is_quadratic(self.predictor, self.rows.shape[2]):
+        if self._is_quadratic:
             return self._least_squares
         return replace(self, rows=self.rows.astype(float, copy=False))
+
+    def narrowed(self) -> tuple[Objective, Array] | None:
+        # Wider rows are solved a round at a time, so no other round can change which are kept.
+        if not isinstance(self.rows, SparseRows) or self.rows.shape[2] <= MOST_QUADRATIC_FEATURES:
+            return None
+        rows, kept = self.rows.narrowed()
+        return (replace(self, rows=rows), kept) if len(kept) else None
 
     def rounded(self, width: float) -> Objective | None:
         loss = self.predictor.loss.rounded(width)
         return replace(self, predictor=replace(self.predictor, loss=loss)) if loss else None
 
+    @property
+    def _is_quadratic(self) -> bool:
+        """Its compact form is found from dense rows."""
+        _, examples, features = self.rows.shape
+        fits = isinstance(self.rows, np.ndarray) or examples * features <= MOST_DENSE_ELEMENTS
+        return fits and is_quadratic(self.predictor, features)
+
     @cached_property
     def _least_squares(self) -> LeastSquares:
         roots, targets = np.sqrt(self.shares)[:, None], self.predictor.targets(self.labels, float)
-        return LeastSquares.of(roots * self.rows, roots * targets, self.convexity)
+        return LeastSquares.of(roots * np.asarray(self.rows), roots * targets, self.convexity)

@@ -7,8 +7,9 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.data.shards import Shards
+from raydomd.data.sparse_rows import RowStack, SparseRows
 from raydomd.problems.example_model import ExampleModel
-from raydomd.problems.examples import Examples, is_quadratic
+from raydomd.problems.examples import SPARSE_SLOWDOWN, Examples, is_quadratic
 from raydomd.problems.sequence import Curvature
 
 
@@ -18,9 +19,10 @@ class LinearModel(ExampleModel):
         super().__post_init__()
         self.features, self.outputs = self.row_width, self.predictor.outputs
         self.quadratic = is_quadratic(self.predictor, self.features)
-        self.score_products = self.batch * self.features * self.outputs
+        slowdown = SPARSE_SLOWDOWN if self.is_sparse else 1
+        self.score_products = self.batch * self.row_values * self.outputs * slowdown
 
-    def scores(self, rows: Array, weights: Array) -> Array:
+    def scores(self, rows: RowStack, weights: Array) -> Array:
         return np.asarray(rows @ weights)
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
@@ -29,12 +31,14 @@ class LinearModel(ExampleModel):
         slopes = self.loss.slope(rows @ weights, batches.targets[place])
         if self.example_share != 1:
             slopes = slopes * self.example_share
-        # A product over one example is an outer product, for which matmul is slow.
-        (np.multiply if self.batch == 1 else np.matmul)(rows.mT, slopes, out)
+        if isinstance(rows, SparseRows):
+            out[...] = rows.mT @ slopes
+        else:  # a product over one example is an outer product, for which matmul is slow
+            (np.multiply if self.batch == 1 else np.matmul)(rows.mT, slopes, out)
         if self.l2:
             out += self.l2 * weights
 
-    def on_rows(self, rows: Array, labels: Array, weight: float, l2: float) -> Examples:
+    def on_rows(self, rows: RowStack, labels: Array, weight: float, l2: float) -> Examples:
         shares = np.full(rows.shape[1], weight / rows.shape[1])
         return Examples(self.predictor, rows, labels, shares, l2)
 

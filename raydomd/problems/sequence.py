@@ -37,6 +37,7 @@ class Objective(Scorable):
     parts: int
     quadratic = False
     never_negative = False
+    row_products: float | None = None  # what one score costs, if not a multiply-add a feature
 
     @abstractmethod
     def take(self, rounds: Array) -> "Objective":
@@ -53,6 +54,10 @@ class Objective(Scorable):
     def for_solving(self) -> "Objective":
         """The same functions in float64, in the form that is cheapest to evaluate often."""
         return self
+
+    def narrowed(self) -> tuple["Objective", Array] | None:
+        """If only the penalty depends on most features: as functions of the others, and which."""
+        return None
 
     def rounded(self, width: float) -> "Objective | None":
         """If they have kinks: smooth functions just below them."""
@@ -104,6 +109,7 @@ class LossSequence(ABC):
     has_minimisers = False
     figure_names: tuple[str, ...] = ()
     row_width = row_scores = 0  # the features and the scores of an example
+    row_values = 0.0  # how many of its features are stored, on average
     # Of one learner's loss at one decision: multiply-adds in matrix products, and other operations.
     score_products = score_elements = 0.0
     frozen: Array = np.empty(0, int)  # the weights that are not learned
@@ -112,7 +118,7 @@ class LossSequence(ABC):
     @cached_property
     def elements_per_learner(self) -> int:
         """How many numbers one gradient touches."""
-        return self.features * self.outputs + self.batch * (self.row_width + self.row_scores)
+        return self.features * self.outputs + int(self.batch * (self.row_values + self.row_scores))
 
     @property
     def stored(self) -> Stored | None:

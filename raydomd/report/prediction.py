@@ -1,23 +1,32 @@
 """Using a finished run's weights on new rows."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import scipy.sparse
 
 from raydomd.base import spelling
-from raydomd.base.arrays import Array
+from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, suggestion
-from raydomd.base.threads import cut
-from raydomd.data.rows import checked_rows
+from raydomd.data.array_tables import array_table
+from raydomd.data.arrow_tables import as_arrow, frame_table, is_frame
+from raydomd.data.cells import Cells
+from raydomd.data.features import Features
+from raydomd.data.names import simplify
+from raydomd.data.rows import Columns
 from raydomd.data.scaling import Scaling
-from raydomd.data.text_layout import simplify
+from raydomd.data.settings import DataSettings
+from raydomd.data.tables import Table
 from raydomd.experiment.build_module import build_module
 from raydomd.experiment.learning import find_learner
 from raydomd.experiment.parsing import validate
 from raydomd.problems.predictor import winners
 from raydomd.storage.run_folder import RunFolder
+
+GIVEN = "the rows given"
 
 
 def predict(path: Path, rows: Any, label: str | None, learner: int | str | None) -> Array:
@@ -27,18 +36,13 @@ def predict(path: Path, rows: Any, label: str | None, learner: int | str | None)
         raise InputError("A [problem] has no rows to predict from. Its answers are in .decisions.")
     weights = _weights(path, record, label, learner)
     scaling = _scaling(path, settings["data"], record.get("row_width") or len(weights))
-    features = _features(rows, scaling)
-    features = scaling.apply(features, np.arange(len(features)), float)
+    raw = _features(rows, scaling, settings["data"])
+    features = scaling.apply(raw, np.arange(raw.shape[0]), float)
     if settings.get("model", {}).get("name", "linear") == "linear":
         scores = features @ weights
     else:
         module = build_module(validate(settings, path), features.shape[1], record["row_scores"])
-        scores = np.concatenate(
-            [
-                module.scores_of_one(weights[:, 0], features[some])
-                for some in cut(len(features), 2048)
-            ]
-        )
+        scores = module.scores_of_one(weights[:, 0], features)
     if not record["classes"]:
         return np.asarray(scores[:, 0])
     return np.asarray(np.array(record["classes"])[winners(scores).astype(int)])
@@ -80,26 +84,52 @@ def _scaling(path: Path, settings: dict[str, Any], features: int) -> Scaling:
     return Scaling(np.zeros(width), np.ones(width), settings["intercept"])
 
 
-def _features(rows: Any, scaling: Scaling) -> Array:
+def _features(rows: Any, scaling: Scaling, settings: dict[str, Any]) -> Matrix:
+    """No row may be dropped here, so a gap is filled or refused."""
+    known, width = scaling.columns, len(scaling.shift)
+    table = _table(rows, scaling)
+    missing: Any = "refuse" if scaling.fill is None else "fill"
+    cells = Cells(table, DataSettings(missing=missing, missing_marks=settings.get("missing_marks")))
+    chosen = _chosen(table, known)
+    features = None
+    if max(known.categories, default=0) < len(chosen):
+        features = Features(cells, chosen, known.categories).matrix()
+    if features is None or features.shape[1] != width:
+        learned = width - sum(len(each) - 1 for each in known.categories.values())
+        raise InputError(
+            f"The rows have {len(table.columns):,} columns, and the run learned from {learned:,}. "
+            "Give the raw features alone, without the label and without an intercept."
+        )
+    return (
+        features.toarray() if scipy.sparse.issparse(features) and scaling.shift.any() else features
+    )
+
+
+def _table(rows: Any, scaling: Scaling) -> Table:
+    if is_frame(rows):
+        return frame_table(as_arrow(rows), GIVEN)
+    width, shape = len(scaling.shift), np.shape(rows)
+    if not shape or (len(shape) == 1 and width > 1):
+        raise InputError("The rows must be a table [rows, features]. For one row, give [row].")
+    if scaling.columns.categories and np.asarray(rows).dtype.kind in "OUS":
+        columns = [
+            [None if cell is None else str(cell) for cell in each]
+            for each in zip(*rows, strict=True)
+        ]
+        return replace(frame_table(pa.table(columns, [""] * len(columns)), GIVEN), names=None)
+    return array_table(rows, None, GIVEN)
+
+
+def _chosen(table: Table, known: Columns) -> Array:
     """A table's columns are found by name, where the run's had names."""
-    columns = rows.column_names if isinstance(rows, pa.Table) else getattr(rows, "columns", None)
-    if columns is not None and scaling.names and len(set(scaling.names)) == len(scaling.names):
-        by_name = {simplify(str(column)): column for column in columns}
-        if missing := [name for name in scaling.names if name not in by_name]:
+    if table.names and known.names and len(set(known.names)) == len(known.names):
+        by_name = {simplify(name): index for index, name in enumerate(table.names)}
+        if missing := [name for name in known.names if name not in by_name]:
             raise InputError(
                 f"The rows have no column '{missing[0]}', which the run learned from. Add it, or "
                 "give an array with the features in the run's order."
             )
-        rows = np.column_stack([np.asarray(rows[by_name[name]]) for name in scaling.names])
-    width, shape = len(scaling.shift), np.shape(rows)
-    if not shape or (len(shape) == 1 and width > 1):
-        raise InputError(f"The rows must be a table [rows, {width}]. For one row, give [row].")
-    features = checked_rows(rows, np.zeros(shape[0]), "the rows given").features
-    if scaling.chosen is not None and features.shape[1] == scaling.source_width:
-        return features[:, scaling.chosen]
-    if features.shape[1] != width:
-        raise InputError(
-            f"The rows have {features.shape[1]:,} columns, and the run learned from {width:,}. "
-            "Give the raw features alone, without the label and without an intercept."
-        )
-    return features
+        return np.array([by_name[name] for name in known.names])
+    if known.chosen is not None and len(table.columns) == known.source_width:
+        return known.chosen
+    return np.arange(len(table.columns))

@@ -6,6 +6,7 @@ from typing import Any
 import tomli_w
 
 from raydomd.network.fixed_families import FIXED
+from raydomd.storage.names import GIVEN
 
 _FAULTS = ("drop", "link_failure", "sleep", "delay", "noise", "bits", "top_k", "byzantine")
 _OF_THE_TARGET = ("features", "path_length", "moves", "spread", "condition")
@@ -31,7 +32,7 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
             or data.get("stream")
             or Path(data.get("path") or data["sites"].partition("?")[0]).name
         )
-        source = "the data given" if source == "given-data.npz" else source
+        source = "the data given" if source in GIVEN else source
         goal = f"{len(record['classes']):,} classes" if record["classes"] else "amounts"
         dealt = "by site" if {"site", "sites"} & data.keys() else data["partition"]
         rows = f" ({record['rows']:,} rows, split {dealt})" if record.get("rows") else ""

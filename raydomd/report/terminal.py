@@ -78,6 +78,8 @@ class Display:
 
     @contextmanager
     def following(self, workload: Workload, plan: Plan) -> Iterator[None]:
+        for line in workload.understood.values():
+            self.say(line)
         self.say(plan.placement_line(workload.problem.learners))
         for line in (plan.evaluation_line(), *plan.remarks):
             self.say(line)

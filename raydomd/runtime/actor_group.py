@@ -148,7 +148,7 @@ class ActorGroup:
             * problem.outputs
             * self.workload.itemsize
         )
-        rows = simulation.relays_rows * simulation.learners * problem.batch * problem.row_width
+        rows = simulation.relays_rows * simulation.learners * problem.batch * problem.row_values
         by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.algorithms) + 8 * rows)
         by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
         return int(min(LONGEST_STRETCH, by_size, by_time))

@@ -195,10 +195,18 @@ def check_resumable(overrides: Mapping[str, Any]) -> None:
             )
 
 
+def keep_dense(tree: dict[str, Any]) -> None:
+    """The first release held all rows dense, and so could centre any."""
+    if tree["data"].get("scale", "none") not in ("none", "max-abs"):
+        tree["data"]["sparse"] = False
+
+
 def _continued(record: dict[str, Any], path: Path, overrides: Mapping[str, Any]) -> Experiment:
     """The recorded experiment, with only such changes as leave the rounds so far valid."""
     tree, rounds = record["experiment"], record["experiment"]["rounds"]
     check_resumable(overrides)
+    if "understood" not in record and "data" in tree:
+        keep_dense(tree)
     for key, value in overrides.items():
         override(tree, key, value)
     experiment = validate(tree, path)

@@ -36,6 +36,7 @@ from raydomd.runtime.launch import (
     Launcher,
     Membership,
     check_resumable,
+    keep_dense,
     require_same_sites,
     workload_on,
 )
@@ -62,6 +63,7 @@ class StudyRunner:
         self._room = threading.Condition()
         self._memory_in_use = 0.0
         self._sites: dict[str, str] = {}
+        self._understood: dict[str, str] = {}
         self._ended: list[str] = []
         self._refused: dict[str, str] = {}
         self._inputs = SharedInputs()
@@ -75,6 +77,9 @@ class StudyRunner:
         # Mistakes that all members share show here, before there is a folder.
         first = self._workload(members[0], data, network)
         unsaved, self._sites = first.unsaved, first.learning.site_hashes
+        self._understood = first.understood
+        for line in first.understood.values():
+            self.say(line)
         del first
         capacity = self._place(members, data, network)
         with files.writing():
@@ -91,6 +96,9 @@ class StudyRunner:
         with RunFolder(self.folder.path).writing():
             record = self.folder.read()
             tree, before = record["experiment"], expand(record["experiment"], self.folder.path)
+            self._understood = record.get("understood", {})
+            if "understood" not in record and "data" in tree:
+                keep_dense(tree)
             for key, value in overrides.items():
                 override(tree, key, value)
             members = expand(tree, self.folder.path)
@@ -149,6 +157,7 @@ class StudyRunner:
             inputs=_input_hashes(members),
             members={each.name: each.variant | {"seed": each.experiment.seed} for each in members},
             sites=self._sites,
+            understood=self._understood,
             refused={},
         )
         waiting = [member for member in members if not self._has_ended(member)]

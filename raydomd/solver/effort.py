@@ -20,6 +20,7 @@ class Effort:
     outputs: int
     parts: int
     quadratic: bool
+    row_products: float | None = None  # what one score costs, if not a multiply-add a feature
 
     @property
     def newton_iterations(self) -> int:
@@ -28,7 +29,7 @@ class Effort:
     @property
     def gradient_seconds(self) -> float:
         """One iteration."""
-        a_score = SCORE_SECONDS + 3 * self.features * PRODUCT_SECONDS
+        a_score = SCORE_SECONDS + 3 * (self.row_products or self.features) * PRODUCT_SECONDS
         return self.outputs * (self.examples * a_score + self.features * WEIGHT_SECONDS)
 
     def newton_seconds(self, systems: int) -> float:

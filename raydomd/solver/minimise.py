@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.sets import Ball, Everywhere, FeasibleSet
+from raydomd.geometry.sets import Ball, Everywhere, FeasibleSet, Simplex
 from raydomd.problems.sequence import Objective
 from raydomd.solver.descent import Method, Outcome, descend
 from raydomd.solver.effort import USUAL_GRADIENT_ITERATIONS, Effort
@@ -33,6 +33,22 @@ def newton_applies(feasible: FeasibleSet, l1: float) -> bool:
 @np.errstate(all="ignore")
 def minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: float = 0) -> Minima:
     """The least of each loss plus l1·‖w‖₁ over the set. `starts` has a guess for each."""
+    # The penalty makes 0 the best weight for a feature that no row has, unless weights must add up.
+    if (
+        objective.convexity
+        and not isinstance(feasible, Simplex)
+        and (narrow := objective.narrowed())
+    ):
+        found, weights = (
+            _minimise(narrow[0], feasible, starts[:, narrow[1]], l1),
+            np.zeros_like(starts),
+        )
+        weights[:, narrow[1]] = found.weights
+        return replace(found, weights=weights)
+    return _minimise(objective, feasible, starts, l1)
+
+
+def _minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: float) -> Minima:
     program = Program(objective.for_solving(), feasible, l1)
     weights = _better_start(program, starts)
     # A kink is rounded off from below, ever more finely. Each minimum bounds the true one.
@@ -72,7 +88,14 @@ def _smooth(program: Program, starts: Array) -> Outcome:
     if not program.l1 and (objective.convexity or isinstance(feasible, Everywhere)):
         _try_formula(program, best)
 
-    effort = Effort(objective.examples, features, outputs, objective.parts, objective.quadratic)
+    effort = Effort(
+        objective.examples,
+        features,
+        outputs,
+        objective.parts,
+        objective.quadratic,
+        objective.row_products,
+    )
     patience = effort.patience
     if not newton_applies(feasible, 0):  # then it helps only if the minimiser is inside the set
         patience = max(patience, 2 * USUAL_GRADIENT_ITERATIONS)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
+from raydomd.storage.names import FILES
 from raydomd.storage.remote import note_replaced
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder, is_study
@@ -16,8 +17,7 @@ _WRITTEN = (
         for file in ("manifest.json", "*-[0-9]*.npy")
     ),
     f"metrics/rounds-{_NUMBER}-{_NUMBER}.parquet",
-    *("report.html", "error.txt", "topologies.json", "scaling.npz"),
-    *("given-data.npz", "given-network.npz"),
+    *FILES,
 )
 _FOLDERS = (f"checkpoints/round-{_NUMBER}", "checkpoints/.draft", "checkpoints", "metrics")
 

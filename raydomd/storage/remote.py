@@ -18,14 +18,10 @@ from raydomd.base import spelling, uris
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.files import cache_folder
 from raydomd.storage.atomic import replacing
+from raydomd.storage.names import FILES, FOLDERS, RECORDS
 from raydomd.storage.temporary import TemporaryFolder
 
-RECORDS = ("run.json", "study.json")
-OWN_NAMES = (
-    *RECORDS,
-    *("metrics", "decisions", "checkpoints", "report.html", "topologies.json", "scaling.npz"),
-    *("given-data.npz", "given-network.npz", "error.txt"),
-)
+OWN_NAMES = (*RECORDS, *FOLDERS, *FILES)
 # Whoever changes the remote folder first puts a token of its own in this file.
 WRITER = ".writer"
 RETRY_SECONDS = (1, 4)

@@ -14,10 +14,12 @@ from urllib.parse import quote
 
 import filelock
 import numpy as np
+import pyarrow as pa
 
 from raydomd.base import spelling
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
+from raydomd.data.sources import Unsaved
 from raydomd.experiment.workload import Workload, input_hashes
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.sketch import sketch
@@ -26,12 +28,13 @@ from raydomd.planning.plan import Plan
 from raydomd.storage.atomic import replacing
 from raydomd.storage.checkpoints import Checkpoints, write_npy_header
 from raydomd.storage.metric_parts import MetricParts
+from raydomd.storage.names import FOLDERS, GIVEN, RECORDS
 from raydomd.storage.remote import upload
 
 FORMAT_VERSION = 1
 PACKAGES = ("raydomd", "ray", "numpy", "scipy", "numba", "networkx", "pyarrow")
 MOST_SKETCHES = 6
-OWN_NAMES = ("run.json", "study.json", "metrics", "decisions", "checkpoints", "report.html")
+TAKEN_NAMES = (*RECORDS, *FOLDERS, "report.html")
 
 
 def file_stem(label: str) -> str:
@@ -91,7 +94,7 @@ class RunFolder:
         out = spelling.option("out")
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. Give {out} a folder that is new or empty.")
-        name = next((name for name in OWN_NAMES if (self.path / name).exists()), None)
+        name = next((name for name in TAKEN_NAMES if (self.path / name).exists()), None)
         if name is None:
             return
         if not name.endswith(".json"):
@@ -129,12 +132,18 @@ class RunFolder:
         finally:
             lock.release()
 
-    def keep_given(self, unsaved: dict[str, dict[str, Array]]) -> dict[str, Path]:
+    def keep_given(self, unsaved: dict[str, Unsaved]) -> dict[str, Path]:
         """Give files to the inputs that came from Python, so that the run can be resumed."""
-        paths = {table: self.path.resolve() / f"given-{table}.npz" for table in unsaved}
-        for table, arrays in unsaved.items():
+        paths = {}
+        for table, given in unsaved.items():
+            ending = "npz" if isinstance(given, dict) else "arrow"
+            paths[table] = self.path.resolve() / f"given-{table}.{ending}"
             with replacing(paths[table]) as stream:
-                np.savez(stream, allow_pickle=False, **arrays)
+                if isinstance(given, dict):
+                    np.savez(stream, allow_pickle=False, **given)
+                else:
+                    with pa.ipc.new_stream(stream, given.schema) as writer:
+                        writer.write_table(given)
         return paths
 
     def movable(self, settings: dict[str, Any]) -> dict[str, Any]:
@@ -142,7 +151,7 @@ class RunFolder:
         here = self.path.resolve()
         for table in ("data", "network"):
             path = Path(settings.get(table, {}).get("path", ""))
-            if path.name == f"given-{table}.npz" and path.parent in (here, here.parent.parent):
+            if path.name in GIVEN and path.parent in (here, here.parent.parent):
                 settings[table]["path"] = os.path.relpath(path, here)
         return settings
 
@@ -171,6 +180,7 @@ class RunFolder:
             "diverged": [],
             "variant": workload.variant,
             "experiment": settings,
+            "understood": workload.understood,
             "plan": plan.as_json(),
             "tuning": workload.tuning,
             "cautions": cautions(workload),

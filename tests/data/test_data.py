@@ -79,7 +79,9 @@ def test_batches_wrap_around_each_shard(sizes, batch, same):
 def test_scaling_agrees_with_scikit_learn(scale, peer):
     features = np.random.default_rng(0).normal(3, 2, size=(30, 4)) * [1, -5, 0, 0] + [0, 0, 0, 0.1]
     scaled = fit_scaling(
-        Rows(features, np.zeros(30)), Moments.of(features, np.arange(30)), scale, True
+        Rows(features, np.zeros(30)),
+        Moments.of(features, np.arange(30)),
+        DataSettings(scale=scale, intercept=True),
     ).apply(features, np.arange(30), float)
     np.testing.assert_allclose(scaled[:, :4], peer.fit_transform(features), atol=1e-12)
     assert (scaled[:, 4] == 1).all()
@@ -97,9 +99,9 @@ def test_two_classes_share_one_output_and_the_first_is_negative():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ((np.where(ROWS == 7, np.nan, ROWS), np.arange(20) % 2), r"nan at X\[3, 1\]"),
-        ((ROWS, [0.5] * 19 + [np.inf]), r"inf at y\[19\]"),
-        ((ROWS, ["a", None] * 10), r"y\[1\]"),
+        ((np.where(ROWS == 7, np.nan, ROWS), np.arange(20) % 2), r"index 3\), column 2 holds nan"),
+        ((ROWS, [0.5] * 19 + [np.inf]), r"infinite label in row 20"),
+        ((ROWS, ["a", None] * 10), r"no label for row 2"),
         ((ROWS[:5], [0, 1, 0, 1, 0]), "8 learners but only 5 rows"),
         ((ROWS, [0, 1]), "shape"),
         ((ROWS, [1] * 20), "needs two"),

@@ -72,7 +72,7 @@ def test_on_ray_the_driver_reads_no_site_and_a_changed_one_is_named(
     network = nx.cycle_graph(NAMES)
     here = raydomd.run(changed(experiment, rounds=12), network=network, quiet=True)
     with monkeypatch.context() as patch:
-        patch.setattr("raydomd.data.sites.read_file", lambda *_: pytest.fail("read in the driver"))
+        patch.setattr("raydomd.data.sites.read_rows", lambda *_: pytest.fail("read in the driver"))
         run = raydomd.run(
             changed(experiment, runtime__actors=2), "out", network=network, quiet=True
         )
@@ -105,7 +105,7 @@ def test_mistakes_are_named_before_round_1(frame, tmp_path, monkeypatch):
             raydomd.run(experiment, "out", quiet=True)
     assert not len(raydomd.load("out").metrics)
     frame.rename(columns={"b": "z"}).to_csv("sites/west.csv", index=False)
-    with pytest.raises(InputError, match=r"west\.csv does not .* lacks \['b'\] and adds \['z'\]"):
+    with pytest.raises(InputError, match=r"west\.csv does not .* lacks \[b\] and adds \[z\]"):
         raydomd.run(experiment)
 
 

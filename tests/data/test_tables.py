@@ -103,7 +103,7 @@ def test_parquet(tmp_path):
     ("content", "settings", "message"),
     [
         ("Title\n\n" + CLEAN + "\n1,,0\n", {}, r"rows.csv, line 8, column 2 \('b'\) is empty"),
-        (CLEAN + "1,n/a,0\n", {}, "line 5, column 2.*'n/a', not a finite number.*data.drop"),
+        (CLEAN + "1,lost,0\n", {}, "line 5, column 2.*'lost', not a finite number.*data.drop"),
         (CLEAN + "1,2,\n", {}, r"line 5, column 3 \('target'\) is empty"),
         (CLEAN + "1,2\n", {}, "line 5, has 2 cells.*data.delimiter"),
         (CLEAN + "1,2,x\n", {"task": "regression"}, "line 5, column 3.*data.task"),

@@ -7,13 +7,11 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import uniform
-from raydomd.base.threads import cut
+from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.example_model import ExampleModel
 from raydomd.problems.neural.module import FlatModule
 from raydomd.problems.predictor import Predictor
 from raydomd.problems.sequence import Scorable, squared_norms
-
-MOST_ROWS_AT_ONCE = 2048
 
 
 @dataclass
@@ -30,8 +28,8 @@ class NeuralModel(ExampleModel):
     def start(self, learners: range) -> Array:
         return self.module.first[None, :, None]
 
-    def scores(self, rows: Array, weights: Array) -> Array:
-        pairs = zip(weights[..., 0], rows.astype(weights.dtype, copy=False), strict=True)
+    def scores(self, rows: RowStack, weights: Array) -> Array:
+        pairs = zip(weights[..., 0], np.asarray(rows, weights.dtype), strict=True)
         return np.array([self.module.scores(*pair) for pair in pairs])
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
@@ -48,7 +46,7 @@ class NeuralModel(ExampleModel):
             found = self.example_share * self.loss.slope(scores, batches.targets[place])
             return found.astype(scores.dtype, copy=False)
 
-        rows = batches.rows[place].astype(weights.dtype, copy=False)
+        rows = np.asarray(batches.rows[place], weights.dtype)
         for variant in np.ndindex(weights.shape[:-3]):
             self.module.gradient(
                 weights[variant][..., 0], rows, draws, slopes, out[variant][..., 0]
@@ -57,7 +55,7 @@ class NeuralModel(ExampleModel):
             out += self.l2 * weights
             out[..., self.frozen, :] = 0
 
-    def on_rows(self, rows: Array, labels: Array, weight: float, l2: float) -> Scorable:
+    def on_rows(self, rows: RowStack, labels: Array, weight: float, l2: float) -> Scorable:
         return _Rows(self.module, self.predictor, rows, labels, weight, l2)
 
     def curvature(self) -> None:
@@ -68,7 +66,7 @@ class NeuralModel(ExampleModel):
 class _Rows(Scorable):
     module: FlatModule
     predictor: Predictor
-    rows: Array  # [rounds, examples, features]
+    rows: RowStack  # [rounds, examples, features]
     labels: Array
     weight: float
     l2: float
@@ -79,11 +77,10 @@ class _Rows(Scorable):
     def score(self, many: Array) -> tuple[Array, Array | None]:
         predictor, (losses, hits) = self.predictor, np.zeros((2, *many.shape[:2]))
         for t, decision in np.ndindex(losses.shape):
-            for some in cut(self.examples, MOST_ROWS_AT_ONCE):
-                own = t % len(self.rows), some
-                scores = self.module.scores_of_one(many[t, decision, :, 0], self.rows[own])
-                targets = predictor.targets(self.labels[own], scores.dtype)
-                losses[t, decision] += predictor.loss.value(scores, targets).sum(dtype=float)
-                hits[t, decision] += predictor.hits(scores, self.labels[own]).sum()
+            own = t % len(self.rows)
+            scores = self.module.scores_of_one(many[t, decision, :, 0], self.rows[own])
+            targets = predictor.targets(self.labels[own], scores.dtype)
+            losses[t, decision] = predictor.loss.value(scores, targets).sum(dtype=float)
+            hits[t, decision] = predictor.hits(scores, self.labels[own]).sum()
         losses = self.weight * losses / self.examples + 0.5 * self.l2 * squared_norms(many)
         return losses, hits / self.examples if predictor.classes else None

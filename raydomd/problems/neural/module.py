@@ -12,11 +12,15 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.base.threads import thread_count
+from raydomd.base.threads import cut, thread_count
+from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.neural.dropout import GivenDropout
 
 # A call swaps the module's parameters, and the seed and the number of threads are the process's.
 _lock = threading.Lock()
+
+MOST_ROWS_AT_ONCE = 2048
+MOST_VALUES_AT_ONCE = 1 << 24
 
 
 class FlatModule:
@@ -44,12 +48,12 @@ class FlatModule:
         with self._calling(training=False), torch.no_grad():
             return np.asarray(vmap(self._one)(self._parameters(weights), _tensor(rows), []))
 
-    def scores_of_one(self, weights: Array, rows: Array) -> Array:
+    def scores_of_one(self, weights: Array, rows: RowStack) -> Array:
         with self._calling(training=False), torch.no_grad():
             parameters = self._parameters(weights.astype(self.dtype, copy=False))
-            return np.asarray(
-                self._one(parameters, _tensor(rows.astype(self.dtype, copy=False)), [])
-            )
+            pieces = cut(len(rows), min(MOST_ROWS_AT_ONCE, MOST_VALUES_AT_ONCE // rows.shape[1]))
+            dense = (_tensor(np.asarray(rows[some], self.dtype)) for some in pieces)
+            return np.concatenate([self._one(parameters, each, []) for each in dense])
 
     def gradient(
         self,

@@ -1,0 +1,126 @@
+"""Labels as classes or as amounts."""
+
+import json
+import warnings
+
+import numpy as np
+import pyarrow.compute as pc
+
+from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError, brief, listed
+from raydomd.data.cells import Cells, is_list, is_text
+from raydomd.data.names import as_text, simplify, survive_as_numbers, warn_of_twins
+from raydomd.data.numbers import to_numbers
+from raydomd.data.settings import DataSettings, Task
+
+MOST_GUESSED_CLASSES = 100
+
+
+def labels_of(cells: Cells, column: int, keep_text: bool) -> Array:
+    """As numbers where that loses nothing, and else as text."""
+    task, own = cells.settings.task, cells.table.columns[column]
+    if task == "regression" and not is_list(own):
+        fix = 'Correct the cell, remove the row, or set data.task = "classification".'
+        return cells.numbers(column, fix)
+    coded = pc.dictionary_encode(cells.names(column).combine_chunks())
+    distinct, places = coded.dictionary, coded.indices.to_numpy()
+    numbers = to_numbers(distinct, cells.decimal if is_text(own) else ".")
+    values = numbers.to_numpy(zero_copy_only=False)
+    if not keep_text and np.isfinite(values).all():
+        is_guessed_amount = task is None and look_like_amounts(values)
+        if is_guessed_amount or survive_as_numbers(distinct.to_pylist(), values):
+            return np.asarray(values[places])
+    elif task is None and not keep_text and (~np.isfinite(values))[places].mean() < 0.1:
+        cells.numbers(column, 'Correct it, or set data.task = "classification".')  # likely a slip
+    warn_of_twins(distinct.to_pylist(), f"{cells.table.path}, {cells.table.title(column)},")
+    return np.asarray(np.array(distinct.to_pylist())[places])
+
+
+def relabelled(labels: Array, new_names: dict[str, str]) -> Array:
+    if not new_names:
+        return labels
+    distinct, places = np.unique(labels, return_inverse=True)
+    return np.asarray(np.array([new_names.get(name, name) for name in as_text(distinct)])[places])
+
+
+def joined_labels(labels: list[Array]) -> Array:
+    """As text, if some are."""
+    is_mixed = len({each.dtype.kind in "SU" for each in labels}) > 1
+    return np.concatenate([*map(as_text, labels)] if is_mixed else labels)
+
+
+def respellings(training: Array, test: Array) -> dict[str, str]:
+    """Test labels that are training labels but for case, spacing or punctuation at the ends."""
+
+    def bare(name: str) -> str:
+        return simplify(name).replace(" ", "").strip(".,;:'\"") or name
+
+    known = as_text(np.unique(training)).tolist()
+    by_bare = {bare(name): name for name in known}
+    unseen = sorted({*as_text(np.unique(test)).tolist()} - {*known})
+    return {name: by_bare[bare(name)] for name in unseen if bare(name) in by_bare}
+
+
+def as_toml(new_names: dict[str, str]) -> str:
+    pairs = (
+        json.dumps(pair, ensure_ascii=False, separators=(" = ", "")) for pair in new_names.items()
+    )
+    return f"{{ {', '.join(pair[1:-1] for pair in pairs)} }}"
+
+
+def check_test_labels(training: Array, test: Array, settings: DataSettings) -> None:
+    """For classes. No model can be right about one that it never saw."""
+    known, tested = (set(as_text(np.unique(each)).tolist()) for each in (training, test))
+    if not (unseen := sorted(tested - known)):
+        return
+    alike = respellings(training, test)
+    alike = {name: alike[name] for name in alike if name not in settings.relabel}
+    told = f"{settings.test_path} has labels that no training row has: {listed(unseen)}."
+    if alike or not tested & known:
+        example = dict(list(alike.items())[:4]) or {brief(unseen[0]): brief(min(known))}
+        raise InputError(
+            f"{told} Training has {listed(sorted(known))}. If they are other spellings of those, "
+            f"give each its training name, as in data.relabel = {as_toml(example)}."
+        )
+    warnings.warn(f"{told} Their rows count as mistakes.", stacklevel=1)
+
+
+def look_like_amounts(labels: Array) -> bool:
+    if labels.dtype.kind not in "iuf":
+        return False
+    distinct = np.unique(labels)
+    return len(distinct) > MOST_GUESSED_CLASSES or (
+        len(distinct) > 2 and bool((distinct % 1).any())
+    )
+
+
+def guess_task(labels: Array, expect_classes: bool) -> Task:
+    if labels.dtype.kind not in "iuf":
+        return "classification"
+    distinct = np.unique(labels)
+    if len(distinct) > 2 and (distinct % 1).any():
+        return "regression"
+    if len(distinct) <= MOST_GUESSED_CLASSES or expect_classes:
+        return "classification"
+    raise InputError(
+        f"The labels are {len(distinct):,} different whole numbers, which could be classes or "
+        'amounts. Set data.task to "classification" or "regression".'
+    )
+
+
+def encode(labels: Array, task: Task, dtype: str) -> tuple[Array, Array]:
+    """The sorted classes and each label's number among them; for regression, none and amounts."""
+    if task == "regression":
+        if labels.dtype.kind not in "biuf":
+            raise InputError(
+                f"The label '{brief(labels[0])}' is text, which regression cannot fit. Set "
+                'data.task = "classification".'
+            )
+        return np.empty(0), labels.astype(dtype)
+    classes, numbers = np.unique(labels, return_inverse=True)
+    if len(classes) < 2:
+        raise InputError(
+            f"Every row has the label '{brief(classes[0])}', and classification needs two. "
+            "Check data.label."
+        )
+    return (np.char.decode(classes) if classes.dtype.kind == "S" else classes), numbers

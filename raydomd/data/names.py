@@ -1,0 +1,59 @@
+"""Names of columns, classes, sites and nodes. They are text, even where they look like numbers."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.data.numbers import NUMBER
+
+USUAL_LABELS = ("label", "target", "class", "y")
+_NUMBER = re.compile(NUMBER, re.ASCII)
+
+
+def simplify(name: str) -> str:
+    """Without regard to letter case and spacing."""
+    return " ".join(name.replace("\u200b", "").split()).casefold()
+
+
+def is_number(name: str) -> bool:
+    return len(name) < 400 and _NUMBER.match(name) is not None and abs(float(name)) < np.inf
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """By value if all are numbers, so that 10 comes after 9."""
+    ordered = sorted(names)
+    return sorted(ordered, key=Decimal) if all(map(is_number, ordered)) else ordered
+
+
+def as_text(names: Array) -> Array:
+    if names.dtype.kind in "SU":
+        return np.char.decode(names) if names.dtype.kind == "S" else names
+    distinct, places = np.unique(names, return_inverse=True)
+    return np.array([str(each).removesuffix(".0") for each in distinct.tolist()], str)[places]
+
+
+def survive_as_numbers(distinct: list[str], numbers: Array) -> bool:
+    """Whether nothing is lost by taking these for numbers: 007 is not 7, nor is 1.10 1.1."""
+    if any(re.fullmatch(r"[+-]?(0\d+|\d{16,})", name) for name in distinct):
+        return False
+    return len({re.sub(r"^\+|[.,]0*$", "", name) for name in distinct}) == len(np.unique(numbers))
+
+
+def warn_of_twins(names: Iterable[str], place: str) -> None:
+    seen: dict[object, str] = {}
+    for name in names:
+        is_numeric = name[-1:].isdigit() and is_number(name)
+        twin = seen.setdefault(
+            Decimal(name) if is_numeric else "".join(simplify(name).split()), name
+        )
+        if twin != name and len(name + twin) > 2:  # single letters may well come in both cases
+            warnings.warn(
+                f"{place} has both {twin[:40]!r} and {name[:40]!r}, which count as different. "
+                "Spell them alike if they are one.",
+                stacklevel=1,
+            )
+            return

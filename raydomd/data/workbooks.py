@@ -1,0 +1,69 @@
+"""Excel workbooks, read by openpyxl. A sheet is then a text table like any other."""
+
+import csv
+import io
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from raydomd.base.errors import InputError, brief, listed, suggestion
+from raydomd.base.files import check_unpacked_size, open_seekable
+from raydomd.data.settings import DataSettings
+from raydomd.data.tables import Table
+from raydomd.data.text_tables import text_table
+
+
+def read_workbook(path: Path, settings: DataSettings) -> Table:
+    import openpyxl  # slow to import
+
+    try:
+        with open_seekable(path) as stream, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            entries = zipfile.ZipFile(stream).infolist()
+            check_unpacked_size(path, sum(entry.file_size for entry in entries))
+            sheet = _sheet(
+                openpyxl.load_workbook(stream, read_only=True, data_only=True), path, settings
+            )
+            rows = [_trimmed(row) for row in sheet.iter_rows(values_only=True)]
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged file causes
+        raise InputError(
+            f"{path} is not a whole Excel workbook ({brief(error, 120)}). Save it again as .xlsx."
+        ) from None
+    width, text = max(map(len, rows), default=0), io.StringIO()
+    check_unpacked_size(path, width * sum(map(bool, rows)))
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+        row and row + [""] * (width - len(row)) for row in rows
+    )
+    table = text_table(
+        text.getvalue(), path, settings.model_copy(update={"delimiter": "\t"}), "row"
+    )
+    return table.remarking(f"the sheet is '{brief(sheet.title)}'")
+
+
+def _sheet(book: Any, path: Path, settings: DataSettings) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    for sheet in sheets.values():
+        sheet.reset_dimensions()  # writers often state them wrongly, and rows would be lost
+    if settings.sheet is not None:
+        if settings.sheet not in sheets:
+            near = suggestion(settings.sheet, sheets)
+            raise InputError(f"{path} has no sheet '{settings.sheet}'. {near} Correct data.sheet.")
+        return sheets[settings.sheet]
+    filled = [
+        name for name in sheets if any(map(_trimmed, sheets[name].iter_rows(values_only=True)))
+    ]
+    if len(filled) > 1:
+        raise InputError(
+            f"{path} has several sheets. Set data.sheet to one of {listed(filled, 12)}."
+        )
+    return sheets[(filled or [*sheets])[0]]
+
+
+def _trimmed(row: tuple[Any, ...]) -> list[str]:
+    cells = ["" if cell is None else " ".join(str(cell).splitlines()) for cell in row]
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells

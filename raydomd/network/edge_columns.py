@@ -1,0 +1,113 @@
+"""Which columns of an edge list are the source, the target and the time.
+
+Keys decide, and then names. Without those it is the usual order, unless another fits the cells.
+"""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from raydomd.base.errors import InputError
+from raydomd.network.settings import NetworkSettings
+from raydomd.network.text_header import SOURCES, TARGETS, TIMES
+from raydomd.network.text_rows import TextRows
+
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
+_ROW_NUMBERS = {"", "unnamed:0", "index"}
+
+
+def konect_kind(rows: TextRows) -> str | None:
+    """KONECT's files say so, and have the columns source, target, weight and time."""
+    found = _KONECT.match(rows.comments[0][1]) if rows.comments else None
+    return found[1] if found else None
+
+
+def edge_columns(rows: TextRows, settings: NetworkSettings, timed: bool) -> list[int]:
+    """The source, the target and, if it is timed, the time."""
+    roles = {"source": SOURCES, "target": TARGETS} | ({"time": TIMES} if timed else {})
+    keyed = {
+        role: rows.find(key, role) for role in roles if (key := getattr(settings, role)) is not None
+    }
+    if len({*keyed.values()}) < len(keyed):
+        raise InputError(
+            "network.source, network.target and network.time must be different columns."
+        )
+    found = dict(keyed)
+    for role in [role for role in roles if role not in keyed]:
+        named = [column for column in rows.named(roles[role]) if column not in found.values()]
+        if len(named) > 1:
+            raise _ask(
+                rows,
+                f"{rows.title(named[0])} and {rows.title(named[1])} could both be the {role}",
+                [role],
+            )
+        found |= {role: named[0]} if named else {}
+    taken = {*found.values(), *(column for column in rows.named(_ROW_NUMBERS) if column == 0)}
+    free = [column for column in range(max(rows.width, len(roles))) if column not in taken]
+    ends = [role for role in ("source", "target") if role not in found]
+    if len(free) < len(roles) - len(found):
+        raise _ask(rows, "a column is missing", [role for role in roles if role not in found])
+    if len(ends) == 2 and len(free) > 2 and not konect_kind(rows):
+        _require_usual_order(rows, free[:3], timed and "time" not in found)
+    if (
+        len(ends) == 1
+        and len(free) > 1 + (timed and "time" not in found)
+        and keyed.keys() - {"time"}
+    ):
+        raise _ask(rows, f"several columns could be the {ends[0]}", ends)
+    found |= zip(ends, free, strict=False)
+    if timed and "time" not in found:
+        found["time"] = _time_column(rows, free[len(ends) :])
+    return [found[role] for role in roles]
+
+
+def _require_usual_order(rows: TextRows, columns: list[int], timed: bool) -> None:
+    """Two columns that hold nodes have many names in common."""
+    cells = [rows.split.column(column) for column in columns]
+    names = [pc.unique(each) for each in cells]
+    usual, other = (_shared(*names[start : start + 2]) for start in (0, 1))
+    first, last = rows.values(cells[0]), rows.values(cells[2])
+    is_sorted = [bool((np.diff(each) >= 0).all()) for each in (first, last)]
+    counts_rows = len(first) > 3 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
+    fits_better = other > usual and (
+        other >= 0.5 or (not usual and other >= 0.1 and len(names[2]) > 2)
+    )
+    is_like_index = (
+        counts_rows and other and 4 * len(names[2]) > len(first) and not (timed and is_sorted[1])
+    )
+    is_like_time = timed and is_sorted[0] and not is_sorted[1] and other >= usual
+    is_no_name = not usual and np.isfinite(first).all() and ((first % 1).any() or first.min() > 1e9)
+    if fits_better or is_like_index or is_like_time or (is_no_name and (other or timed)):
+        positions = [column + 1 for column in columns]
+        example = (
+            f"source = {positions[1]}, target = {positions[2]}"
+            + f" and time = {positions[0]}" * timed
+        )
+        doubt = f"the links could end in columns {positions[1]} and {positions[2]} as well"
+        raise _ask(rows, doubt, ["source", "target", *["time"] * timed], f", such as {example}")
+
+
+def _shared(one: pa.Array, other: pa.Array) -> float:
+    both = int(pc.sum(pc.is_in(one, other)).as_py())
+    return both / (len(one) + len(other) - both)
+
+
+def _time_column(rows: TextRows, free: list[int]) -> int:
+    if len(free) == 1:
+        return free[0]
+    if konect_kind(rows) and 3 in free:
+        return 3
+    values = {column: rows.values(rows.split.column(column)) for column in free[:50]}
+    changing = [column for column, own in values.items() if np.isfinite(own).all() and np.ptp(own)]
+    if len(changing) != 1:
+        raise _ask(rows, "it is unclear which column is the time", ["time"])
+    return changing[0]
+
+
+def _ask(rows: TextRows, doubt: str, keys: list[str], example: str = "") -> InputError:
+    names = " and ".join(f"network.{key}" for key in keys)
+    return InputError(
+        f"In {rows.path}, {doubt}. Set {names} to a name or a position counted from 1{example}."
+    )

@@ -1,0 +1,6 @@
+"""What a run or a study writes at the top of its folder."""
+
+RECORDS = ("run.json", "study.json")
+FOLDERS = ("metrics", "decisions", "checkpoints")
+GIVEN = ("given-data.npz", "given-data.arrow", "given-network.npz")  # inputs from Python
+FILES = ("report.html", "error.txt", "topologies.json", "scaling.npz", *GIVEN)
