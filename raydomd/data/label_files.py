@@ -10,7 +10,8 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.data.cells import Cells
 from raydomd.data.labels import labels_of
-from raydomd.data.names import is_number, simplify
+from raydomd.data.names import USUAL_LABELS, is_number, simplify
+from raydomd.data.numbers import GAPS
 from raydomd.data.settings import DataSettings
 from raydomd.data.table_rows import label_column
 from raydomd.data.tables import Table
@@ -18,11 +19,7 @@ from raydomd.data.tables import Table
 
 def with_labels(table: Table, labels: Table, settings: DataSettings) -> Table:
     """In a file of several columns, data.label names theirs."""
-    if (
-        len(labels.columns) == 1
-        and labels.height == table.height + 1
-        and _starts_with_a_name(labels)
-    ):
+    if len(labels.columns) == 1 and _starts_with_its_name(labels, table.height):
         labels = labels.only(np.arange(1, labels.height))
     if labels.height != table.height:
         raise InputError(
@@ -35,9 +32,11 @@ def with_labels(table: Table, labels: Table, settings: DataSettings) -> Table:
     return replace(table, labels=_values(labels, column, settings), reading=reading)
 
 
-def _starts_with_a_name(labels: Table) -> bool:
+def _starts_with_its_name(labels: Table, rows: int) -> bool:
     first, *others = labels.columns[0].to_pylist()
-    return isinstance(first, str) and not is_number(first) and first not in others
+    if labels.names or not isinstance(first, str) or is_number(first) or first in (*others, *GAPS):
+        return False
+    return len(others) == rows or simplify(first) in USUAL_LABELS or all(map(is_number, others))
 
 
 def _column(labels: Table, settings: DataSettings) -> int:

@@ -63,7 +63,9 @@ class SparseRows:
     def narrowed(self) -> tuple["SparseRows", Array]:
         """Without the features that no row has, and the numbers of those kept."""
         matrix = self.matrix
-        kept, places = np.unique(matrix.indices, return_inverse=True)
+        is_kept = np.zeros(matrix.shape[1], bool)
+        is_kept[matrix.indices] = True
+        kept, places = np.flatnonzero(is_kept), (np.cumsum(is_kept) - 1)[matrix.indices]
         narrow = scipy.sparse.csr_array(
             (matrix.data, places, matrix.indptr), (matrix.shape[0], len(kept))
         )

@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -47,6 +46,7 @@ class SplitText:
     cells: pa.Array  # of all of them, one row after another
     starts: Array  # where each row's begin
     widths: Array
+    filled_widths: Array  # without the empty cells at a row's end
     lines: Array  # counted from 1
 
     @classmethod
@@ -66,24 +66,15 @@ class SplitText:
             else:
                 rows = pc.split_pattern(rows, delimiter)
         cells, ends = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy().astype(int)
-        whole = cls(cells, ends[:-1], np.diff(ends), lines)
-        return whole.only(whole.filled_widths > 0)
+        filled = _filled_widths(cells, ends)
+        return cls(cells, ends[:-1], np.diff(ends), filled, lines).only(filled > 0)
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    @cached_property
-    def filled_widths(self) -> Array:
-        """Without the empty cells at a row's end."""
-        is_filled = pc.binary_length(self.cells).to_numpy() > 0
-        if is_filled.all():
-            return self.widths
-        filled = np.append(-1, np.flatnonzero(is_filled))
-        last = filled[np.searchsorted(filled, self.starts + self.widths) - 1]
-        return np.asarray(np.maximum(last + 1 - self.starts, 0))
-
     def only(self, rows: Array | slice) -> "SplitText":
-        return SplitText(self.cells, self.starts[rows], self.widths[rows], self.lines[rows])
+        by_row = self.starts, self.widths, self.filled_widths, self.lines
+        return SplitText(self.cells, *(each[rows] for each in by_row))
 
     def row(self, index: int) -> list[str]:
         start = int(self.starts[index])
@@ -103,3 +94,13 @@ class SplitText:
         counts = np.maximum(self.widths - first, 0)
         shifts = self.starts + first - (np.cumsum(counts) - counts)
         return self.cells.take(np.repeat(shifts, counts) + np.arange(counts.sum()))
+
+
+def _filled_widths(cells: pa.Array, ends: Array) -> Array:
+    is_empty, widths = pc.equal(cells, "").to_numpy(zero_copy_only=False), np.diff(ends)
+    padded = np.flatnonzero(is_empty[ends[1:] - 1])
+    if len(padded):
+        filled = np.append(-1, np.flatnonzero(~is_empty))
+        last = filled[np.searchsorted(filled, ends[padded + 1]) - 1]
+        widths[padded] = np.maximum(last + 1 - ends[padded], 0)
+    return widths

@@ -103,7 +103,7 @@ class _Sample:
             header = (named or plain or above)[-1]
             after = range(header + 1, sure)
             return header, next(
-                (index for index in after if self._could_be_data(rows[index])), sure
+                (index for index in after if self._could_be_data(rows[index], 1)), sure
             )
         first = next((index for index in range(sure) if self._could_be_data(rows[index])), sure)
         if wish is False:
@@ -133,14 +133,17 @@ class _Sample:
             for column in self.textual
         )
 
-    def _could_be_data(self, cells: list[str]) -> bool:
+    def _could_be_data(self, cells: list[str], least_filled: int = 2) -> bool:
+        """Above a header, a single filled cell is more likely a title."""
         numbers, texts = self._count(cells)
         if COMMENT.match(cells[0]):
             return False
         if len(cells) != self.width:
             return numbers > 0 and not texts
         return (
-            numbers > 0 or self._has_known_text(cells) or (not texts and sum(map(bool, cells)) > 1)
+            numbers > 0
+            or self._has_known_text(cells)
+            or (not texts and sum(map(bool, cells)) >= least_filled)
         )
 
     def _could_be_names(self, cells: list[str]) -> bool:
@@ -208,7 +211,7 @@ class _Sample:
         for some in (table, table[:, 1:], table[:, :-1]):
             if rises(some[0]) and not any(map(rises, some[1:])):
                 return True
-        if len(below) < 10:
+        if len(below) < 5:
             return False
         low, high = np.fmin.reduce(table[1:]), np.fmax.reduce(table[1:])
         spread = 3 * (high - low)

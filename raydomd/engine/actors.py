@@ -86,7 +86,7 @@ class LearnerActor(Actor):
         try:
             request = self.work(self._playing.send, answer)
         except StopIteration as end:
-            return sealed((DONE, pack(end.value, end.value.nbytes)))
+            return sealed((DONE, self.transport.hand_over(end.value, end.value.nbytes)))
         if isinstance(request, Send):
             distinct = {id(each): each for each in request.payloads.values()}
             packed = {key: pack(each, each.nbytes) for key, each in distinct.items()}

@@ -70,7 +70,7 @@ class Coordinator:
             orders.append(RoundOrder(t, topology.key, topology.sigma2, steps))
             if topology.key not in self._sent:
                 self._sent.add(topology.key)
-                added.append(transport.pack(topology, topology.nbytes))
+                added.append(transport.hand_over(topology, topology.nbytes))
                 added_bytes += topology.nbytes
                 if added_bytes > MOST_NEW_TOPOLOGY_BYTES:
                     break

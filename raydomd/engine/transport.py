@@ -2,6 +2,7 @@
 
 import marshal
 import pickle
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -16,6 +17,11 @@ class Handle(Generic[A]):
 
 def local_handle(actor: T) -> Handle[T]:
     return cast(Handle[T], actor)
+
+
+@dataclass
+class _Shared:
+    value: Any
 
 
 class Transport:
@@ -34,7 +40,13 @@ class Transport:
             return value.dtype.str, value.shape, value.tobytes()
         return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
+    def hand_over(self, value: Any, size: int) -> Any:
+        """Like `pack`, for a value that nobody will change. In one process it needs no copy."""
+        return _Shared(value) if self.shares_process else self.pack(value, size)
+
     def unpack(self, payload: Any) -> Any:
+        if isinstance(payload, _Shared):
+            return payload.value
         if isinstance(payload, tuple):
             return np.ndarray(payload[1], payload[0], payload[2])
         return pickle.loads(payload)

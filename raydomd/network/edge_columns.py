@@ -15,6 +15,7 @@ from raydomd.network.text_header import SOURCES, TARGETS, TIMES
 from raydomd.network.text_rows import TextRows
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
+MOST_JUDGED = 1_000_000
 _ROW_NUMBERS = {"", "unnamed:0", "index"}
 
 
@@ -68,18 +69,19 @@ def _require_usual_order(rows: TextRows, columns: list[int], timed: bool) -> Non
     cells = [rows.split.column(column) for column in columns]
     names = [pc.unique(each) for each in cells]
     usual, other = (_shared(*names[start : start + 2]) for start in (0, 1))
-    first, last = rows.values(cells[0]), rows.values(cells[2])
-    is_sorted = [bool((np.diff(each) >= 0).all()) for each in (first, last)]
-    counts_rows = len(first) > 3 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
-    fits_better = other > usual and (
-        other >= 0.5 or (not usual and other >= 0.1 and len(names[2]) > 2)
-    )
-    is_like_index = (
-        counts_rows and other and 4 * len(names[2]) > len(first) and not (timed and is_sorted[1])
-    )
-    is_like_time = timed and is_sorted[0] and not is_sorted[1] and other >= usual
-    is_no_name = not usual and np.isfinite(first).all() and ((first % 1).any() or first.min() > 1e9)
-    if fits_better or is_like_index or is_like_time or (is_no_name and (other or timed)):
+    has_loops = [pc.any(pc.equal(*cells[start : start + 2])).as_py() for start in (0, 1)]
+    if usual and has_loops == [False, True]:
+        return
+    first, second, third = (rows.values(each[:MOST_JUDGED]) for each in cells)
+    rises = [bool((np.diff(each) >= 0).all()) for each in (first, third)]
+    fits_better = other > usual and (other >= 0.5 or (other >= 0.1 and len(names[2]) > 2))
+    is_path = (second[:-1] == first[1:]).all() and (usual == 1 or other < 0.5)
+    counts_rows = first[0] in (0, 1) and (np.diff(first) == 1).all() and not is_path
+    could_be_index = counts_rows and other and 4 * len(names[2]) > len(rows)
+    could_be_time = timed and rises == [True, False] and other >= usual
+    is_no_name = np.isfinite(first).all() and ((first % 1).any() or first.min() > 1e9)
+    is_apart = usual < 0.1 and (fits_better or (is_no_name and (other or timed)))
+    if is_apart or could_be_index or could_be_time:
         positions = [column + 1 for column in columns]
         example = (
             f"source = {positions[1]}, target = {positions[2]}"

@@ -26,12 +26,14 @@ def check_links(links: float) -> None:
 def adjacency(n: int, sources: Array, targets: Array, *, directed: bool = False) -> Sparse:
     """Ones between the named pairs. Self-loops and repeats are left out."""
     apart = sources != targets
-    sources, targets = sources[apart].astype(np.int32), targets[apart].astype(np.int32)
-    if not directed:
-        sources, targets = np.concatenate([sources, targets]), np.concatenate([targets, sources])
-    matrix = scipy.sparse.coo_array((np.ones(len(sources)), (targets, sources)), (n, n)).tocsr()
-    matrix.data[:] = 1
-    return matrix
+    sources, targets = sources[apart].astype(np.int64), targets[apart].astype(np.int64)
+    # Sorting keeps to the cache, where scattering into rows would not.
+    pairs = targets << 32 | sources
+    pairs = pairs if directed else np.append(pairs, sources << 32 | targets)
+    pairs.sort()
+    pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
+    starts = np.append(0, np.cumsum(np.bincount(pairs >> 32, minlength=n))).astype(np.int32)
+    return Sparse((np.ones(len(pairs)), pairs.astype(np.int32), starts), (n, n))
 
 
 def within_radius(positions: Array, radius: float) -> Sparse:

@@ -111,6 +111,7 @@ def _lists_neighbours(rows: TextRows) -> bool:
 def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
     """The nodes in the learners' order, and each name's learner."""
     try:  # plain whole numbers, as large files have, need no table of text
+        names[:100].cast(pa.int64())  # failing is slow, so try a few first
         numbers = names.cast(pa.int64())
         is_plain = pc.all(pc.equal(numbers.cast(pa.large_string()), names)).as_py()
     except pa.ArrowInvalid:
@@ -125,6 +126,8 @@ def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
     distinct = coded.dictionary.to_pylist()
     warn_of_twins(distinct, str(path))
     nodes = node_order(distinct)
+    if nodes == distinct:
+        return nodes, coded.indices.to_numpy()
     places = pc.index_in(coded.dictionary, pa.array(nodes, pa.large_string())).to_numpy()
     return nodes, places[coded.indices.to_numpy()]
 

@@ -72,7 +72,7 @@ def _is_names(rows: TextRows, first: list[str], settings: NetworkSettings) -> bo
     keys = [settings.source, settings.target, settings.time, *(settings.coordinates or ())]
     if not first[0] or {*map(simplify, first)} & {simplify(k) for k in keys if isinstance(k, str)}:
         return True
-    if _known(first) >= 2:
+    if _known(first) >= 2 and not any(map(looks_numeric, first)):
         if all(len(cell) == 1 for cell in first[:2]) and _recurs(rows, first):
             raise InputError(
                 f"{rows.path}, line {rows.split.lines[0]}, could be column names or a link. Set "

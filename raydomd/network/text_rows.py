@@ -47,6 +47,8 @@ class TextRows:
         """A square table has its nodes both above and beside it."""
         if not self.names or self.width != len(self) + 1:
             return False
+        if not looks_numeric(self.split.row(0)[-1]):
+            return False
         return sorted(self.split.column(0).to_pylist()) == sorted(self.names[-len(self) :])
 
     @property

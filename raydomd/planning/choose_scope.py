@@ -1,13 +1,12 @@
 """Deciding how much evaluation a run can afford."""
 
-import math
-
 from raydomd.base.errors import InputError
 from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 from raydomd.geometry.sets import Everywhere, Simplex
 from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, Costs
+from raydomd.problems.examples import MOST_QUADRATIC_FEATURES
 from raydomd.problems.linear_model import LinearModel
 from raydomd.problems.moving_target import MovingTarget
 from raydomd.problems.own_losses import OwnLosses
@@ -188,8 +187,8 @@ def _effort_seconds(costs: Costs, examples: int, together: int) -> float:
     d, outputs, compressing = problem.features, problem.outputs, 0.0
     if problem.quadratic and examples > 4 * d:
         compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
-    if problem.is_sparse and problem.l2 and not isinstance(feasible, Simplex):
-        d = min(d, math.ceil(examples * problem.row_values))  # the solver leaves the others out
+    if problem.l2 and d > MOST_QUADRATIC_FEATURES and not isinstance(feasible, Simplex):
+        d = problem.features_in(examples)  # the solver leaves the others out
     row_products = problem.score_products / (problem.batch * outputs)
     effort = Effort(examples, d, outputs, problem.predictor.parts, problem.quadratic, row_products)
     kinked = 10 if problem.kinked else 1

@@ -42,6 +42,14 @@ class LinearModel(ExampleModel):
         shares = np.full(rows.shape[1], weight / rows.shape[1])
         return Examples(self.predictor, rows, labels, shares, l2)
 
+    def features_in(self, examples: int) -> int:
+        """About how many features that many rows have between them."""
+        if not self.is_sparse:
+            return self.features
+        if isinstance(self.stream, Shards) and isinstance(rows := self.stream.rows, SparseRows):
+            return max(1, len(rows[:: max(1, len(rows) // max(examples, 1))].narrowed()[1]))
+        return min(self.features, math.ceil(examples * self.row_values))
+
     def history(self, t: int) -> Examples | None:
         if not isinstance(self.stream, Shards):
             return None
