@@ -32,17 +32,23 @@ class Timed:
     total_seconds: float
     decisions: np.ndarray
     metrics: object
+    clock: np.ndarray  # the last round of each table of metrics, and when it arrived
+
+    def seconds_a_round(self, first, last):
+        before, after = np.interp([first - 1, last], *self.clock.T)
+        return (after - before) / (last - first + 1)
 
 
-def timed_run(experiment, data=None):
+def timed_run(experiment, data=None, out=None):
     """Run through Ray. Round 1 counts as start-up, since it loads the kernels."""
-    with tempfile.TemporaryDirectory() as out:
-        called = time.perf_counter()
-        arrivals = [time.perf_counter() for _ in raydomd.stream(experiment, out, data=data)]
-        ended, run = time.perf_counter(), raydomd.load(out)
+    with tempfile.TemporaryDirectory() as scratch:
+        called, tables = time.perf_counter(), raydomd.stream(experiment, out or scratch, data=data)
+        clock = np.array([(each["round"][-1].as_py(), time.perf_counter()) for each in tables])
+        ended, run = time.perf_counter(), raydomd.load(out or scratch)
         [decisions] = run.decisions.values()
-        each = (arrivals[-1] - arrivals[0]) / (experiment["rounds"] - 1)
-        return Timed(each, arrivals[0] - called, ended - called, np.array(decisions), run.metrics)
+        first, last = clock[[0, -1], 1]
+        each = (last - first) / (experiment["rounds"] - 1)
+        return Timed(each, first - called, ended - called, np.array(decisions), run.metrics, clock)
 
 
 def workload_of(experiment, data=None):

@@ -1,6 +1,7 @@
 """Names of columns, classes, sites and nodes. They are text, even where they look like numbers."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from decimal import Decimal
@@ -46,10 +47,9 @@ def survive_as_numbers(distinct: list[str], numbers: Array) -> bool:
 def warn_of_twins(names: Iterable[str], place: str) -> None:
     seen: dict[object, str] = {}
     for name in names:
-        is_numeric = name[-1:].isdigit() and is_number(name)
-        twin = seen.setdefault(
-            Decimal(name) if is_numeric else "".join(simplify(name).split()), name
-        )
+        bare = "".join(unicodedata.normalize("NFKC", simplify(name)).split()).removesuffix(".")
+        is_numeric = bare[-1:].isdigit() and is_number(bare)
+        twin = seen.setdefault(Decimal(bare) if is_numeric else bare, name)
         if twin != name and len(name + twin) > 2:  # single letters may well come in both cases
             warnings.warn(
                 f"{place} has both {twin[:40]!r} and {name[:40]!r}, which count as different. "

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
-from raydomd.data.names import warn_of_twins
+from raydomd.data.names import is_number, warn_of_twins
+from raydomd.data.numbers import GAPS
 from raydomd.network.edge_columns import edge_columns, konect_kind
 from raydomd.network.given import Given, node_order
 from raydomd.network.graphs import Sparse, adjacency, check_links, within_radius
@@ -57,7 +58,7 @@ def _guess(rows: TextRows, settings: NetworkSettings) -> Format:
     if (
         settings.window
         or settings.time is not None
-        or (rows.named(TIMES) and width > 2 and not rows.has_names_beside)
+        or (rows.named(TIMES) and len(rows.names or ()) > 2 and not rows.has_names_beside)
     ):
         return "timed-edges"
     if has_ends:
@@ -125,6 +126,12 @@ def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
     coded = pc.dictionary_encode(names)
     distinct = coded.dictionary.to_pylist()
     warn_of_twins(distinct, str(path))
+    if (gaps := {*GAPS} & {*distinct}) and all(
+        name in gaps or is_number(name) for name in distinct
+    ):
+        raise InputError(
+            f"{path} has the node '{min(gaps)}' among numbers. Remove the links with a gap."
+        )
     nodes = node_order(distinct)
     if nodes == distinct:
         return nodes, coded.indices.to_numpy()
