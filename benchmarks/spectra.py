@@ -52,8 +52,8 @@ def compare(name):
             sys.exit("K differs.")
         apart = np.abs(np.subtract(ours.metrics["sigma2"], theirs.metrics["sigma2"])).max()
     print(
-        f"{name}, {rounds} rounds, K up to {np.max(steps):,}: {seconds:.1f} s, {before / seconds:.1f}× "
-        f"as fast as the first release; σ₂ differs by {apart:.0e}"
+        f"{name}, {rounds} rounds, K up to {np.max(steps):,}: {seconds:.1f} s, "
+        f"{before / seconds:.1f}× as fast as the first release; σ₂ differs by {apart:.0e}"
     )
 
 

@@ -30,7 +30,7 @@ def read_arff(path: Path, encoding: str | None) -> Table:
         raise InputError(f"{path} has no rows after a line '@data'. It needs one example a line.")
     is_sparse = all(lines[place][0] == "{" for place in places)
     header = (_declaration(line, path, number) for number, line in enumerate(lines[:start], 1))
-    rows = (line.removesuffix(",") for line in lines[start:])  # MOA ends each with a comma
+    rows = map(_row, lines[start:])
     done = 0
 
     def counted(decoded: Iterator[Any]) -> Iterator[Any]:
@@ -85,6 +85,7 @@ def read_arff(path: Path, encoding: str | None) -> Table:
         lambda row: f"line {places[row] + 1}",
         matrix,
         usual_label=None if has_many_labels else len(names) - 1,
+        marks=("",),
         reading=Reading(skipped=sum(line[:1] == "%" for line in lines)),
     )
 
@@ -94,7 +95,7 @@ def _declaration(line: str, path: Path, number: int) -> str:
     if relation := re.match(r"(?i)@relation\s*(.*)", line):
         return "@relation '" + re.sub(r"[^\w -]", " ", relation[1]) + "x'"
     if not (attribute := _ATTRIBUTE.match(line)):
-        if line and line[0] != "%":
+        if line and not re.match(r"(?i)%|@(input|output)", line):  # KEEL's, which say nothing new
             raise _unreadable(path, number, line)
         return ""
     name, kind = attribute.groups()
@@ -105,6 +106,14 @@ def _declaration(line: str, path: Path, number: int) -> str:
     elif kind.startswith("{"):
         kind = re.sub(r",?\s*\}\s*(%.*)?$", "}", kind)
     return f"@attribute {name if name[0] in _QUOTES else repr(name)} {kind}"
+
+
+def _row(line: str) -> str:
+    """Weka also takes spaces between values and a comment after them. MOA ends on a comma."""
+    if "'" not in line and '"' not in line:
+        line = line.partition("%")[0].rstrip()
+        line = line if "," in line or line[:1] in "{@" else ",".join(line.split())
+    return line[:-2] + "}" if line.endswith(",}") else line.removesuffix(",")
 
 
 def _matrix(

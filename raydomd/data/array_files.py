@@ -16,6 +16,7 @@ from raydomd.base.errors import InputError, brief, listed, suggestion
 from raydomd.base.files import check_unpacked_size, open_seekable
 from raydomd.base.foreign_formats import refuse_format
 from raydomd.data.array_tables import array_table
+from raydomd.data.names import USUAL_LABELS
 from raydomd.data.rows import Reading, check_sparse_size
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
@@ -41,14 +42,24 @@ def table_of_arrays(
         return array_table(features, None, path)
     sides = features.shape[:1] if settings.format == "npz" else features.shape
     vectors = [name for name in arrays if name != x and math.prod(arrays[name].shape) in sides]
+    vectors = [name for name in vectors if _could_be_labels(name, arrays[name])]
     y = str(y or _only(vectors, "holds the labels", "label", arrays, path))
     labels, remarks = arrays[y], [f"the features are the array '{brief(x)}'"]
     if settings.format == "mat":  # it has only matrices, and no custom of examples as rows
         labels = labels.T if labels.shape[0] == 1 else labels
-        if features.ndim == 2 and features.shape[0] != labels.shape[0] == features.shape[1]:
-            features, remarks[0] = features.T, f"the rows are the columns of '{brief(x)}'"
+        if features.shape[0] != labels.shape[0] == features.shape[-1]:
+            features = features.T if features.ndim == 2 else np.moveaxis(features, -1, 0)
+            remarks[0] = f"the rows run along the last axis of '{brief(x)}'"
     reading = Reading(label=f"the array '{brief(y)}'", remarks=tuple(remarks))
     return replace(array_table(features, labels, path), reading=reading)
+
+
+def _could_be_labels(name: str, values: Any) -> bool:
+    """By its name, or by repeating, as ids and means do not."""
+    if name.lower().removesuffix("s") in (*USUAL_LABELS, "gnd", "classe", "b"):
+        return True
+    is_plain = isinstance(values, np.ndarray) and values.dtype.kind != "O"
+    return is_plain and len(np.unique(values)) < values.size
 
 
 def _only(names: list[str], role: str, key: str, arrays: dict[str, Any], path: Path) -> str:

@@ -95,6 +95,8 @@ def frame_table(frame: pa.Table, source: Path | str) -> Table:
 
 
 def _from_pandas(column: Any) -> Any:
+    if column.dtype == "category" and "interval" in str(column.cat.categories.dtype):
+        column = column.cat.rename_categories(str)
     try:
         return pa.array(
             np.asarray(column) if "Sparse" in str(column.dtype) else column, from_pandas=True

@@ -1,5 +1,6 @@
 """Reading a table's columns as numbers, names or one-hot categories."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import scipy.sparse
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief
 from raydomd.data.names import in_order, is_number, warn_of_twins
-from raydomd.data.numbers import BOOLEANS, GAPS, decimal_mark, looks_numeric, to_numbers
+from raydomd.data.numbers import BOOLEANS, decimal_mark, looks_numeric, to_numbers
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
 
@@ -44,7 +45,7 @@ class Cells:
     @cached_property
     def marks(self) -> list[str]:
         given = self.settings.missing_marks
-        return list(GAPS) if given is None else ["", *given]
+        return list(self.table.marks) if given is None else ["", *given]
 
     @cached_property
     def numeric_marks(self) -> list[float]:
@@ -87,13 +88,16 @@ class Cells:
         return found
 
     def holds_text(self, column: int) -> bool:
-        """Whether its first values are mostly neither numbers nor true and false."""
+        """Whether more of its values than slips would explain are neither numbers nor booleans."""
         if self.table.numeric[column] or is_list(cells := self.table.columns[column]):
             return False
         if pa.types.is_nested(cells.type) or "binary" in str(cells.type):
             return True
-        start = [str(cell) for cell in cells.filter(~self._gaps(cells))[:200].to_pylist()]
-        return 2 * sum(looks_numeric(cell) or cell in BOOLEANS for cell in start) < len(start)
+        filled = np.flatnonzero(~self._gaps(cells))
+        start = [str(cell) for cell in cells.take(filled[:: len(filled) // 500 + 1]).to_pylist()]
+        return 20 * sum(not looks_numeric(cell) and cell not in BOOLEANS for cell in start) > len(
+            start
+        )
 
     def _values(self, cells: pa.ChunkedArray) -> Array:
         """NaN wherever there is no number."""
@@ -181,13 +185,23 @@ class Cells:
             text = pc.if_else(gaps, GAP_CATEGORY, text)
         return text
 
+    def _category_names(self, column: int) -> pa.ChunkedArray:
+        """Writers spell one value as 1 or 1.0, and as True or true."""
+        names = self.names(column, fills=self.settings.missing == "fill")
+        coded = pc.dictionary_encode(names.combine_chunks())
+        spellings = [
+            str(bool(BOOLEANS[name])) if name in BOOLEANS else re.sub(r"^(-?\d+)\.0+$", r"\1", name)
+            for name in coded.dictionary.to_pylist()
+        ]
+        return pa.array(spellings, pa.string()).take(coded.indices)
+
     def categories(self, column: int) -> list[str]:
-        found = self.names(column, self.settings.missing == "fill").unique().to_pylist()
+        found = self._category_names(column).unique().to_pylist()
         warn_of_twins(found, f"{self.table.path}, {self.table.title(column)},")
         return ordered_categories(set(found))
 
     def one_hot(self, column: int, categories: list[str]) -> Matrix:
-        names = self.names(column, self.settings.missing == "fill")
+        names = self._category_names(column)
         places = pc.index_in(names, pa.array(categories, pa.string())).fill_null(-1).to_numpy()
         if not (known := places >= 0).all():
             row = int(known.argmin())

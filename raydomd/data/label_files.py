@@ -19,7 +19,7 @@ from raydomd.data.tables import Table
 
 def with_labels(table: Table, labels: Table, settings: DataSettings) -> Table:
     """In a file of several columns, data.label names theirs."""
-    if len(labels.columns) == 1 and _starts_with_its_name(labels, table.height):
+    if len(labels.columns) == 1 and _starts_with_its_name(labels, table.height, settings):
         labels = labels.only(np.arange(1, labels.height))
     if labels.height != table.height:
         raise InputError(
@@ -32,8 +32,10 @@ def with_labels(table: Table, labels: Table, settings: DataSettings) -> Table:
     return replace(table, labels=_values(labels, column, settings), reading=reading)
 
 
-def _starts_with_its_name(labels: Table, rows: int) -> bool:
+def _starts_with_its_name(labels: Table, rows: int, settings: DataSettings) -> bool:
     first, *others = labels.columns[0].to_pylist()
+    if settings.header and not labels.names and len(others) == rows:
+        return True
     if labels.names or not isinstance(first, str) or is_number(first) or first in (*others, *GAPS):
         return False
     return len(others) == rows or simplify(first) in USUAL_LABELS or all(map(is_number, others))

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, listed
 from raydomd.data.cells import Cells, is_list, is_text
-from raydomd.data.names import as_text, simplify, survive_as_numbers, warn_of_twins
+from raydomd.data.names import as_text, is_number, simplify, survive_as_numbers, warn_of_twins
 from raydomd.data.numbers import to_numbers
 from raydomd.data.settings import DataSettings, Task
 
@@ -36,11 +36,19 @@ def labels_of(cells: Cells, column: int, keep_text: bool) -> Array:
     return np.asarray(np.array(distinct.to_pylist())[places])
 
 
-def relabelled(labels: Array, new_names: dict[str, str]) -> Array:
+def relabelled(labels: Array, new_names: dict[str, str]) -> tuple[Array, frozenset[str]]:
+    """With the keys that were found among them."""
     if not new_names:
-        return labels
+        return labels, frozenset()
     distinct, places = np.unique(labels, return_inverse=True)
-    return np.asarray(np.array([new_names.get(name, name) for name in as_text(distinct)])[places])
+    names, keys = as_text(distinct).tolist(), {key: key for key in new_names}
+    if distinct.dtype.kind in "iuf":
+        keys = {str(float(key)).removesuffix(".0"): key for key in new_names if is_number(key)}
+    found = frozenset(keys[name] for name in names if name in keys)
+    names = [new_names[keys[name]] if name in keys else name for name in names]
+    if all(map(is_number, names)) and survive_as_numbers(names, numbers := np.array(names, float)):
+        return numbers[places], found
+    return np.array(names)[places], found
 
 
 def joined_labels(labels: list[Array]) -> Array:

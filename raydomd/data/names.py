@@ -16,8 +16,8 @@ _NUMBER = re.compile(NUMBER, re.ASCII)
 
 
 def simplify(name: str) -> str:
-    """Without regard to letter case and spacing."""
-    return " ".join(name.replace("\u200b", "").split()).casefold()
+    """Without regard to letter case, spacing, and the mark that NumPy puts before a header."""
+    return " ".join(name.replace("\u200b", "").split()).casefold().removeprefix("# ")
 
 
 def is_number(name: str) -> bool:

@@ -30,6 +30,7 @@ class Reading:
     skipped: int = 0  # lines that are no rows: titles, comments and the like
     dropped: int = 0  # rows with gaps
     filled: int = 0  # gaps
+    renamed: frozenset[str] = frozenset()  # the keys of data.relabel that were found
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Agreed:
     numbers: range | None = None  # of LIBSVM's features
     text_labels: bool = False  # some file has labels that are no numbers, so 1.0 must stay 1.0
     keeps_categories: bool = True  # those of `columns`, and not each file's own
+    pairs_by_position: bool = False  # columns whose names differ
 
 
 def fits_dense(rows: int, features: int) -> bool:

@@ -1,6 +1,7 @@
 """Per-feature scaling, fitted on all training rows before the run."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -152,6 +153,12 @@ def fit_scaling(like: Rows, moments: Moments | None, settings: DataSettings) -> 
     width, scale = like.features.shape[1], settings.scale
     shift, divisor = np.zeros(width), np.ones(width)
     fill = None if settings.missing != "fill" else moments.mean if moments else shift
+    if moments and (empty := np.flatnonzero(np.atleast_1d(moments.known) == 0)).size:
+        warnings.warn(
+            f"No training row has a value for feature {empty[0] + 1:,}, so it is filled with 0. If "
+            "it is a formula, open the workbook and save it; else leave it out with data.drop.",
+            stacklevel=1,
+        )
     if moments and settings.centres:
         shift = moments.mean
     if moments and scale == "standard":

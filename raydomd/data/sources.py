@@ -1,5 +1,7 @@
 """From the [data] table to rows: which reader a source needs."""
 
+import re
+import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,8 +12,8 @@ import pyarrow as pa
 import scipy.sparse
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
-from raydomd.base.files import require_file
+from raydomd.base.errors import InputError, listed
+from raydomd.base.files import first_bytes, require_file
 from raydomd.data import libsvm
 from raydomd.data.arff_files import read_arff
 from raydomd.data.array_files import as_arrays, read_matlab, read_numpy, table_of_arrays
@@ -69,8 +71,12 @@ def rows_of(tables: list[Table], settings: DataSettings) -> tuple[Rows, Rows | N
     rows = table_rows(tables[0], settings, Agreed())
     (count, width), source = rows.features.shape, rows.reading.source
     is_sparse = holds_sparse(count, width, stored_values(rows.features), settings, source)
-    agreed = Agreed(source, rows.columns, width)
+    agreed = Agreed(source, rows.columns, width, pairs_by_position=True)
     tests = [held(table_rows(table, settings, agreed), is_sparse) for table in tables[1:]]
+    if unused := {*settings.relabel}.difference(*(each.reading.renamed for each in (rows, *tests))):
+        warnings.warn(
+            f"data.relabel names labels that no row has: {listed(sorted(unused))}.", stacklevel=1
+        )
     return held(rows, is_sparse), tests[0] if tests else None
 
 
@@ -124,10 +130,17 @@ def _read_labels(path: Path, settings: DataSettings) -> Table:
         return frame_table(pa.table({"label": values.ravel().tolist()}), path)
     if own.format in ("table", "xlsx"):
         # The count of rows settles whether a single column has a header.
-        table = _read(path, own.model_copy(update={"header": False}), has_labels=False)
+        whole = {"header": False, "delimiter": "\t"}
+        if (
+            own.format == "xlsx"
+            or settings.label is not None
+            or re.search(b"[,;|]", first_bytes(path))
+        ):
+            del whole["delimiter"]
+        table = _read(path, own.model_copy(update=whole), has_labels=False)
         if len(table.columns) == 1:
             return table
-    return _read(path, own, has_labels=False)
+    return _read(path, own.model_copy(update={"header": settings.header}), has_labels=False)
 
 
 def _read(path: Path, settings: DataSettings, has_labels: bool) -> Table:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 import scipy.sparse
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError, listed
+from raydomd.base.errors import InputError, brief, listed
 from raydomd.data.cells import FIX_GAP, Cells, is_list
 from raydomd.data.features import Features, declared_categories, rows_with_gaps
 from raydomd.data.labels import labels_of, relabelled
@@ -22,6 +22,8 @@ def table_rows(table: Table, settings: DataSettings, agreed: Agreed) -> Rows:
     label = [label_column(table, settings)] if table.labels is None else []
     site = [] if settings.site is None else [table.find(settings.site, "data.site")]
     chosen = _feature_columns(table, settings, [*label, *site])
+    if not label and settings.labels_path and settings.columns is None:
+        _refuse_a_second_label(table, chosen)
     if agreed.columns:
         chosen = _in_agreed_order(table, chosen, agreed)
     height, cells = table.height, Cells(table, settings)
@@ -49,12 +51,16 @@ def table_rows(table: Table, settings: DataSettings, agreed: Agreed) -> Rows:
     is_all = len(chosen) == len(table.columns) and bool((np.diff(chosen) == 1).all())
     columns = Columns(names, None if label or is_all else chosen, len(table.columns), categories)
     sites = _sites(cells, site[0]) if site else None
-    return Rows(features, relabelled(labels, settings.relabel), sites, columns, reading)
+    labels, renamed = relabelled(labels, settings.relabel)
+    return Rows(features, labels, sites, columns, replace(reading, renamed=renamed))
 
 
 def usual_label(table: Table) -> int | None:
     usual = [i for i, name in enumerate(table.names or []) if simplify(name) in USUAL_LABELS]
-    return usual[0] if len(usual) == 1 and not _is_axis(table, usual[0]) else table.usual_label
+    if len(usual) != 1 or _is_axis(table, usual[0]):
+        return table.usual_label
+    is_mere_y = table.usual_label is not None and simplify((table.names or [])[usual[0]]) == "y"
+    return table.usual_label if is_mere_y else usual[0]
 
 
 def _is_axis(table: Table, column: int) -> bool:
@@ -105,6 +111,15 @@ def _feature_columns(table: Table, settings: DataSettings, taken: list[int]) -> 
     return chosen
 
 
+def _refuse_a_second_label(table: Table, chosen: Array) -> None:
+    for column in chosen if table.names else ():
+        if simplify((table.names or [])[column]) in USUAL_LABELS[:-1]:
+            raise InputError(
+                f"{table.path} has {table.title(column)}, though data.labels_path gives the "
+                "labels. Leave it out with data.drop, or if it is a feature, list it in data.columns."
+            )
+
+
 def _in_agreed_order(table: Table, chosen: Array, agreed: Agreed) -> Array:
     assert agreed.columns
     wanted = agreed.columns.names
@@ -116,6 +131,16 @@ def _in_agreed_order(table: Table, chosen: Array, agreed: Agreed) -> Array:
     places = dict(zip(own, chosen, strict=True))
     if sorted(wanted) == sorted(own) and len(places) == len(own):
         return np.array([places[name] for name in wanted])
+    pairs = list(zip(wanted, own, strict=False))
+    is_renamed = len(own) == len(wanted) and all(a == b or b not in wanted for a, b in pairs)
+    if is_renamed and agreed.pairs_by_position:
+        first, second = next(pair for pair in pairs if pair[0] != pair[1])
+        warnings.warn(
+            f"{table.path} has '{brief(second)}' where {agreed.first} has '{brief(first)}'. Their "
+            "columns are paired by position.",
+            stacklevel=1,
+        )
+        return chosen
     lacks, adds = (
         listed(sorted({*one} - {*two}), 5) or "none" for one, two in ((wanted, own), (own, wanted))
     )

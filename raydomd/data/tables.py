@@ -11,6 +11,7 @@ import pyarrow as pa
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief, suggestion
 from raydomd.data.names import simplify
+from raydomd.data.numbers import GAPS
 from raydomd.data.rows import Reading
 
 
@@ -40,6 +41,7 @@ class Table:
     labels: Array | None = None  # if they came beside the columns
     usual_label: int | None = None  # the column that the format keeps for them
     usual_decimal: str = "."
+    marks: tuple[str, ...] = GAPS  # that the format has for a gap
     reading: Reading = field(default_factory=Reading)
 
     def find(self, column: str | int, setting: str) -> int:

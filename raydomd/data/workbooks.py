@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -25,7 +26,7 @@ def read_workbook(path: Path, settings: DataSettings) -> Table:
             sheet = _sheet(
                 openpyxl.load_workbook(stream, read_only=True, data_only=True), path, settings
             )
-            rows = [_trimmed(row) for row in sheet.iter_rows(values_only=True)]
+            rows = [_trimmed(row, settings.decimal) for row in sheet.iter_rows(values_only=True)]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged file causes
@@ -62,8 +63,14 @@ def _sheet(book: Any, path: Path, settings: DataSettings) -> Any:
     return sheets[(filled or [*sheets])[0]]
 
 
-def _trimmed(row: tuple[Any, ...]) -> list[str]:
-    cells = ["" if cell is None else " ".join(str(cell).splitlines()) for cell in row]
+def _trimmed(row: tuple[Any, ...], decimal: str | None = None) -> list[str]:
+    cells = [_as_text(cell, decimal or ".") for cell in row]
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
+
+
+def _as_text(cell: Any, decimal: str) -> str:
+    if isinstance(cell, float):  # with a fourth decimal, so that 1.125 is never a thousand
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell)).replace(".", decimal)
+    return "" if cell is None else " ".join(str(cell).splitlines())

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from raydomd.base.errors import InputError
 from raydomd.network.settings import NetworkSettings
-from raydomd.network.text_header import SOURCES, TARGETS, TIMES
+from raydomd.network.text_header import named_roles
 from raydomd.network.text_rows import TextRows
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
@@ -27,7 +27,7 @@ def konect_kind(rows: TextRows) -> str | None:
 
 def edge_columns(rows: TextRows, settings: NetworkSettings, timed: bool) -> list[int]:
     """The source, the target and, if it is timed, the time."""
-    roles = {"source": SOURCES, "target": TARGETS} | ({"time": TIMES} if timed else {})
+    roles, by_name = ["source", "target", *["time"] * timed], named_roles(rows.names)
     keyed = {
         role: rows.find(key, role) for role in roles if (key := getattr(settings, role)) is not None
     }
@@ -35,9 +35,12 @@ def edge_columns(rows: TextRows, settings: NetworkSettings, timed: bool) -> list
         raise InputError(
             "network.source, network.target and network.time must be different columns."
         )
+    # R writes no name above the rows' own names, so these may stand over the wrong columns.
+    if rows.names and 2 <= len(rows.names) < rows.width and not isinstance(settings.source, int):
+        _require_usual_order(rows, [0, 1, 2], timed=False)
     found = dict(keyed)
     for role in [role for role in roles if role not in keyed]:
-        named = [column for column in rows.named(roles[role]) if column not in found.values()]
+        named = [column for column in by_name[role] if column not in found.values()]
         if len(named) > 1:
             raise _ask(
                 rows,
@@ -69,16 +72,18 @@ def _require_usual_order(rows: TextRows, columns: list[int], timed: bool) -> Non
     cells = [rows.split.column(column) for column in columns]
     names = [pc.unique(each) for each in cells]
     usual, other = (_shared(*names[start : start + 2]) for start in (0, 1))
-    has_loops = [pc.any(pc.equal(*cells[start : start + 2])).as_py() for start in (0, 1)]
-    if usual and has_loops == [False, True]:
+    loops = [pc.sum(pc.equal(*cells[start : start + 2])).as_py() for start in (0, 1)]
+    if not loops[0] and loops[1] > (0 if usual else len(rows) / 10):
         return
     first, second, third = (rows.values(each[:MOST_JUDGED]) for each in cells)
     rises = [bool((np.diff(each) >= 0).all()) for each in (first, third)]
     fits_better = other > usual and (other >= 0.5 or (other >= 0.1 and len(names[2]) > 2))
-    is_path = (second[:-1] == first[1:]).all() and (usual == 1 or other < 0.5)
+    is_path = (second[:-1] == first[1:]).all() and (usual == 1 or other < 0.25)
     counts_rows = first[0] in (0, 1) and (np.diff(first) == 1).all() and not is_path
     could_be_index = counts_rows and other and 4 * len(names[2]) > len(rows)
-    could_be_time = timed and rises == [True, False] and other >= usual
+    could_be_time = (
+        timed and rises == [True, False] and (other or (usual < 0.5 and third.max() < 1e8))
+    )
     is_no_name = np.isfinite(first).all() and ((first % 1).any() or first.min() > 1e9)
     is_apart = usual < 0.1 and (fits_better or (is_no_name and (other or timed)))
     if is_apart or could_be_index or could_be_time:

@@ -17,7 +17,7 @@ from raydomd.base.errors import brief
 from raydomd.base.files import read_bytes, read_text
 from raydomd.network.structure import Structure
 
-_GML_TOKEN = re.compile(r'"(?:[^"\\]|\\"(?!\s*(?:\]|\n|$))|\\)*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
+_GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
 
 Entries = list[tuple[str, Any]]  # GML's keys, each with text or further entries
 
@@ -137,8 +137,9 @@ def _node_link(graph: dict[str, Any]) -> Structure:
     ids = [_json_id(node[key]) for node in nodes] if key else []
     # D3's first format has links name their nodes by place.
     by_place = not key or (
-        not {end for pair in ends for end in pair} <= {*ids}
-        and not any(each.isdecimal() for each in ids)
+        all(isinstance(link["source"], int) for link in links)
+        and not any(isinstance(node[key], int) for node in nodes)
+        and (key == "name" or not {end for pair in ends for end in pair} <= {*ids})
     )
     for place in range(len(nodes)):
         name = ids[place] if ids else None

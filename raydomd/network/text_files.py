@@ -1,6 +1,5 @@
 """Networks stored as rows of text: edge lists, adjacency tables and lists, and positions."""
 
-from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,15 +13,14 @@ from raydomd.data.names import is_number, warn_of_twins
 from raydomd.data.numbers import GAPS
 from raydomd.network.edge_columns import edge_columns, konect_kind
 from raydomd.network.given import Given, node_order
-from raydomd.network.graphs import Sparse, adjacency, check_links, within_radius
+from raydomd.network.graphs import Sparse, adjacency, check_links
 from raydomd.network.matrix_files import links_or_weights
+from raydomd.network.positions import is_axis, read_positions
 from raydomd.network.settings import Format, NetworkSettings
-from raydomd.network.text_header import SOURCES, TARGETS, TIMES, below_header
-from raydomd.network.text_rows import TextRows, plain, read_rows
+from raydomd.network.text_header import below_header, named_roles
+from raydomd.network.text_rows import TextRows, read_rows
 
 MOST_SNAPSHOTS = 10_000
-_AXES = ("lat", "lon", "lng", "alt", "east", "north", "elev", "height", "coord", "pos")
-_NODE_NAMES = ("id", "name", "label", "node", "site", "sensor", "station", "index")
 
 
 def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings) -> Given:
@@ -34,7 +32,7 @@ def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings
         rows = below_header(rows, settings, has_links)
     match kind or _guess(rows, settings):
         case "positions":
-            given = _positions(rows, settings)
+            given = read_positions(rows, settings)
         case "adjacency":
             given = _adjacency(rows, settings)
         case "adjacency-list":
@@ -46,9 +44,10 @@ def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings
 
 def _guess(rows: TextRows, settings: NetworkSettings) -> Format:
     width, height = rows.width, len(rows)
-    has_ends = bool(rows.named(SOURCES) and rows.named(TARGETS)) and not rows.has_names_beside
+    roles = named_roles(rows.names)
+    has_ends = bool(roles["source"] and roles["target"]) and not rows.has_names_beside
     has_ends |= settings.source is not None or settings.target is not None
-    axes = [name for name in rows.names or [] if _is_axis(name)]
+    axes = [name for name in rows.names or [] if is_axis(name)]
     if not has_ends and (
         settings.radius
         or settings.coordinates
@@ -58,7 +57,7 @@ def _guess(rows: TextRows, settings: NetworkSettings) -> Format:
     if (
         settings.window
         or settings.time is not None
-        or (rows.named(TIMES) and len(rows.names or ()) > 2 and not rows.has_names_beside)
+        or (roles["time"] and len(rows.names or ()) > 2 and not rows.has_names_beside)
     ):
         return "timed-edges"
     if has_ends:
@@ -87,7 +86,7 @@ def _is_square(rows: TextRows) -> bool:
     if len(entries) != height**2 or not np.isfinite(entries).all():
         return False
     matrix = entries.reshape(height, height)
-    return bool(matrix.max() <= 1 or (matrix == matrix.T).all())
+    return bool(matrix.max() <= 1 or (matrix == matrix.T).all() or not matrix.diagonal().any())
 
 
 def _has_numbers_above(rows: TextRows) -> bool:
@@ -193,68 +192,6 @@ def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> Given:
     owners = np.repeat(np.cumsum(is_filled)[np.cumsum(widths) - widths] - 1, widths)[is_filled]
     graph = adjacency(len(nodes), numbers[owners], numbers, directed=settings.directed)
     return Given([graph], False, nodes, ("each line is a node and its neighbours", *rows.remarks))
-
-
-def _is_axis(name: str) -> bool:
-    word = name.casefold().replace("_", " ").replace(".", " ")
-    return bool({"x", "y", "z"} & {*word.split()}) or (
-        plain(name).startswith(_AXES)
-        or (
-            plain(name)[:1] in ("x", "y", "z")
-            and plain(name)[1:].startswith((*_AXES, "loc", *"0123456789", "("))
-        )
-    )
-
-
-def _positions(rows: TextRows, settings: NetworkSettings) -> Given:
-    if settings.radius is None:
-        raise InputError(
-            f"{rows.path} holds positions. Set network.radius to the distance up to which two "
-            "nodes are linked."
-        )
-    axes = _coordinates(rows, settings)
-    others = [column for column in range(rows.width) if column not in axes]
-    named = [
-        i
-        for i in others
-        if rows.names and i < len(rows.names) and plain(rows.names[i]).endswith(_NODE_NAMES)
-    ]
-    name = (named or [column for column in others if column == 0] or [-1])[0]
-    nodes = rows.cells(name).to_pylist() if name >= 0 else None
-    if nodes and len({*nodes}) < len(nodes):
-        twice = next(node for node, count in Counter(nodes).items() if count > 1)
-        raise InputError(
-            f"In {rows.path}, {rows.title(name)} has '{brief(twice)}' twice. Give each node one "
-            "line, or if that is a coordinate, list it in network.coordinates."
-        )
-    warn_of_twins(nodes or (), str(rows.path))
-    graph = within_radius(np.column_stack([*map(rows.numbers, axes)]), settings.radius)
-    told = f"the coordinates are {', '.join(map(rows.title, axes[:6]))}"
-    told += f", the name is {rows.title(name)}" if nodes else ""
-    return Given([graph], False, nodes, (told, *rows.remarks), ("radius", "coordinates"))
-
-
-def _coordinates(rows: TextRows, settings: NetworkSettings) -> list[int]:
-    if settings.coordinates:
-        return [rows.find(column, "coordinates") for column in settings.coordinates]
-    axes = [index for index, name in enumerate(rows.names or []) if _is_axis(name)]
-    if len(axes) > 1:
-        return axes
-    every, first = list(range(rows.width)), rows.values(rows.cells(0))
-    is_called_a_name = rows.names and (
-        not rows.names[0] or plain(rows.names[0]).endswith(_NODE_NAMES)
-    )
-    if rows.width > 1 and (is_called_a_name or not np.isfinite(first).any()):
-        return every[1:]
-    if rows.width <= 2 or (first % 1).any() or len(np.unique(first)) < len(first):
-        return every
-    # Whole numbers may be names or coordinates. They are names if they count the nodes.
-    if np.ptp(first) < 2 * len(first):
-        return every[1:]
-    raise InputError(
-        f"In {rows.path}, column 1 could be the nodes' names or a coordinate. List the "
-        f"coordinates' columns, as in network.coordinates = {[i + 1 for i in every[1:4]]}."
-    )
 
 
 def _adjacency(rows: TextRows, settings: NetworkSettings) -> Given:

@@ -13,20 +13,24 @@ from raydomd.data.split_text import SplitText
 from raydomd.network.settings import NetworkSettings
 from raydomd.network.text_rows import TextRows, plain
 
-SOURCES = {"source", "from", "src", "u", "i", "node1", "fromnodeid", "sender", "sourceid", "fromid"}
-TARGETS = {"target", "to", "dst", "v", "j", "node2", "tonodeid", "receiver", "targetid", "toid"}
-TIMES = {"time", "t", "timestamp", "round", "date", "datetime", "ts", "unixts"}
+SOURCES = {"source", "from", "src", "node1", "fromnodeid", "sender", "sourceid", "fromid"}
+TARGETS = {"target", "to", "dst", "node2", "tonodeid", "receiver", "targetid", "toid"}
+TIMES = {"time", "timestamp", "round", "date", "datetime", "ts", "unixts"}
 
 
 def below_header(rows: TextRows, settings: NetworkSettings, has_links: bool) -> TextRows:
     """`has_links` says that the rows are an edge list, if anything but a square table."""
-    while len(rows) > 2 and _is_title(rows):
+    has_count = False
+    while len(rows) > 1 and _is_title(rows):
+        has_count |= rows.split.row(0)[0].isdecimal()
         rows = rows.below_header(is_names=False)
-    if settings.header is False:
+    if settings.header is False or (
+        has_count and settings.header and looks_numeric(rows.split.row(0)[0])
+    ):
         return rows
     first, line = rows.split.row(0), rows.split.lines[0]
     if settings.header or _is_names(rows, first, settings):
-        return _whole(rows.below_header())
+        return _whole(rows.below_header(), has_links)
     if has_links and _counts_the_rest(rows, first):
         if len(first) == rows.below_header().width:
             raise InputError(
@@ -45,7 +49,9 @@ def _is_title(rows: TextRows) -> bool:
     """A single cell, or words without a number above another line of such words."""
     first, second = rows.split.row(0), rows.split.row(1)
     if len(first) == 1:
-        return rows.width > 1 and not _recurs(rows, first)
+        return rows.below_header().width > 1
+    if len(rows) == 2:
+        return False
     has_no_number = not any(map(looks_numeric, first[:2] + second))
     is_odd = len(first) != rows.width and not looks_numeric(first[0]) and bool(first[0])
     if is_odd and _known(second) >= 2 > _known(first):
@@ -57,8 +63,22 @@ def _is_title(rows: TextRows) -> bool:
     )
 
 
+def named_roles(names: list[str] | None) -> dict[str, list[int]]:
+    """The columns whose names say that they are the source, the target or the time."""
+    words = [*map(plain, names or ())]
+    known = {"source": SOURCES, "target": TARGETS, "time": TIMES | {"t"}}
+    # A single letter names an end only beside its partner.
+    if pair := next((pair for pair in ("uv", "ij", "st") if {*pair} <= {*words}), None):
+        known = {
+            "source": SOURCES | {pair[0]},
+            "target": TARGETS | {pair[1]},
+            "time": known["time"] - {*pair},
+        }
+    return {role: [i for i, word in enumerate(words) if word in own] for role, own in known.items()}
+
+
 def _known(cells: list[str]) -> int:
-    return len((SOURCES | TARGETS | TIMES) & {*map(plain, cells)})
+    return sum(map(bool, named_roles(cells).values()))
 
 
 def _recurs(rows: TextRows, first: list[str]) -> bool:
@@ -74,20 +94,33 @@ def _is_names(rows: TextRows, first: list[str], settings: NetworkSettings) -> bo
         return True
     if _known(first) >= 2 and not any(map(looks_numeric, first)):
         if all(len(cell) == 1 for cell in first[:2]) and _recurs(rows, first):
-            raise InputError(
-                f"{rows.path}, line {rows.split.lines[0]}, could be column names or a link. Set "
-                "network.header to true or false."
-            )
+            raise _names_or_link(rows)
         return True
     if len(rows) == 1 or any(map(looks_numeric, first[:2])):
         return False
     if _recurs(rows, first):
         return rows.below_header().has_names_beside
-    is_above_numbers = looks_numeric(rows.split.row(len(rows) - 1)[-1])
-    return not any(map(looks_numeric, first)) and (len(rows) > 2 or is_above_numbers)
+    own, last = (_are_values(rows, cells) for cells in (first, rows.split.row(len(rows) - 1)))
+    if any(own) or any(last):
+        return not any(own)
+    if settings.largest_component:  # which leaves it out either way
+        return False
+    raise _names_or_link(rows)
 
 
-def _whole(rows: TextRows) -> TextRows:
+def _are_values(rows: TextRows, cells: list[str]) -> list[bool]:
+    """Numbers or dates."""
+    return [looks_numeric(cell) or rows.values(pa.array([cell]))[0] > 0 for cell in cells[:20]]
+
+
+def _names_or_link(rows: TextRows) -> InputError:
+    return InputError(
+        f"{rows.path}, line {rows.split.lines[0]}, could be column names or a link. Set "
+        "network.header to true or false."
+    )
+
+
+def _whole(rows: TextRows, has_links: bool) -> TextRows:
     """R leaves the column of row names without a name. A header must not come again."""
     assert rows.names
     again = pc.and_(
@@ -97,7 +130,7 @@ def _whole(rows: TextRows) -> TextRows:
         raise InputError(
             f"{rows.path}, line {rows.split.lines[row]}, repeats the header. Remove it."
         )
-    is_one_short = len(rows.names) == rows.width - 1 > 1
+    is_one_short = not has_links and len(rows.names) == rows.width - 1 > 1
     return replace(rows, names=["", *rows.names]) if is_one_short and _counts_rows(rows) else rows
 
 
@@ -115,7 +148,7 @@ def _counts_the_rest(rows: TextRows, first: list[str]) -> bool:
             top = max(
                 (int(name) for name in names if name.isdecimal() and len(name) < 12), default=-2
             )
-            if nodes in (len(names), top, top + 1):
+            if nodes in (len(names), top) or nodes > top >= 0:
                 return True
     return False
 

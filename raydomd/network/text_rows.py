@@ -20,8 +20,7 @@ from raydomd.data.tables import find_column
 
 SAMPLE_LINES = 40
 _COMMENT = re.compile(r'(?m)^[ \t]*(?:[#%]|"?sep=).*$')
-# The attributes that NetworkX writes after an edge, and a remark after one.
-_AFTERTHOUGHT = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$|[ \t]# .*$")
+_ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$")  # that NetworkX writes after an edge
 
 
 @dataclass(frozen=True)
@@ -125,8 +124,8 @@ def read_rows(path: Path, has_comments: bool | None) -> TextRows:
             line, seen = line + text.count("\n", seen, found.start()), found.start()
             comments.append((line, found[0].strip()))
         text = _COMMENT.sub("", text)
-    if "{" in text or "# " in text:
-        text = _AFTERTHOUGHT.sub("", text)
+    if "{" in text:
+        text = _ATTRIBUTES.sub("", text)
     delimiter = _delimiter(text)
     if '"' in text and (line := broken_quote(text, delimiter) or 0):
         raise InputError(f"{path}, line {line}, opens a quote that it does not close. Close it.")

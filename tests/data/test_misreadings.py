@@ -131,6 +131,32 @@ def test_titles_and_comments_are_counted(tmp_path):
     assert read(tmp_path, f"12,2\n{ROWS}", label=-1, skip_lines=1).reading.skipped == 1
 
 
+@pytest.mark.parametrize(
+    ("text", "keys", "count"),
+    [
+        ("id,x,label\n# 0,9.9,0\nb,1,1\nc,2,0\n", {"drop": ["id"]}, 3),
+        ("% fat,x,label\n1,9.9,0\n2,1,1\n", {"columns": ["% fat"]}, 2),
+        ("0.6,target\n" + "0.5,other\n" * 210 + "0.7,target\n", {"label": -1}, 212),
+        ("doors,seats,class\n5more,more,good\n" + "2,2,bad\n" * 9, {"categories": [1, 2]}, 10),
+        ("x,True,False\n1,2,0\n3,4,1\n", {"label": -1}, 2),
+    ],
+    ids=range(5),
+)
+def test_rows_that_resemble_comments_or_names_are_kept(tmp_path, text, keys, count):
+    assert len(read(tmp_path, text, **keys).labels) == count
+
+
+def test_what_may_be_lost_or_leak_is_told(tmp_path):
+    with pytest.warns(UserWarning, match="line 1, '0.0, 0, a', is passed over"):
+        read(tmp_path, ROWS, label=-1, skip_lines=1)
+    with pytest.warns(UserWarning, match="no row has: c"):
+        assert read(tmp_path, "a,y\n1,1.5\n2,2\n", relabel={"2.0": "7", "c": "d"}).labels[1] == 7
+    (tmp_path / "labels").write_text("walking up\nsitting\n")
+    with pytest.raises(InputError, match=r"data\.drop"):
+        read(tmp_path, "a,label\n1,0\n2,1\n", labels_path=tmp_path / "labels")
+    assert read(tmp_path, "1,0\n2,1\n", labels_path=tmp_path / "labels").labels[0] == "walking up"
+
+
 def test_a_stray_quote_swallows_no_rows(tmp_path):
     with pytest.raises(InputError, match="line 3, opens a quote"):
         read(tmp_path, 'a,label,note\n1,0,x\n2,1,"5 inch\n3,0,y\n4,1,z\n', drop=["note"])

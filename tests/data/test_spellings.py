@@ -178,7 +178,7 @@ def test_a_workbook_or_arrays_with_several_readings_are_asked_about(tmp_path):
     with pytest.raises(InputError, match=r"data\.array"):
         load_rows(DataSettings(path=tmp_path / "a.mat"))
     rows, _ = load_rows(DataSettings(path=tmp_path / "a.mat", array="train"))
-    assert (rows.features == features.T).all() and "columns of 'train'" in rows.reading.remarks[0]
+    assert (rows.features == features.T).all() and "last axis of 'train'" in rows.reading.remarks[0]
 
 
 def test_labels_with_ids_must_be_in_the_rows_order(tmp_path):

@@ -68,6 +68,10 @@ RING = "1 2{0}\n2 3{0}\n3 4{0}\n4 1{0}\n"
         ("17 0 0\n3 1 0\n250 2 0\n", {"radius": 1.5}, r"network\.coordinates"),
         ("from,to\na,b\nfrom,to\nb,c\n", {}, "line 3, repeats the header"),
         ("u v\nv w\nw u\n", {}, r"network\.header"),
+        ("caller,callee\nann,bob\nbob,eve\n", {}, r"network\.header"),
+        ("10 4\n" + RING.format(""), {}, r"network\.header"),
+        ("0 0 1\n0 1 2\n1 1 2\n1 0 2\n2 0 1\n", {"format": "timed-edges"}, "time = 1"),
+        ("id,x,y,people\na,0,0,900\nb,1,0,5\n", {"radius": 1.5}, r"coordinates = \[2, 3\]"),
         ("digraph g { a -> b }", {}, "a DOT graph"),
         ("c a graph\np edge 2 1\ne 1 2\n", {}, "DIMACS"),
         (
@@ -92,7 +96,11 @@ def test_what_is_asked_or_refused(tmp_path, content, keys, message):
     ("content", "keys", "expected"),
     [
         ("source,target\nsource,a\na,target\n", {}, (3, [2])),
-        ("caller,callee\nann,bob\nbob,eve\n", {}, (3, [2])),
+        ("source target\n" + RING.format(" 7"), {}, (4, [4])),
+        ("source,target\nhub,Room # 1\nhub,Room # 2\n", {}, (3, [2])),
+        ("s,t,w\n0,1,1\n1,2,1\n2,3,2\n3,0,5\n", {}, (4, [4])),
+        ("4\n" + RING.format(""), {}, (4, [4])),
+        ("0 1 1\n0 2 2\n0 3 3\n0 4 4\n", {"format": "edges"}, (5, [4])),
         ("ann #tag\n#tag bob\nbob ann\n", {"comments": False}, (3, [3])),
         ("4 4\n" + RING.format(" 0.5"), {"format": "edges"}, (4, [4])),
         (RING.format("\t100") + RING.format("\t200"), {"window": 100.0}, (4, [4, 4])),
@@ -107,7 +115,7 @@ def test_what_is_asked_or_refused(tmp_path, content, keys, message):
             (3, [2, 2]),
         ),
         ("% bip unweighted\n1 1\n1 2\n2 2\n", {}, (4, [3])),
-        ("id,x,y,people\na,0,0,900\nb,1,0,5\n", {"radius": 1.5}, (2, [1])),
+        ("position,x,y,kind\n10,0,0,a\n20,1,0,a\n", {"radius": 1.5}, (2, [1])),
         ("17 0 0\n3 1 0\n250 2 0\n", {"radius": 1.5, "coordinates": [2, 3]}, (3, [2])),
         (
             "*Vertices 3\n*Arcs\n1 2\n*Edgeslist\n3 1 2\n*Partition p\n*Vertices 3\n1\n1\n2\n",
