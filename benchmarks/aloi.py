@@ -12,11 +12,6 @@ from pathlib import Path
 import numpy as np
 from measure import print_machine, require_same, timed_run, watched_run, workload_of
 
-from raydomd.base.threads import context_with_threads
-from raydomd.consensus.planner import ROUNDING
-from raydomd.consensus.polynomial import shorter_polynomial
-from raydomd.consensus.tiled_sparse import TiledSparse
-
 LEARNERS, FEATURES, STEPS, STEP = 1500, 128, 26, 0.01
 
 
@@ -68,31 +63,6 @@ def numpy_rounds(workload, rounds, dense):
     return x, np.mean(seconds[1:])
 
 
-def best_of(work, times=3):
-    seconds = []
-    for _ in range(times):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-    return min(seconds)
-
-
-def kernel_rates(workload):
-    topology, random = workload.schedule.at(1), np.random.default_rng(0)
-    values = random.random((LEARNERS, FEATURES * workload.problem.outputs), "f4")
-    square = random.random((3000, 3000), "f4")
-    kernel = TiledSparse(topology, values.dtype)
-    sparse = best_of(lambda: context_with_threads(2).run(kernel.apply, values[None], STEPS))
-    factors = shorter_polynomial(topology.least, topology.sigma2, STEPS, ROUNDING[4])
-    products = 2 * len(factors.terms) if factors else STEPS
-    each = 2 * values.shape[1] * topology.weights.nnz / sparse / 1e9
-    dense = 2 * 3000**3 / best_of(lambda: square @ square)
-    print(
-        f"kernel: {products} products at {products * each:.0f} GFLOP/s, which is {STEPS} plain "
-        f"ones at {STEPS * each:.0f}; matrix multiply: {dense / 1e9:.0f} GFLOP/s"
-    )
-
-
 def speed(classes):
     rounds, data = 3 if classes > 300 else 8, synthetic(classes)
     one = timed_run(experiment(rounds), data)
@@ -111,7 +81,6 @@ def speed(classes):
         print(
             f"NumPy with {name}: {seconds:.2f} s, so ours is {ratio:.1f}× faster (target {target})"
         )
-    kernel_rates(workload)
 
 
 def memory(classes):

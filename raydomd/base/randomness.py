@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,31 @@ def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=spawn_key))
 
 
+def absorbed(state: Any, key: Any) -> Any:
+    """SplitMix64's mixing function, on unsigned arrays or, inside kernels, on numbers."""
+    state = state + (key + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+def as_uniform(state: Any) -> Any:
+    return ((state >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def hashed(seed: int, purpose: str, *keys: int | Array) -> Array:
+    state: Array = np.array([zlib.crc32(purpose.encode())], np.uint64)
+    for key in (seed, *keys):
+        state = absorbed(state, np.atleast_1d(key).astype(np.uint64))
+    return state
+
+
 def uniform(seed: int, purpose: str, *keys: int | Array) -> Array:
     """One number in (0, 1) for each combination of the keys, which broadcast together.
 
-    A hash of the keys (SplitMix64's mixing function), so that any block can draw just its own.
+    It is a hash of the keys, so that any block can draw just its own.
     """
-    state: Array = np.array([zlib.crc32(purpose.encode())], np.uint64)
-    for key in (seed, *keys):
-        state = state + (np.atleast_1d(key).astype(np.uint64) + 1) * 0x9E3779B97F4A7C15
-        state = (state ^ (state >> 30)) * 0xBF58476D1CE4E5B9
-        state = (state ^ (state >> 27)) * 0x94D049BB133111EB
-        state ^= state >> 31
-    return np.asarray(((state >> 12) + 0.5) * 2.0**-52)
+    return np.asarray(as_uniform(hashed(seed, purpose, *keys)))
 
 
 def normal(seed: int, purpose: str, *keys: int | Array) -> Array:

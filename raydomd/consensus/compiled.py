@@ -4,15 +4,17 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 
+T = TypeVar("T")
 
-def kernel(function: Callable[..., None]) -> Callable[..., None]:
+
+def kernel(function: Callable[..., T]) -> Callable[..., T]:
     """Compile without the GIL. Numba caches beside the package, or else in the user's cache."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    compiled: Callable[..., None]
+    compiled: Callable[..., T]
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither can be written, as in many containers
@@ -21,6 +23,12 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
             compiled = numba.njit(cache=bool(numba.config.CACHE_DIR), **options)(function)
         finally:
             numba.config.CACHE_DIR = before
+    return compiled
+
+
+def inlined(function: Callable[..., T]) -> Callable[..., T]:
+    """A part of kernels, compiled into each so that it costs no call."""
+    compiled: Callable[..., T] = numba.njit(inline="always", error_model="numpy")(function)
     return compiled
 
 

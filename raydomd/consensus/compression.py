@@ -13,17 +13,25 @@ class Compression:
     top_k: int | None = None
     bits: int | None = None
 
+    def changes(self, width: int) -> bool:
+        return bool(self.bits or (self.top_k and self.top_k < width))
+
     def apply(self, values: Array) -> Array:
         """Each row of [learners, width] as its receivers would read it."""
-        if self.top_k and self.top_k < values.shape[1]:
-            smaller = np.argsort(-np.abs(values), axis=1, kind="stable")[:, self.top_k :]
-            values = values.copy()
-            np.put_along_axis(values, smaller, 0, axis=1)
-        if self.bits:
-            # Zero is one of the levels, so no entry's error exceeds the entry itself.
-            unit = np.abs(values).max(axis=1, keepdims=True) / (2 ** (self.bits - 1) - 1)
-            values = np.round(values / np.where(unit > 0, unit, 1)) * unit
-        return values
+        if not self.changes(values.shape[1]):
+            return values
+        values = np.require(values, requirements=["C", "W"])
+        self.write(values, out := np.empty_like(values), values.shape[1])
+        return out
+
+    def write(self, values: Array, out: Array, width: int) -> None:
+        """Likewise for the first `width` columns of C-contiguous rows."""
+        from raydomd.consensus.compression_kernels import compress_rows  # Numba is slow to import
+
+        levels = 2 ** (self.bits - 1) - 1 if self.bits else 0
+        compress_rows(
+            values, values.view(f"i{values.itemsize}"), out, width, self.top_k or width, levels
+        )
 
     def message_bytes(self, width: int, itemsize: int) -> int:
         """The kept values, their positions if some are left out, and one scale if rounded."""

@@ -82,5 +82,6 @@ class FusedMixer(Mixer):
         return known[key]
 
     def forget(self, key: int) -> None:
+        super().forget(key)
         self._powers.pop(key, None)
         self._choices.pop(key, None)

@@ -6,33 +6,21 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import PairingError
-from raydomd.consensus.routed import Routes
+from raydomd.consensus.routes import Routes
 from raydomd.network.topology import Topology
 
 
 class Links:
     def __init__(self, topology: Topology, routes: Routes, least_places: int, dtype: str) -> None:
-        self.topology, self.routes = topology, routes
-        own, entries = routes.layout.learners, routes.weights.tocoo()
-        source = routes.heard[entries.col]
-        is_link = source != entries.row + own.start
-        rows, source = entries.row[is_link], source[is_link]
-        order = np.lexsort((source, rows))
-        rows, source = rows[order], source[order]
-        places = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        self.topology, own, links = topology, routes.layout.learners, routes.links
+        self.places = np.arange(len(links.rows)) - links.starts[links.rows]  # of each incoming link
         shape = len(own), max(least_places, topology.most_neighbours, 1)
         self.neighbours, self.weights = np.full(shape, -1), np.zeros(shape, dtype)
-        self.neighbours[rows, places] = source
-        self.weights[rows, places] = entries.data[is_link][order]
+        self.neighbours[links.rows, self.places] = links.senders
+        self.weights[links.rows, self.places] = links.weights
         self.own_weights = topology.weights.diagonal()[own.start : own.stop].astype(dtype)
         for shared in (self.neighbours, self.weights, self.own_weights):
             shared.flags.writeable = False
-        self._keys = (rows.astype(np.int64) + own.start) * topology.learners + source
-        self._places = places
-
-    def places(self, keys: Array) -> Array:
-        """Of some links, each given as receiver × n + sender."""
-        return np.asarray(self._places[np.searchsorted(self._keys, keys)])
 
     def places_at_senders(self, keys: Array) -> Array:
         """Where each link's receiver stands among its sender's neighbours."""

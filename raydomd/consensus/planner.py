@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from raydomd.consensus.polynomial import usual_degree
 from raydomd.network.topology import Topology
 
 Way = Literal["tiled-sparse", "dense-power", "low-rank"]
 
 TILE_BYTES = 128
+# Above this many learners a tile leaves the near caches, and threads do better to share one.
+MOST_NEAR_ROWS = 16_384
 MOST_DENSE_LEARNERS = 8000
 # So small a power is kept for many rounds, and costs less than loading the sparse kernel.
 FREE_POWER_LEARNERS = 128
@@ -16,8 +19,10 @@ ROUNDING = {4: 2.0**-24, 8: 2.0**-53}  # by the size of a float
 
 # Bytes of operands that one core multiplies and adds in a second. Only their ratios matter here.
 SPARSE_RATE = 60e9
+FAR_SPARSE_RATE = 20e9  # from main memory
 DENSE_RATE = 150e9
 MEMORY_RATE = 8e9
+MODE_SECONDS = 1e-4  # finding the slow modes, for each learner
 
 
 @dataclass(frozen=True)
@@ -27,15 +32,30 @@ class Choice:
     rank: int = 0
 
 
+def sparse_seconds(topology: Topology, steps: int, width: int, itemsize: int) -> float:
+    """For values that do not agree at all."""
+    products: float = steps
+    if topology.symmetric:
+        products = usual_degree(topology.least, topology.most, steps, ROUNDING[itemsize])
+    tiled_bytes = -(-width * itemsize // TILE_BYTES) * TILE_BYTES
+    rate = SPARSE_RATE if topology.learners <= 16 * MOST_NEAR_ROWS else FAR_SPARSE_RATE
+    return float(products * (topology.weights.nnz + 2 * topology.learners) * tiled_bytes / rate)
+
+
+def repays_modes(topology: Topology, steps: int, width: int, itemsize: int, mixes: float) -> bool:
+    """Whether so many mixes by sparse products would take longer than finding the slow modes."""
+    seconds = MODE_SECONDS * topology.learners
+    return mixes * sparse_seconds(topology, steps, width, itemsize) > seconds
+
+
 def choose(topology: Topology, steps: int, width: int, itemsize: int) -> Choice:
     """The cheapest way that is exact to rounding, for values of `width` columns."""
     n, row_bytes = topology.learners, width * itemsize
     copying = 2 * n * row_bytes / MEMORY_RATE
-    tiled_bytes = -(-row_bytes // TILE_BYTES) * TILE_BYTES
     choices = [
         Choice(
             "tiled-sparse",
-            CALL_SECONDS + copying + steps * topology.weights.nnz * tiled_bytes / SPARSE_RATE,
+            CALL_SECONDS + copying + sparse_seconds(topology, steps, width, itemsize),
         )
     ]
     if n <= MOST_DENSE_LEARNERS:

@@ -1,55 +1,47 @@
-"""A polynomial of lower degree that equals xᴷ, to rounding, on all of W's spectrum but the 1.
+"""xᴷ as a Chebyshev series on W's spectrum but the 1, which the mean carries apart.
 
-On an interval, xᴷ has a Chebyshev series whose tail is soon below rounding. In float32 that
-saves about half of the sparse products. The mean, on which the two differ, is carried apart.
+Its tail falls below rounding after about √(2K ln(1/rounding)) terms, and each term is one product.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import Chebyshev
 
 from raydomd.base.arrays import Array
 
-# Where more than this is left of the slowest mode, far learners' tiny values still matter.
-MOST_LEFT = 0.02
-STEPS = range(10, 200)
+NEGLIGIBLE = 1e-30
 
 
 @dataclass(frozen=True)
-class Factors:
-    """scale · Π (x² + a x + b). One factor takes two products, and no third buffer."""
-
-    terms: Array  # [factors, 2]: a and b
-    scale: float
+class Series:
+    coefficients: Array  # of T₀, T₁, ... on the interval
+    errors: Array  # the most that is missed with none of them, with the first, with two, ...
 
 
-@lru_cache(maxsize=1024)
-def shorter_polynomial(least: float, most: float, steps: int, rounding: float) -> Factors | None:
-    """For eigenvalues from `least` to `most`. None if it would be no quicker, or less exact."""
-    if steps not in STEPS or not rounding < max(most, -least) ** steps < MOST_LEFT:
-        return None
-    series = Chebyshev.interpolate(lambda x: x**steps, steps, domain=[least, most])
-    tails = np.cumsum(np.abs(series.coef[::-1]))[::-1]
-    degree = max(2, int(np.count_nonzero(tails > rounding)) // 2 * 2)
-    if degree > 0.8 * steps:
-        return None
-    series = series.cutdeg(degree)
-    roots = series.roots()
-    real, upper = np.sort(roots[roots.imag == 0].real), roots[roots.imag > 0]
-    half = len(real) // 2
-    one, other = np.append(real[:half], upper), np.append(real[half:], upper.conj())
-    terms = np.column_stack([-(one + other).real, (one * other).real])
+@lru_cache(maxsize=256)
+def power_series(least: float, most: float, steps: int) -> Series:
+    """With x = middle + half · (z + 1/z) / 2, the coefficients are those of a power in z.
 
-    x = np.linspace(least, most, 400)
-    factors = x * x + terms[:, :1] * x + terms[:, 1:]
-    before = np.cumprod(factors, axis=0)
-    scale = float(series(x) @ before[-1] / (before[-1] @ before[-1]))
-    # A rounding error made in one factor is magnified by all the later ones.
-    after = np.cumprod(factors[::-1], axis=0)[::-1]
-    sizes = np.abs(before[:-1]).max(axis=1) * np.abs(after[1:]).max(axis=1)
-    error = np.abs(scale * before[-1] - x**steps).max()
-    return (
-        Factors(terms, scale) if abs(scale) * sizes.sum() < steps and error < 2 * rounding else None
-    )
+    The terms of each sum have one sign, so even the smallest coefficients keep their digits.
+    """
+    half = (most - least) / 2
+    power = base = np.array([half / 2, least + half, half / 2])
+    for bit in bin(steps)[3:]:
+        power = np.convolve(power, power)
+        power = np.convolve(power, base) if bit == "1" else power
+        ends = int((np.abs(power) >= min(NEGLIGIBLE, np.abs(power).max())).argmax())
+        ends = min(ends, len(power) // 2)
+        power = power[ends : len(power) - ends]
+    coefficients = 2 * power[len(power) // 2 :]
+    coefficients[0] /= 2
+    return Series(coefficients, np.append(np.cumsum(np.abs(coefficients[::-1]))[::-1], 0))
+
+
+def usual_degree(least: float, most: float, steps: int, rounding: float) -> float:
+    """About how many products the series takes."""
+    if not 0 < (reach := max(most, -least)) < 1:
+        return steps if reach else 0
+    digits = max(steps * math.log(reach) - math.log(rounding), 0)
+    return min(steps, math.sqrt(steps * (most - least) / reach * digits))

@@ -5,11 +5,13 @@ Numba's own loops keep such a sum in memory, which makes the sparse kernel far s
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from raydomd.base.arrays import Array
 from raydomd.consensus.planner import TILE_BYTES
 
 
@@ -101,3 +103,18 @@ def _choosing(comparison: str) -> Any:
 
 
 lesser, greater = _choosing("<"), _choosing(">")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def times(_: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments, flags=["contract"])
+
+    return one(one, other), emit
+
+
+def aligned(rows: int, width: int, dtype: np.dtype[Any]) -> Array:
+    """Uninitialised, and placed so that no Row straddles more cache lines than it must."""
+    room = np.empty(rows * width + TILE_BYTES // dtype.itemsize, dtype)
+    start = -room.ctypes.data % TILE_BYTES // dtype.itemsize
+    return room[start : start + rows * width].reshape(rows, width)

@@ -116,7 +116,7 @@ def _refuse_a_second_label(table: Table, chosen: Array) -> None:
         if simplify((table.names or [])[column]) in USUAL_LABELS[:-1]:
             raise InputError(
                 f"{table.path} has {table.title(column)}, though data.labels_path gives the "
-                "labels. Leave it out with data.drop, or if it is a feature, list it in data.columns."
+                "labels. Leave it out with data.drop, or list it as a feature in data.columns."
             )
 
 

@@ -15,7 +15,7 @@ from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.fused import FusedMixer
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
-from raydomd.consensus.routed import RoutedMixer, Routes
+from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.cohort import Cohort
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork
@@ -46,7 +46,7 @@ class Block:
         self._links: dict[int, Links] = {}
         # They are filled once round 1's graph is known, or from a checkpoint.
         self.states: list[State] = [{} for _ in simulation.algorithms]
-        own = np.array(self.layout.learners)
+        own = np.arange(self.layout.learners.start, self.layout.learners.stop)
         self._honest = None if simulation.honest is None else np.isin(own, simulation.honest)
         self._followed = np.flatnonzero(np.isin(own, list(simulation.followed)))
         first = simulation.geometry.start(problem.features, problem.outputs)
@@ -132,7 +132,7 @@ class Block:
     def _links_of(self, key: int) -> Links:
         if key not in self._links:
             topology, simulation = self.topologies[key], self.simulation
-            routes = Routes(topology, self.layout)
+            routes = self.mixer.routes(topology)
             self._links[key] = Links(topology, routes, simulation.most_neighbours, simulation.dtype)
         return self._links[key]
 

@@ -14,7 +14,6 @@ from raydomd.consensus.faulty import FaultyRound
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
 from raydomd.consensus.mixer import Mixer
-from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.simulation import Simulation
 from raydomd.network.topology import Topology
 
@@ -58,7 +57,7 @@ class RoundNetwork:
                 flat, steps, request.compressed, self.in_flight, quantity
             )
             self.lost += lost
-            self._wait(steps, size * (yield from self._busiest(self._faulty.links)))
+            self._wait(steps, size * (yield from self._busiest(self._faulty.used)))
         else:
             yield from self.mixer.mix(topology, flat, steps)
             sent = topology.links * steps if self.mixer.layout.index == 0 else 0
@@ -75,16 +74,18 @@ class RoundNetwork:
         size = self.simulation.faults.compression.message_bytes(values.shape[2], values.itemsize)
         self.lost += lost
         self._count(int(sent.sum()), size)
-        self._wait(1, size * (yield from self._busiest(self._faulty.links[sent])))
+        self._wait(1, size * (yield from self._busiest(sent)))
         return heard.reshape(arrived.shape + request.values.shape[1 + request.per_link :]), arrived
 
-    def _busiest(self, links: Array) -> Communication[int]:
-        """The most messages that any learner sends or is sent, given those into this block."""
+    def _busiest(self, used: Array) -> Communication[int]:
+        """The most messages that any learner sends or is sent. `used` marks the block's links."""
         timing, layout = self.simulation.timing, self.mixer.layout
         if not timing or math.isinf(timing.bandwidth):
             return 0
-        n = layout.bounds[-1]
-        loads = np.array([np.bincount(ends, minlength=n) for ends in np.divmod(links, n)])
+        n, links = layout.bounds[-1], self._faulty.routes.links
+        loads = np.array(
+            [np.bincount(ends[used], minlength=n) for ends in (links.receivers, links.senders)]
+        )
         return int((yield from layout.total(loads)).max())
 
     def _count(self, messages: int, size: int) -> None:
@@ -97,8 +98,5 @@ class RoundNetwork:
 
     @cached_property
     def _faulty(self) -> FaultyRound:
-        simulation, mixer = self.simulation, self.mixer
-        routes = (
-            mixer.routes(self.topology) if isinstance(mixer, RoutedMixer) else self.links().routes
-        )
+        simulation, routes = self.simulation, self.mixer.routes(self.topology)
         return FaultyRound(routes, simulation.faults, simulation.seed, self.t)

@@ -14,6 +14,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
+from raydomd.consensus.planner import ROUNDING, repays_modes
 from raydomd.consensus.timing import Timing
 from raydomd.data.sources import Unsaved
 from raydomd.evaluation.comparators import Solved
@@ -38,6 +39,8 @@ from raydomd.network.build import (
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.matrix_files import stacked_arrays
 from raydomd.network.schedules import Schedule
+from raydomd.network.slow_modes import ModesWanted
+from raydomd.network.topology import Topology
 from raydomd.network.understood import describe_network
 from raydomd.problems.sequence import Curvature, LossSequence
 
@@ -161,14 +164,25 @@ def build_workload(
         settings.graph = settings.path = settings.format = None
         unsaved["network"] = stacked_arrays(given)
 
-    def typical_steps(sigma2: float) -> int:
-        if faults or sigma2 >= 1:
-            return 0
-        return max(rule.steps(TYPICAL_ROUND, sigma2) for rule in rules)
+    def wanted_modes(topology: Topology, t: int | None) -> ModesWanted | None:
+        if faults or topology.contraction >= 1 or experiment.runtime.consensus == "routed":
+            return None
+        least, usual = (
+            max(rule.steps(t or each, topology.contraction) for rule in rules)
+            for each in (2, TYPICAL_ROUND)
+        )
+        itemsize, width = (
+            np.dtype(experiment.dtype).itemsize,
+            learning.problem.features * learning.problem.outputs,
+        )
+        mixes = 2 if t else 2 * TYPICAL_ROUND
+        if not repays_modes(topology, usual, width, itemsize, mixes):
+            return None
+        return ModesWanted(least, usual, ROUNDING[itemsize])
 
     graph_seed = own_seed if keeps_its_graphs(experiment) else experiment.seed
     with blamed(f"The schedule {settings.schedule}"):
-        schedule = build_schedule(settings, given, graph_seed, typical_steps, own_schedule)
+        schedule = build_schedule(settings, given, graph_seed, wanted_modes, own_schedule)
     curvature = learning.problem.curvature()
     algorithms = configure_algorithms(
         experiment, rules, learning.problem.features, curvature, geometry, schedule, steps or {}

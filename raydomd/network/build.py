@@ -16,7 +16,8 @@ from raydomd.network.graphs import Sparse, require_connected, union
 from raydomd.network.moving import moving_graph
 from raydomd.network.schedules import MadeEachRound, RandomPick, RoundRobin, Schedule
 from raydomd.network.settings import NetworkSettings
-from raydomd.network.spectrum import analyse, with_slow_modes
+from raydomd.network.slow_modes import ModesWanted, with_slow_modes
+from raydomd.network.spectrum import analyse
 from raydomd.network.topology import Topology
 from raydomd.network.weights import checked_weights, weigh
 
@@ -70,10 +71,10 @@ def build_schedule(
     settings: NetworkSettings,
     given: Given | None,
     seed: int,
-    typical_steps: Callable[[float], int] = lambda _: 1,
+    wanted_modes: Callable[[Topology, int | None], ModesWanted | None] = lambda *_: None,
     own: GraphSchedule | None = None,
 ) -> Schedule:
-    """`typical_steps` gives the run's usual K for a σ₂, which decides what is worth working out."""
+    """`wanted_modes` is told the one round that a topology is for, unless it comes again."""
     n, kind = count_learners(settings, given), settings.schedule
     family = settings.graph or ("random-geometric" if kind == "moving" else "random-regular")
     if kind not in ("round-robin", "random") and given:
@@ -85,22 +86,26 @@ def build_schedule(
 
     def make(t: int) -> Topology:
         random = generator(seed, "graph", t - 1)
+        guess = None
         if given:
             weights = given.matrices[t - 1]
         elif own:
             weights = _own_weights(own.graph(t, n, random), n, settings, t)
         elif kind == "moving":
-            weights = weigh(moving_graph(n, settings, seed, t), settings.weights)
+            graph, guess = moving_graph(n, settings, seed, t)
+            weights = weigh(graph, settings.weights)
         else:
             weights = draw_weights(family, n, settings, random)
         with one_blas_thread():  # ARPACK's many small products crawl on contended threads
-            topology = analyse(weights, key=t - 1)
-            return with_slow_modes(topology, typical_steps(topology.contraction))
+            topology = analyse(weights, t - 1, guess, connected=settings.connectivity == "each")
+            wanted = wanted_modes(topology, t if is_made_each_round else None)
+            return with_slow_modes(topology, wanted, guess) if wanted else topology
 
     is_fixed = family in FIXED and not own
+    is_made_each_round = kind not in ("round-robin", "random") and not is_fixed
     count = len(given.matrices) if given else 1 if is_fixed else settings.pool
     pool = [make(t) for t in range(1, count + 1)]
-    if kind not in ("round-robin", "random") and not is_fixed:
+    if is_made_each_round:
         return MadeEachRound(pool, make)
     fix = "Raise network.pool, or make the graphs denser."
     if not given and settings.connectivity == "joint":

@@ -51,6 +51,4 @@ class MixingFacts:
 
 
 def _least_eigenvalue(topology: Topology) -> float:
-    if topology.least_eigenvalue is not None:
-        return topology.least_eigenvalue
     return least_eigenvalue((topology.weights + topology.weights.T) / 2, 1e-3)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
 from raydomd.network.families import connecting_radius
 from raydomd.network.graphs import Sparse, is_connected, within_radius
 from raydomd.network.settings import NetworkSettings
 
 
-def moving_graph(n: int, settings: NetworkSettings, seed: int, t: int) -> Sparse:
+def moving_graph(n: int, settings: NetworkSettings, seed: int, t: int) -> tuple[Sparse, Array]:
+    """With a guess at its slowest modes: those of the square, at the nodes' positions."""
     random = generator(seed, "moving")
     starts, angles = random.random((n, 2)), random.uniform(0, 2 * np.pi, n)
     unfolded = starts + (t - 1) * settings.speed * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -18,4 +20,4 @@ def moving_graph(n: int, settings: NetworkSettings, seed: int, t: int) -> Sparse
     while settings.connectivity == "each" and not is_connected(graph):
         radius *= 1.1
         graph = within_radius(positions, radius)
-    return graph
+    return graph, np.cos(np.pi * positions).sum(axis=1)

@@ -35,13 +35,9 @@ class Topology:
     symmetric: bool
     links: int  # non-zero weights off the diagonal: the messages of one step
     modes: Modes
-    least_eigenvalue: float | None  # roughly, where it was worth finding
-
-    @property
-    def least(self) -> float:
-        """If symmetric, no eigenvalue is below this. Lanczos may have settled on a neighbour."""
-        found = -1.0 if self.least_eigenvalue is None else self.least_eigenvalue - 2e-2
-        return max(-self.contraction, found)
+    # If symmetric, all eigenvalues but the 1 lie between these two.
+    least: float
+    most: float
 
     @property
     def contraction(self) -> float:

@@ -15,7 +15,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.consensus.exchange import Layout
 from raydomd.consensus.links import Links
-from raydomd.consensus.routed import Routes
+from raydomd.consensus.routes import Routes
 from raydomd.experiment.own_code import blamed
 from raydomd.experiment.pairings import require_deliverable, require_mixable
 from raydomd.experiment.workload import Workload

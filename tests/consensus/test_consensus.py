@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -16,14 +17,15 @@ from hypothesis import strategies as st
 
 from raydomd.algorithms.consensus_steps import count_steps
 from raydomd.base.threads import context_with_threads
-from raydomd.consensus import fused, tiled_sparse
+from raydomd.consensus import fused, tile_kernels, tiled_sparse
 from raydomd.consensus.exchange import Layout, Send, even_bounds
 from raydomd.consensus.planner import ROUNDING, Choice, choose
-from raydomd.consensus.polynomial import shorter_polynomial
+from raydomd.consensus.polynomial import power_series, usual_degree
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.network.families import draw_weights
 from raydomd.network.settings import NetworkSettings
-from raydomd.network.spectrum import analyse, slow_modes, with_slow_modes
+from raydomd.network.slow_modes import ModesWanted, slow_modes, with_slow_modes
+from raydomd.network.spectrum import analyse
 
 
 def topology_of(kind, n, seed=0):
@@ -82,7 +84,7 @@ def test_each_way_equals_plain_steps(way, kind, n, steps, width, dtype, blocks, 
         kind = "ring"
     topology = topology_of(kind, n, seed)
     if topology.symmetric:
-        topology = replace(topology, modes=slow_modes(topology.weights))
+        topology = replace(topology, modes=slow_modes(topology))
     values = np.random.default_rng(seed).normal(size=(n, width)).astype(dtype)
     values[:, 0] = np.arange(n) == 0  # far learners get next to nothing of this column
     with pytest.MonkeyPatch.context() as patch:
@@ -100,7 +102,7 @@ def test_each_way_equals_plain_steps(way, kind, n, steps, width, dtype, blocks, 
 
 @pytest.mark.parametrize("width", [5, 16, 41])
 def test_threads_sharing_the_rows_of_a_tile(width, monkeypatch):
-    monkeypatch.setattr(tiled_sparse, "MOST_ROWS_PER_THREAD", 10)
+    monkeypatch.setattr(tiled_sparse, "MOST_NEAR_ROWS", 10)
     topology = topology_of("doubly-stochastic", 301)
     values = np.random.default_rng(0).normal(size=(301, width))
     expected = plain_steps(topology, values, 5)
@@ -115,7 +117,9 @@ def test_threads_sharing_the_rows_of_a_tile(width, monkeypatch):
 def test_low_rank_of_a_large_slow_graph_matches_a_full_eigendecomposition(kind, t):
     topology = topology_of(kind, 900)
     steps = count_steps("log", t, topology.sigma2)
-    topology = with_slow_modes(topology, count_steps("log", 100, topology.sigma2))
+    topology = with_slow_modes(
+        topology, ModesWanted(steps, count_steps("log", 100, topology.sigma2), ROUNDING[8])
+    )
     values = np.random.default_rng(1).normal(size=(900, 64))
     assert choose(topology, steps, 64, 8).way == "low-rank"
     spectrum, vectors = np.linalg.eigh(topology.weights.toarray())
@@ -124,37 +128,89 @@ def test_low_rank_of_a_large_slow_graph_matches_a_full_eigendecomposition(kind, 
     np.testing.assert_allclose(mixed, expected, rtol=0, atol=1e-13 + steps * 1e-15)
 
 
+@cache
+def cached_topology(kind):
+    return topology_of(kind, 450)
+
+
+def column_of(kind, random):
+    noise = random.normal(size=450)
+    return {
+        "agrees": np.full(450, 0.3),
+        "nearly agrees": -5 + noise * 10.0 ** random.integers(-15, -1),
+        "disagrees": noise,
+        "tiny and agrees": 1e-31 * (1 + 1e-5 * noise),
+        "tiny but for one": np.where(np.arange(450) == 7, 1, 1e-31),
+    }[kind]
+
+
+@pytest.mark.parametrize("shared", [False, True])
 @given(
-    degree=st.sampled_from([4, 8, 20]),
-    steps=st.integers(10, 60),
-    width=st.sampled_from([3, 40]),
-    offset=st.sampled_from([0, 100]),
+    kind=st.sampled_from(["random-regular", "scale-free", "star", "ring", "doubly-stochastic"]),
+    steps=st.sampled_from([2, 3, 4, 12, 26, 60, 700]),
+    columns=st.lists(
+        st.sampled_from(
+            ["agrees", "nearly agrees", "disagrees", "tiny and agrees", "tiny but for one"]
+        ),
+        min_size=1,
+        max_size=3,
+    ),
     dtype=st.sampled_from(["f4", "f8"]),
+    seed=st.integers(0, 99),
 )
-def test_the_shorter_polynomial_is_as_exact_as_plain_steps(degree, steps, width, offset, dtype):
-    random = np.random.default_rng(steps)
-    topology = analyse(
-        draw_weights("random-regular", 500, NetworkSettings(degree=degree), random), 0
+def test_stopping_early_is_as_exact_as_plain_steps(shared, kind, steps, columns, dtype, seed):
+    topology, random = cached_topology(kind), np.random.default_rng(seed)
+    values = np.column_stack([column_of(each, random) for each in columns]).astype(dtype)
+    expected, low, sizes = (
+        plain_steps(topology, values, steps),
+        values.min(0),
+        np.abs(values).max(0),
     )
-    assert topology.least <= np.linalg.eigvalsh(topology.weights.toarray())[0] + 1e-12
-    values = (offset + random.normal(size=(500, width))).astype(dtype)
-    values[:, 0] = np.arange(500) == 7
-    expected = plain_steps(topology, values, steps)
-    tiled_sparse.TiledSparse(topology, values.dtype).apply(values[None], steps)
-    tolerance = 2 * steps * np.finfo(dtype).eps  # the plain steps round too
-    np.testing.assert_allclose(values, expected, rtol=tolerance, atol=tolerance)
-    assert values[:, 0].min() >= 0
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tiled_sparse, "MOST_NEAR_ROWS", 10 if shared else 1000)
+        patch.setattr(tiled_sparse, "ROWS_PER_SUMMARY", 100)
+        context_with_threads(2).run(
+            tiled_sparse.TiledSparse(topology, values.dtype).apply, values[None], steps
+        )
+    tolerance = (8 + 2 * steps) * np.finfo(dtype).eps  # the plain steps round too
+    assert (np.abs(values - expected) <= tolerance * sizes).all()
+    assert (values > 0)[:, low > 0].all()
+    # An entropy step multiplies, so small entries need digits of their own.
+    np.testing.assert_allclose(values[:, low > 0], expected[:, low > 0], 1e4 * tolerance)
 
 
-def test_the_shorter_polynomial_saves_products_in_float32():
-    assert len(shorter_polynomial(-0.48, 0.695, 26, ROUNDING[4]).terms) <= 8
-    assert shorter_polynomial(-0.48, 0.695, 4, ROUNDING[4]) is None
+def test_the_more_a_tile_agrees_the_fewer_products_it_takes():
+    series, counts = power_series(-0.48, 0.695, 26), []
+    for spread in (0, 1e-4, 1e-2, 1):
+        summary = np.repeat(np.float32([1, 1 - spread, 1 + spread, 0, 0]), 32)
+        counts.append(tile_kernels.count_terms(summary, series.errors, True, ROUNDING[4]))
+    assert 0 == counts[0] == counts[1] < counts[2] < counts[3] <= 16
 
 
-def test_low_rank_is_refused_while_a_repeated_eigenvalue_has_more_copies_than_are_held():
-    topology = with_slow_modes(topology_of("star", 600), 10_000)
-    assert topology.modes.rest >= topology.sigma2
-    assert choose(topology, 5000, 100, 8).way != "low-rank"
+@pytest.mark.parametrize("steps", [3, 26, 1000, 90_000])
+@pytest.mark.parametrize(("least", "most"), [(-0.48, 0.9), (0.0, 0.9999), (-0.9999, 0.9999)])
+def test_the_series_equals_the_power(least, most, steps):
+    series, x = power_series(least, most, steps), np.linspace(least, most, 2001)
+    terms = max(1, np.count_nonzero(series.errors > 1e-8))
+    found = np.polynomial.Chebyshev(series.coefficients[:terms], [least, most])(x)
+    np.testing.assert_allclose(found, x**steps, rtol=0, atol=1.1e-8)
+    assert terms <= 4 + 1.2 * usual_degree(least, most, steps, 1e-8)
+
+
+@pytest.mark.parametrize("kind", [*SYMMETRIC, "scale-free", "small-world", "random-geometric"])
+def test_the_spectrum_lies_within_its_bounds(kind):
+    topology = topology_of(kind, 700)
+    values = np.linalg.eigvalsh(topology.weights.toarray())[:-1]
+    assert topology.sigma2 == pytest.approx(np.abs(values).max(), abs=1e-11)
+    assert topology.least - 1e-12 <= values[0] <= values[-1] <= topology.most + 1e-12
+
+
+def test_many_slow_modes_are_left_to_the_series():
+    star = topology_of("star", 9000)
+    assert with_slow_modes(star, ModesWanted(10_000, 80_000, ROUNDING[8])) is star
+    assert choose(star, 80_000, 100, 8).way == "tiled-sparse"
+    small = topology_of("star", 600)
+    assert slow_modes(small).rest >= small.sigma2  # it has more copies than are held
 
 
 def test_the_planner_follows_the_sizes():
@@ -178,8 +234,8 @@ def test_kernels_are_cached_where_neither_the_package_nor_home_can_be_written(tm
     for blocked in (package / "consensus" / "__pycache__", tmp_path / "home"):
         blocked.touch()
     script = (
-        "import numpy as np; from raydomd.consensus.tiled_sparse import _copy_in as kernel;"
-        "kernel(np.ones((2, 3)), 0, np.ones(32)); print(len(kernel.stats.cache_hits))"
+        "import numpy as np; from raydomd.consensus.tile_kernels import centre as kernel;"
+        "kernel(np.ones(32), np.ones(80), 0, 2); print(len(kernel.stats.cache_hits))"
     )
     environment = {
         "PATH": os.environ["PATH"],
