@@ -6,9 +6,10 @@ import numpy as np
 
 from raydomd.algorithms.loss_prox import loss_prox
 from raydomd.base import randomness
-from raydomd.base.arrays import Array
+from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, Array
 from raydomd.base.errors import InputError
-from raydomd.base.threads import CHUNK_ELEMENTS, in_chunks
+from raydomd.base.recycling import recycled
+from raydomd.base.threads import CHUNK_ELEMENTS, COMPILED_CHUNKS, cut, in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence
 
@@ -53,7 +54,7 @@ class Local:
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
         problem, count = self.problem, len(self.learners)
-        gradients = np.empty((len(x), problem.features, problem.outputs), x.dtype)
+        gradients = recycled((len(x), problem.features, problem.outputs), x.dtype)
 
         def fill(learners: range, weights: Array, out: Array) -> None:
             problem.gradient(self.t, learners, weights, out)
@@ -69,7 +70,7 @@ class Local:
                     self.learners[some], self.geometry.weights(x[some]), gradients[some]
                 ),
                 count,
-                problem.elements_per_learner,
+                problem.chunk_share,
             )
         return gradients
 
@@ -81,11 +82,16 @@ class Local:
         elif y.size <= CHUNK_ELEMENTS:
             self.geometry.step(y, gradient, step, x)
         else:
-            in_chunks(
-                lambda some: self.geometry.step(y[some], gradient[some], step, x[some]),
-                len(y),
-                y[0].size,
-            )
+            is_large = y.size >= FEWEST_TO_COMPILE_FOR
+
+            def move(some: slice) -> None:
+                parts = y[some], gradient[some], x[some]
+                done = self.geometry._compiled_steps(*parts[:2], step, parts[2]) if is_large else 0
+                for rest in cut(len(parts[0]) - done, CHUNK_ELEMENTS // y[0].size):
+                    own, slopes, out = (each[done:][rest] for each in parts)
+                    self.geometry.step(own, slopes, step, out)
+
+            in_chunks(move, len(y), y[0].size // (COMPILED_CHUNKS if is_large else 1))
         return x
 
     def project(self, y: Array) -> Array:

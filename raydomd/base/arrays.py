@@ -6,3 +6,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # [rows, columns], as an array or in SciPy's CSR form
+
+TILE_BYTES = 128  # of a row, that kernels hold in vector registers
+# On fewer numbers, local work is left to NumPy, since loading Numba takes a second.
+FEWEST_TO_COMPILE_FOR = 1 << 21

@@ -17,7 +17,9 @@ T = TypeVar("T")
 
 CHUNK_ELEMENTS = 1 << 17
 # Waking a thread costs about as much as a chunk, so a few chunks are quicker on one.
-FEWEST_CHUNKS_TO_SHARE = 4
+FEWEST_CHUNKS_TO_SHARE = 3
+# Kernels keep to the cache by themselves, so they get this many chunks in one call.
+COMPILED_CHUNKS = 6
 
 _threads = contextvars.ContextVar("threads", default=1)
 _libraries = cache(ThreadpoolController)
@@ -81,3 +83,8 @@ def in_threads(work: Callable[[slice], T], chunks: list[slice]) -> list[T]:
     for helper in helping:
         helper.result()
     return [results[index] for index in range(len(chunks))]
+
+
+def on_each_thread(work: Callable[[], object], most: int) -> None:
+    """For a kernel that shares its work out by itself."""
+    in_threads(lambda _: work(), cut(min(most, thread_count()), 1))

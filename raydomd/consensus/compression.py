@@ -20,18 +20,15 @@ class Compression:
         """Each row of [learners, width] as its receivers would read it."""
         if not self.changes(values.shape[1]):
             return values
-        values = np.require(values, requirements=["C", "W"])
-        self.write(values, out := np.empty_like(values), values.shape[1])
-        return out
-
-    def write(self, values: Array, out: Array, width: int) -> None:
-        """Likewise for the first `width` columns of C-contiguous rows."""
         from raydomd.consensus.compression_kernels import compress_rows  # Numba is slow to import
 
-        levels = 2 ** (self.bits - 1) - 1 if self.bits else 0
-        compress_rows(
-            values, values.view(f"i{values.itemsize}"), out, width, self.top_k or width, levels
-        )
+        values, width = np.require(values, requirements=["C", "W"]), values.shape[1]
+        compress_rows(values, out := np.empty_like(values), width, *self.levels(width))
+        return out
+
+    def levels(self, width: int) -> tuple[int, int]:
+        """How many entries are kept, and how many levels there are above 0, if any."""
+        return self.top_k or width, 2 ** (self.bits - 1) - 1 if self.bits else 0
 
     def message_bytes(self, width: int, itemsize: int) -> int:
         """The kept values, their positions if some are left out, and one scale if rounded."""

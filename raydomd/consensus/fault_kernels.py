@@ -1,135 +1,150 @@
-"""One consensus step over faulty links, compiled, for some of a block's rows."""
+"""Consensus steps over faulty links, compiled.
 
-import math
+Messages lie in a ring of slots. Step s reads slot s and those before it, and writes slot s + 1.
+"""
 
 import numpy as np
 
-from raydomd.base import randomness
-from raydomd.base.arrays import Array
-from raydomd.consensus.compiled import inlined, kernel
-from raydomd.consensus.planner import TILE_BYTES
-from raydomd.consensus.vectors import add_scaled, load, store, zeros_like
+from raydomd.base.arrays import TILE_BYTES, Array
+from raydomd.base.compiled import inlined, kernel
+from raydomd.base.task_counter import finish_piece, take_piece
+from raydomd.base.vectors import add_scaled, load, store, zeros_like
+from raydomd.consensus.compression_kernels import compress_rows
+from raydomd.consensus.fault_draws import Draws, Noise, Span, add_noise
 
-_absorbed, _as_uniform = inlined(randomness.absorbed), inlined(randomness.as_uniform)
-# Taylor's series of artanh(s) / s and sin(x) / x in the square, to float64's last digit.
-_ARTANH = np.array([1 / (2 * k + 1) for k in range(11)])
-_SINE = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
-_ROOT_OF_HALF = int(np.float64(0.5**0.5).view(np.int64))
+ROWS_AT_ONCE = 32
 
-# The places of the hashes that a mix's draws start from.
-DROP, DELAY, RADIUS, ANGLE = range(4)
+State = tuple[Array, Array]  # the learners' values, and their past messages by age
 
 
 @kernel
-def draw_links(
-    hashes: Array,
-    step: int,
-    drop: float,
-    keys: Array,
-    weights: Array,
-    is_sent: Array,
-    is_open: Array,
-    columns: Array,
-    slots: Array,
-    out_weights: Array,
-    out_sources: Array,
-) -> int:
-    """Each link's weight, or 0, and the row that it carries. Returns how many are lost.
-
-    `slots` has the first row of the messages of each age.
-    """
-    dropping = _absorbed(hashes[DROP], np.uint64(step))
-    delaying, lost = _absorbed(hashes[DELAY], np.uint64(step)), 0
-    for link in range(len(keys)):
-        arrives = is_open[link] & (_as_uniform(_absorbed(dropping, keys[link])) >= drop)
-        out_weights[link] = weights[link] * arrives
-        lost += is_sent[link] & ~arrives
-    if len(slots) == 1:
-        for link in range(len(keys)):
-            out_sources[link] = slots[0] + columns[link]
-    else:
-        for link in range(len(keys)):
-            age = np.uint64(_as_uniform(_absorbed(delaying, keys[link])) * len(slots))
-            out_sources[link] = slots[age] + columns[link]
-    return lost
+def _copy(source: Array, target: Array, rows: Span, columns: Span) -> None:
+    """Columns that only the target has become 0."""
+    lanes, (first, stop) = TILE_BYTES // source.itemsize, columns
+    shared = min(stop, source.shape[-1], target.shape[-1])
+    for row in range(rows[0], rows[1]):
+        there, here = source[row], target[row]
+        for column in range(first, shared - lanes + 1, lanes):
+            store(here, column, load(there, column))
+        for column in range(max(first, shared - shared % lanes), min(stop, len(here))):
+            here[column] = there[column] if column < shared else 0
 
 
 @kernel
-def step_rows(
+def fill_ring(
+    state: State, ring: Array, own: Span, held: Array, levels: Span, rows: Span, columns: Span
+) -> None:
+    """`own` are the block's rows. Unless `held` is empty, it gets the values before compression."""
+    (values, past), first = state, ring[0][own[0] : own[1]]
+    _copy(values, held if len(held) else first, rows, columns)
+    if len(held):
+        compress_rows(held[rows[0] : rows[1]], first[rows[0] : rows[1]], values.shape[1], *levels)
+    for age in range(len(past)):
+        _copy(past[age], ring[len(ring) - 1 - age][own[0] : own[1]], rows, columns)
+
+
+@kernel
+def _empty_ring(
+    state: State, ring: Array, own: Span, result: Array, last: int, rows: Span, columns: Span
+) -> None:
+    values, past = state
+    _copy(result, values, rows, columns)
+    for age in range(len(past)):
+        _copy(ring[(last - age) % len(ring)][own[0] : own[1]], past[age], rows, columns)
+
+
+@inlined
+def _step(
     starts: Array,
-    weights: Array,
-    sources: Array,
-    heard: Array,
+    draws: Draws,
+    which: int,
+    ring: Array,
     said: Array,
     old: Array,
     new: Array,
-    first: int,
-    stop: int,
+    rows: Span,
+    columns: Span,
 ) -> None:
     """new = old + Σ weight · (heard − said). All rows are padded to whole tiles."""
+    weights, sources, totals = draws[0][which], draws[1][which], draws[2][which]
     lanes, width = TILE_BYTES // old.itemsize, old.shape[1]
-    heard, said, old, new = heard.reshape(-1), said.reshape(-1), old.reshape(-1), new.reshape(-1)
-    for row in range(first, stop):
-        total = 0.0
-        for link in range(starts[row], starts[row + 1]):
-            total += weights[link]
-        for column in range(0, width, lanes):
-            own = row * width + column
-            change = add_scaled(zeros_like(old), -total, load(said, own))
+    heard, own, before, after = ring.reshape(-1), said.reshape(-1), old.reshape(-1), new.reshape(-1)
+    for row in range(rows[0], rows[1]):
+        for column in range(columns[0], columns[1], lanes):
+            place = row * width + column
+            change = add_scaled(zeros_like(old), -totals[row], load(own, place))
             for link in range(starts[row], starts[row + 1]):
                 change = add_scaled(
                     change, weights[link], load(heard, sources[link] * width + column)
                 )
-            store(new, own, add_scaled(load(old, own), 1, change))
+            store(after, place, add_scaled(load(before, place), 1, change))
 
 
 @kernel
-def add_noise(
-    hashes: Array,
-    step: int,
-    noise: float,
+def steps_by_tile(
     starts: Array,
-    weights: Array,
-    values: Array,
-    width: int,
-    first_learner: int,
-    first: int,
-    stop: int,
+    draws: Draws,
+    first_step: int,
+    steps: int,
+    state: State,
+    ring: Array,
+    columns: Span,
 ) -> None:
-    """The noises of the messages that arrive add up to one draw: that of `randomness.normal`."""
-    for row in range(first, stop):
-        variance, learner, own = 0.0, np.uint64(first_learner + row), values[row]
-        for link in range(starts[row], starts[row + 1]):
-            variance += weights[link] * weights[link]
-        size = noise * math.sqrt(variance)
-        radii = _absorbed(_absorbed(hashes[RADIUS], np.uint64(step)), learner)
-        angles = _absorbed(_absorbed(hashes[ANGLE], np.uint64(step)), learner)
-        for column in range(width):
-            radius = math.sqrt(-2 * _log(_as_uniform(_absorbed(radii, np.uint64(column)))))
-            own[column] += (
-                size * radius * _cosine(_as_uniform(_absorbed(angles, np.uint64(column))))
-            )
+    """Where learners send their values as they are, a tile takes many steps while in the cache."""
+    lanes, rows = TILE_BYTES // ring.itemsize, (np.int64(0), ring.shape[1])
+    for column in range(columns[0], columns[1], lanes):
+        tile = column, column + lanes
+        if not first_step:
+            fill_ring(state, ring, rows, ring[0][:0], rows, rows, tile)
+        for step in range(first_step, first_step + len(draws[0])):
+            old, new = ring[step % len(ring)], ring[(step + 1) % len(ring)]
+            _step(starts, draws, step - first_step, ring, old, old, new, rows, tile)
+            if step + 1 == steps:
+                _empty_ring(state, ring, rows, new, step, rows, tile)
 
 
-@inlined
-def _series(coefficients: Array, square: float) -> float:
-    total = 0.0
-    for power in range(10, -1, -1):
-        total = total * square + coefficients[power]
-    return total
+@kernel
+def steps_by_rows(
+    counter: Array,
+    starts: Array,
+    draws: Draws,
+    first_step: int,
+    steps: int,
+    fills: bool,
+    state: State,
+    ring: Array,
+    own: Span,
+    held: Array,
+    honest: Array,
+    noise: Noise,
+    levels: Span,
+) -> None:
+    """Steps with their noise and compression, shared between the threads that call this.
 
-
-@inlined
-def _log(value: float) -> float:
-    """Unlike a call to the C library, this runs in vector registers. So does the next."""
-    bits = np.float64(value).view(np.int64)
-    exponent = (bits - _ROOT_OF_HALF) >> 52
-    near_one = np.int64(bits - (exponent << 52)).view(np.float64)
-    ratio = (near_one - 1) / (near_one + 1)
-    return float(exponent * math.log(2) + 2 * ratio * _series(_ARTANH, ratio * ratio))
-
-
-@inlined
-def _cosine(turns: float) -> float:
-    angle = 2 * math.pi * (abs(turns - 0.5) - 0.25)
-    return angle * _series(_SINE, angle * angle)
+    Unless it is empty, `honest` is what the learners would have sent without lying.
+    """
+    (count, width), columns, stages = (
+        state[0].shape,
+        (np.int64(0), ring.shape[2]),
+        len(draws[0]) + fills,
+    )
+    while True:
+        stage, piece = take_piece(counter, stages, -(-count // ROWS_AT_ONCE))
+        if stage >= stages:
+            return
+        which, rows = stage - fills, (piece * ROWS_AT_ONCE, min((piece + 1) * ROWS_AT_ONCE, count))
+        if which < 0:
+            fill_ring(state, ring, own, held, levels, rows, columns)
+        else:
+            step = first_step + which
+            said = honest if len(honest) else ring[step % len(ring)][own[0] : own[1]]
+            message = ring[(step + 1) % len(ring)][own[0] : own[1]]
+            old, new = (held, held) if len(held) else (said, message)
+            _step(starts, draws, which, ring, said, old, new, rows, columns)
+            if noise[0]:
+                add_noise(noise, step, starts, draws[0][which], new, width, rows)
+            if step + 1 == steps:
+                _empty_ring(state, ring, own, new, step, rows, columns)
+            elif len(held):
+                compress_rows(new[rows[0] : rows[1]], message[rows[0] : rows[1]], width, *levels)
+        finish_piece(counter)

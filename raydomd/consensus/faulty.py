@@ -38,14 +38,19 @@ class FaultyRound:
         self._mixes += 1
         if not steps:
             return 0, 0
-        past, lost = self._past(in_flight, name, values.shape[1]), 0
-        mixing = FaultySteps(self, self._mixes, values, past, compress=not compressed)
-        for _ in range(steps):
-            lost += yield from mixing.step()
-        values[...] = mixing.result
-        if self.faults.delay:
-            in_flight[name] = mixing.past
-        return steps * int(np.count_nonzero(self.used)), lost
+        faults, past = self.faults, self._past(in_flight, name, values.shape[1])
+        if past is None:  # before there is one, it was all like now
+            said = values if compressed or not faults.delay else faults.compression.apply(values)
+            told = self.told(said, (self.t, self._mixes, 0)) if faults.delay else said
+            past = told[:, None].repeat(faults.delay, axis=1)
+        by_age = np.ascontiguousarray(past.swapaxes(0, 1))
+        arrived = yield from FaultySteps(self, self._mixes, values, by_age, not compressed).take(
+            steps
+        )
+        if faults.delay:
+            in_flight[name] = by_age.swapaxes(0, 1)
+        sent = steps * int(np.count_nonzero(self.used))
+        return sent, sent - arrived
 
     def exchange(
         self, links: Links, values: Array, send: Array, in_flight: dict[str, Array], name: str

@@ -10,102 +10,118 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raydomd.base.arrays import Array
-from raydomd.base.randomness import hashed
-from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads, thread_count
+from raydomd.base.arrays import TILE_BYTES, Array
+from raydomd.base.task_counter import new_counter
+from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads, on_each_thread, thread_count
+from raydomd.base.vectors import aligned
 from raydomd.consensus.exchange import Communication
-from raydomd.consensus.fault_kernels import add_noise, draw_links, step_rows
-from raydomd.consensus.planner import TILE_BYTES
-from raydomd.consensus.vectors import aligned
+from raydomd.consensus.fault_draws import Draws, draw_steps, first_hashes
+from raydomd.consensus.fault_kernels import fill_ring, steps_by_rows, steps_by_tile
+from raydomd.consensus.planner import MOST_NEAR_ROWS
 
 if TYPE_CHECKING:
     from raydomd.consensus.faulty import FaultyRound
 
+MOST_DRAWS = 1 << 20  # that are made ahead of their steps
+
 
 class FaultySteps:
-    """The messages of the latest steps lie in a ring of slots, each with a row for all heard."""
-
     def __init__(
-        self, network: "FaultyRound", mix: int, values: Array, past: Array | None, compress: bool
+        self, network: "FaultyRound", mix: int, values: Array, past: Array, compress: bool
     ) -> None:
-        """`past` is what was sent in earlier steps, as [learners, age, width]."""
-        self.network, self.moment, self.width = network, (network.t, mix), values.shape[1]
-        self.faults, routes, dtype = network.faults, network.routes, values.dtype
-        self.compresses = compress and self.faults.compression.changes(self.width)
-        lanes, slots, heard = TILE_BYTES // dtype.itemsize, self.faults.delay + 2, len(routes.heard)
-        padded = -(-self.width // lanes) * lanes
-        self.ring = aligned(slots * heard, padded, dtype).reshape(slots, heard, padded)
-        self.ring[..., self.width :] = 0
-        self.own = self.ring[:, routes.own]
-        # Unless they are compressed, the learners' values are their newest messages.
-        self.values = aligned(len(values), padded, dtype) if self.compresses else self.own[0]
-        self.values[:, : self.width], self.values[:, self.width :] = values, 0
-        if self.compresses:
-            self.faults.compression.write(self.values, self.own[0], self.width)
-        self.has_past = past is not None
-        if past is not None:
-            self.own[:1:-1, :, : self.width] = past.swapaxes(0, 1)
-        purposes = "drop", "delay", "noise radius", "noise angle"
-        self.hashes = np.concatenate(
-            [hashed(network.seed, each, *self.moment) for each in purposes]
+        """It overwrites `values`, and `past`: the earlier messages, as [age, learners, width]."""
+        self.network, self.moment, self.state = network, (network.t, mix), (values, past)
+        self.faults, self.routes, (count, self.width) = network.faults, network.routes, values.shape
+        faults, heard, self.lanes = (
+            self.faults,
+            len(self.routes.heard),
+            TILE_BYTES // values.itemsize,
         )
-        self.weights = np.empty(len(routes.links.keys), dtype)
-        self.sources = np.empty(len(self.weights), np.uint32)
-        threads = thread_count() if len(self.weights) * padded > 2 * CHUNK_ELEMENTS else 1
-        self.shares, self.done = cut(len(values), -(-len(values) // threads)), 0
+        compresses = compress and faults.compression.changes(self.width)
+        # Messages that other blocks must get, or liars falsify, leave the kernel after every step.
+        self.is_seen = self.routes.layout.blocks > 1 or faults.byzantine.share > 0
+        self.by_tile = not (self.is_seen or compresses or faults.noise) and heard <= MOST_NEAR_ROWS
+        self.tiles, slots = -(-self.width // self.lanes), faults.delay + 2
+        # With an odd number of tiles in a row, one tile's rows spread over all of the cache.
+        padded = (self.tiles | self.by_tile) * self.lanes
+        self.ring = aligned(slots * heard, padded, values.dtype).reshape(slots, heard, padded)
+        if not self.by_tile:
+            self.ring[..., self.width :] = 0
+        self.held = aligned(count * compresses, padded, values.dtype)
+        self.own = self.routes.own.start, self.routes.own.stop
+        self.levels = faults.compression.levels(self.width)
+        self.hashes = first_hashes(network.seed, *self.moment)
+        self.threads = thread_count() if len(network.used) * padded > 2 * CHUNK_ELEMENTS else 1
 
-    @property
-    def result(self) -> Array:
-        return self.values[:, : self.width]
+    def take(self, steps: int) -> Communication[int]:
+        """Returns how many messages arrived."""
+        arrived = 0
+        for some in cut(steps, 1 if self.is_seen else MOST_DRAWS // max(len(self.network.used), 1)):
+            draws, count = self._draw(range(some.start, some.stop))
+            arrived += count
+            if self.by_tile:
+                self._steps_by_tile(draws, some.start, steps)
+            else:
+                honest = (yield from self._send(some.start)) if self.is_seen else self.held[:0]
+                self._steps_by_rows(draws, some.start, steps, honest)
+        return arrived
 
-    @property
-    def past(self) -> Array:
-        return self.own[self._slots()[1:], :, : self.width].swapaxes(0, 1)
+    def _draw(self, steps: range) -> tuple[Draws, int]:
+        links, faults, dtype = self.routes.links, self.faults, self.ring.dtype
+        weights = np.empty((len(steps), len(links.keys)), dtype)
+        sources, totals = (
+            np.empty(weights.shape, np.uint32),
+            np.empty((len(steps), len(self.state[0])), dtype),
+        )
+        given = (
+            links.starts,
+            links.keys.view(np.uint64),
+            links.columns,
+            links.weights,
+            self.network.open,
+        )
 
-    def step(self) -> Communication[int]:
-        """Returns how many messages were lost."""
-        routes, slots = self.network.routes, self._slots()
-        said = sent = self.own[slots[0]]
-        if self.faults.byzantine.share:
-            said = sent.copy()
-            self.values = self.values if self.compresses else said
-            sent[:, : self.width] = self.network.told(
-                said[:, : self.width], (*self.moment, self.done)
+        def draw(some: slice) -> int:
+            chances, own = (faults.drop, faults.delay), (weights[some], sources[some], totals[some])
+            return draw_steps(
+                self.hashes, steps[some.start], *chances, self.ring.shape[1], given, own
             )
-        if not self.has_past:
-            self.own[slots[1:]], self.has_past = sent, True
+
+        return (weights, sources, totals), sum(in_threads(draw, self._shares(len(steps))))
+
+    def _steps_by_tile(self, draws: Draws, first: int, steps: int) -> None:
+        def mix(tiles: slice) -> None:
+            columns = tiles.start * self.lanes, tiles.stop * self.lanes
+            steps_by_tile(
+                self.routes.links.starts, draws, first, steps, self.state, self.ring, columns
+            )
+
+        in_threads(mix, self._shares(self.tiles))
+
+    def _steps_by_rows(self, draws: Draws, first: int, steps: int, honest: Array) -> None:
+        course = self.routes.links.starts, draws, first, steps, not (first or self.is_seen)
+        arrays = self.state, self.ring, self.own, self.held, honest
+        noise = self.faults.noise, self.hashes, self.routes.layout.learners.start
+        on_each_thread(
+            partial(steps_by_rows, new_counter(), *course, *arrays, noise, self.levels),
+            self.threads,
+        )
+
+    def _send(self, step: int) -> Communication[Array]:
+        """Lie, and trade messages with the other blocks. With liars, returns the honest ones."""
+        ring, routes, honest = self.ring, self.routes, self.held[:0]
+        if not step:
+            spans = (0, len(self.state[0])), (0, ring.shape[2])
+            fill_ring(self.state, ring, self.own, self.held, self.levels, *spans)
+        slots = (step - np.arange(self.faults.delay + 1)) % len(ring)
+        if self.faults.byzantine.share:
+            honest = ring[slots[0], routes.own].copy()
+            told = self.network.told(honest[:, : self.width], (*self.moment, step))
+            ring[slots[0], routes.own, : self.width] = told
         if routes.layout.blocks > 1:
-            heard = yield from routes.hear(self.own[slots, :, : self.width].swapaxes(0, 1))
-            self.ring[slots, :, : self.width] = heard.swapaxes(0, 1)
-        upcoming = self.own[(self.done + 1) % len(self.ring)]
-        new = self.values if self.compresses else upcoming
-        work = partial(self._on_rows, slots * self.ring.shape[1], said, new, upcoming)
-        lost = sum(in_threads(work, self.shares))
-        self.values, self.done = new, self.done + 1
-        return lost
+            heard = yield from routes.hear(ring[slots, routes.own, : self.width].swapaxes(0, 1))
+            ring[slots, :, : self.width] = heard.swapaxes(0, 1)
+        return honest
 
-    def _slots(self) -> Array:
-        """By age."""
-        return (self.done - np.arange(self.faults.delay + 1)) % len(self.ring)
-
-    def _on_rows(self, slots: Array, said: Array, new: Array, upcoming: Array, rows: slice) -> int:
-        network, faults, links = self.network, self.faults, self.network.routes.links
-        own, ends = (
-            slice(links.starts[rows.start], links.starts[rows.stop]),
-            (rows.start, rows.stop),
-        )
-        given = links.keys.view(np.uint64), links.weights, network.used, network.open, links.columns
-        drawn = self.weights[own], self.sources[own]
-        lost = draw_links(
-            self.hashes, self.done, faults.drop, *(each[own] for each in given), slots, *drawn
-        )
-        step_rows(
-            links.starts, self.weights, self.sources, self.ring, said, self.values, new, *ends
-        )
-        if faults.noise:
-            first = network.routes.layout.learners.start
-            drawing = self.hashes, self.done, faults.noise
-            add_noise(*drawing, links.starts, self.weights, new, self.width, first, *ends)
-        if self.compresses:
-            faults.compression.write(new[rows], upcoming[rows], self.width)
-        return lost
+    def _shares(self, count: int) -> list[slice]:
+        return cut(count, -(-count // self.threads))

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from raydomd.base.arrays import TILE_BYTES
 from raydomd.consensus.polynomial import usual_degree
 from raydomd.network.topology import Topology
 
 Way = Literal["tiled-sparse", "dense-power", "low-rank"]
 
-TILE_BYTES = 128
 # Above this many learners a tile leaves the near caches, and threads do better to share one.
 MOST_NEAR_ROWS = 16_384
 MOST_DENSE_LEARNERS = 8000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from raydomd.base.arrays import Array
-from raydomd.consensus.compiled import inlined, kernel
-from raydomd.consensus.planner import TILE_BYTES
-from raydomd.consensus.vectors import (
+from raydomd.base.arrays import TILE_BYTES, Array
+from raydomd.base.compiled import inlined, kernel
+from raydomd.base.task_counter import finish_piece, take_piece
+from raydomd.base.vectors import (
     add_scaled,
     greater,
     lesser,
@@ -17,6 +17,7 @@ from raydomd.consensus.vectors import (
 )
 
 LOOK_AHEAD = 16
+ROWS_IN_A_PIECE = 512
 ROWS_IN_A_SUM = 64  # short sums keep float32's error small
 # The rows of a tile's summary, which has a number for each column.
 MEAN, LOW, HIGH, SPREAD, SHRINK = range(5)
@@ -152,11 +153,20 @@ def _step(
 
 
 @kernel
-def far_step(
-    matrix: Csr, tiles: Array, coefficients: Array, terms: int, step: int, first: int, stop: int
+def far_steps(
+    counter: Array, matrix: Csr, tiles: Array, coefficients: Array, terms: int, steps: int
 ) -> None:
-    """A step on some rows of a tile that is too large for the cache."""
-    _step(matrix, tiles, coefficients, terms, step, first, stop, True)
+    """On a tile that is too large for one cache, shared between the threads that call this."""
+    n = len(matrix[0]) - 1
+    while True:
+        step, piece = take_piece(counter, steps, -(-n // ROWS_IN_A_PIECE))
+        if step >= steps:
+            return
+        first = piece * ROWS_IN_A_PIECE
+        _step(
+            matrix, tiles, coefficients, terms, step, first, min(first + ROWS_IN_A_PIECE, n), True
+        )
+        finish_piece(counter)
 
 
 @kernel

@@ -5,18 +5,19 @@ stops early if its learners nearly agree, since what is left would be lost in ro
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
 
-from raydomd.base.arrays import Array
-from raydomd.base.threads import cut, in_threads, thread_count
+from raydomd.base.arrays import TILE_BYTES, Array
+from raydomd.base.task_counter import new_counter
+from raydomd.base.threads import cut, in_threads, on_each_thread, thread_count
+from raydomd.base.vectors import aligned
 from raydomd.consensus import tile_kernels
-from raydomd.consensus.planner import MOST_NEAR_ROWS, ROUNDING, TILE_BYTES
+from raydomd.consensus.planner import MOST_NEAR_ROWS, ROUNDING
 from raydomd.consensus.polynomial import Series, power_series
 from raydomd.consensus.tile_kernels import HIGH, LOOK_AHEAD, LOW, MEAN, PLAIN, Csr
-from raydomd.consensus.vectors import aligned
 from raydomd.network.topology import Topology
 
 ROW_PRODUCTS_PER_TASK = 1 << 18
@@ -89,8 +90,8 @@ class TiledSparse:
         if terms > 0:
             on_rows(tile_kernels.centre, tiles[0], summary)
         matrix, count = (self.plain, steps) if terms == PLAIN else (shifted, max(terms - 1, 0))
-        for step in range(count):
-            on_rows(tile_kernels.far_step, matrix, tiles, coefficients, terms, step)
+        given = new_counter(), matrix, tiles, coefficients, terms, count
+        on_each_thread(partial(tile_kernels.far_steps, *given), len(shares))
         on_rows(tile_kernels.copy_out, tiles, summary, coefficients, terms, count, values, index)
 
     def _copy_in(self, values: Array, index: int, tile: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.base.recycling import start_recycling
 from raydomd.base.threads import context_with_threads, one_blas_thread
 from raydomd.consensus.exchange import Communication, Send
 from raydomd.data.shards import Shards
@@ -34,6 +35,7 @@ class Actor:
         self.transport, self._context = transport, context_with_threads(threads)
         # Overflow is no warning here: the observer reports it as divergence.
         self._context.run(np.seterr, all="ignore")
+        self._context.run(start_recycling)
         if home:  # a private Ray runs under a HOME of its own
             os.environ["HOME"] = home
         if not transport.shares_process:

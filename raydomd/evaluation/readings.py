@@ -59,8 +59,15 @@ class Readings:
         return sum(each.nbytes for each in arrays)
 
 
-def total_distances(weights: Array, means: Array) -> Array:
+def total_distances(weights: Array, means: Array, compiled: bool = False) -> Array:
     """Σᵢ ‖wᵢ − mean‖₂ in each round, of weights [rounds, learners, features, outputs]."""
+    if compiled:
+        from raydomd.evaluation.distance_kernel import total_distance
+
+        pairs = zip(weights, means, strict=True)
+        return np.array(
+            [total_distance(own.reshape(len(own), -1), mean.ravel()) for own, mean in pairs]
+        )
     return np.asarray(np.sqrt(squared_norms(weights - means[:, None])).sum(axis=1))
 
 
@@ -93,9 +100,9 @@ def read_learners(
                 np.ascontiguousarray(each[:, own]).sum(axis=1) for each in (losses, accuracies)
             ]
         if distances and centres is not None:
-            sums[2] = total_distances(weights, centres)
+            sums[2] = total_distances(weights, centres, problem.is_compiled)
         return sums
 
     together, count = problem.in_chunks, len(learners)
-    parts = in_chunks(lambda some: read(some, together, True), count, problem.elements_per_learner)
+    parts = in_chunks(lambda some: read(some, together, True), count, problem.chunk_share)
     return np.asarray(sum(parts) + (0 if together else read(slice(None), True, False)))

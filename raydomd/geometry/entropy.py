@@ -3,7 +3,7 @@
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.geometry import Geometry
+from raydomd.geometry.geometry import Geometry, as_rows
 from raydomd.problems.sequence import Curvature
 
 # Up to this exponent, y·exp(·) cannot leave float32's range and needs no logarithms.
@@ -17,9 +17,7 @@ class Entropy(Geometry):
         return np.full((features, outputs), self.feasible.radius / features)
 
     def step(self, y: Array, gradient: Array, step: float, out: Array) -> None:
-        radius, limits = self.feasible.radius, np.finfo(y.dtype)
-        # An entry that reached 0 could never grow again.
-        floor = max(radius, 1.0) * float(limits.tiny / limits.eps)
+        radius, floor = self.feasible.radius, self._floor(y)
         if y.min() <= 0:  # noise and negative weights can lead outside the map's domain
             y = np.maximum(y, floor)
         if step * max(float(gradient.max()), -float(gradient.min())) <= SAFE_EXPONENT:
@@ -34,6 +32,21 @@ class Entropy(Geometry):
         totals = np.ones((1, y.shape[1]), factors.dtype) @ factors
         factors *= radius / totals
         np.maximum(factors, floor, out=out)
+
+    def _compiled_steps(self, y: Array, gradient: Array, step: float, out: Array) -> int:
+        if not (rows := as_rows(y, gradient, out)):
+            return 0
+        from raydomd.geometry.step_kernels import entropy_steps, exponential_series
+
+        rate, most = (y.dtype.type(each / np.log(2)) for each in (-step, SAFE_EXPONENT))
+        limits = map(y.dtype.type, (self.feasible.radius, self._floor(y)))
+        series, sums = exponential_series(y.dtype), np.empty(y.shape[2], y.dtype)
+        return entropy_steps(*rows[:2], rate, most, series, *limits, sums, rows[2])
+
+    def _floor(self, y: Array) -> float:
+        """An entry that reached 0 could never grow again."""
+        limits = np.finfo(y.dtype)
+        return max(self.feasible.radius, 1.0) * float(limits.tiny / limits.eps)
 
     def _exponents(self, gradient: Array, step: float) -> Array:
         return -step * gradient

@@ -9,6 +9,8 @@ from raydomd.base.arrays import Array
 from raydomd.geometry.sets import FeasibleSet
 from raydomd.problems.sequence import Curvature
 
+FEWEST_OUTPUTS = 8  # that fill a vector register
+
 
 @dataclass(frozen=True)
 class Geometry(ABC):
@@ -32,6 +34,20 @@ class Geometry(ABC):
     def step(self, y: Array, gradient: Array, step: float, out: Array) -> None:
         """Write argmin over the set of ⟨x, gradient⟩ + D(x, y) / step. `out` may be `y`."""
 
+    def _compiled_steps(self, y: Array, gradient: Array, step: float, out: Array) -> int:
+        """Take `step` for as many of the first learners as a kernel can, and say how many."""
+        return 0
+
     def smoothness(self, curvature: Curvature) -> float:
         """How smooth the losses are, measured against this geometry's divergence D."""
         return curvature.smoothness
+
+
+def as_rows(*stacks: Array) -> list[Array] | None:
+    """Each learner's numbers as one row, if a kernel can work on them as they lie and gains."""
+    first = stacks[0]
+    if first.shape[2] < FEWEST_OUTPUTS or not all(
+        each.flags.c_contiguous and each.dtype == first.dtype for each in stacks
+    ):
+        return None
+    return [each.reshape(len(each), -1) for each in stacks]

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raydomd.base.arrays import TILE_BYTES
 from raydomd.base.threads import CHUNK_ELEMENTS, FEWEST_CHUNKS_TO_SHARE
 from raydomd.consensus.fused import SLAB_BYTES
-from raydomd.consensus.planner import TILE_BYTES, Way, choose
+from raydomd.consensus.planner import Way, choose
 from raydomd.experiment.workload import Workload
 from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
-from raydomd.base.arrays import Array
+from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, TILE_BYTES, Array
 from raydomd.data.shards import Shards
 from raydomd.data.sparse_rows import RowStack, SparseRows
 from raydomd.problems.example_model import ExampleModel
 from raydomd.problems.examples import SPARSE_SLOWDOWN, Examples, is_quadratic
 from raydomd.problems.sequence import Curvature
+
+MOST_COMPILED_BATCH = 32  # beyond it, BLAS's copies pay
 
 
 @dataclass
@@ -21,22 +24,46 @@ class LinearModel(ExampleModel):
         self.quadratic = is_quadratic(self.predictor, self.features)
         slowdown = SPARSE_SLOWDOWN if self.is_sparse else 1
         self.score_products = self.batch * self.row_values * self.outputs * slowdown
+        self.is_compiled = (
+            self.stored is not None
+            and not self.is_sparse
+            and self.batch <= MOST_COMPILED_BATCH
+            and self.outputs * np.dtype(self.dtype).itemsize >= TILE_BYTES
+            and self.learners * self.features * self.outputs >= FEWEST_TO_COMPILE_FOR
+        )
 
     def scores(self, rows: RowStack, weights: Array) -> Array:
-        return np.asarray(rows @ weights)
+        if not self._fits_kernel(rows, weights):
+            return np.asarray(rows @ weights)
+        scores = np.empty((*rows.shape[:-1], self.outputs), weights.dtype)
+        _kernels().write_scores(*_stacks(np.array(rows, order="C"), weights, scores))
+        return scores
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
         batches = self._ready or self._batches(range(t, t + 1), learners)
         rows = batches.rows[place := t - batches.rounds.start]
-        slopes = self.loss.slope(rows @ weights, batches.targets[place])
+        slopes = self.loss.slope(self.scores(rows, weights), batches.targets[place])
         if self.example_share != 1:
             slopes = slopes * self.example_share
         if isinstance(rows, SparseRows):
             out[...] = rows.mT @ slopes
+        elif self._fits_kernel(rows, weights, slopes, out):
+            _kernels().write_gradients(
+                *_stacks(np.array(rows, order="C"), slopes), self.l2, *_stacks(weights, out)
+            )
+            return
         else:  # a product over one example is an outer product, for which matmul is slow
             (np.multiply if self.batch == 1 else np.matmul)(rows.mT, slopes, out)
         if self.l2:
             out += self.l2 * weights
+
+    def _fits_kernel(self, rows: RowStack, *others: Array) -> bool:
+        return self.is_compiled and all(
+            each.flags.c_contiguous
+            and each.dtype == rows.dtype
+            and each.shape[:-2] == rows.shape[:-2]
+            for each in others
+        )
 
     def on_rows(self, rows: RowStack, labels: Array, weight: float, l2: float) -> Examples:
         shares = np.full(rows.shape[1], weight / rows.shape[1])
@@ -72,3 +99,13 @@ class LinearModel(ExampleModel):
             l1_smoothness=bend * largest * largest + self.l2,
             gradient_at_zero=total_share * math.sqrt(longest) * steepest,
         )
+
+
+def _kernels() -> ModuleType:
+    from raydomd.problems import product_kernels  # Numba is slow to import
+
+    return product_kernels
+
+
+def _stacks(*arrays: Array) -> list[Array]:
+    return [each.reshape(-1, *each.shape[-2:]) for each in arrays]

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.base.threads import COMPILED_CHUNKS
 from raydomd.data.shards import Stored
 from raydomd.data.streams import Stream
 
@@ -106,6 +107,7 @@ class LossSequence(ABC):
     kinked = False
     # Whether it is best asked about a few learners at a time, from several threads.
     in_chunks = True
+    is_compiled = False  # whether its products run in kernels
     has_minimisers = False
     figure_names: tuple[str, ...] = ()
     row_width = row_scores = 0  # the features and the scores of an example
@@ -119,6 +121,11 @@ class LossSequence(ABC):
     def elements_per_learner(self) -> int:
         """How many numbers one gradient touches."""
         return self.features * self.outputs + int(self.batch * (self.row_values + self.row_scores))
+
+    @property
+    def chunk_share(self) -> int:
+        """How much of a chunk one learner fills."""
+        return self.elements_per_learner // (COMPILED_CHUNKS if self.is_compiled else 1)
 
     @property
     def stored(self) -> Stored | None:

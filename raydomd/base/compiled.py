@@ -11,9 +11,9 @@ import numba
 T = TypeVar("T")
 
 
-def kernel(function: Callable[..., T]) -> Callable[..., T]:
+def kernel(function: Callable[..., T], fastmath: set[str] | bool = False) -> Callable[..., T]:
     """Compile without the GIL. Numba caches beside the package, or else in the user's cache."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     compiled: Callable[..., T]
     try:
         compiled = numba.njit(cache=True, **options)(function)
@@ -24,6 +24,11 @@ def kernel(function: Callable[..., T]) -> Callable[..., T]:
         finally:
             numba.config.CACHE_DIR = before
     return compiled
+
+
+def summing_kernel(function: Callable[..., T]) -> Callable[..., T]:
+    """Its sums may be regrouped and fused with products, so that they run in vector registers."""
+    return kernel(function, {"reassoc", "contract"})
 
 
 def inlined(function: Callable[..., T]) -> Callable[..., T]:

@@ -1,6 +1,6 @@
-"""A tile's row as one Numba value, so that its running sum stays in vector registers.
+"""128 bytes of a row as one Numba value, so that a running sum stays in vector registers.
 
-Numba's own loops keep such a sum in memory, which makes the sparse kernel far slower.
+Numba's own loops keep such a sum in memory, which makes the kernels far slower.
 """
 
 from typing import Any
@@ -11,8 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from raydomd.base.arrays import Array
-from raydomd.consensus.planner import TILE_BYTES
+from raydomd.base.arrays import TILE_BYTES, Array
 
 
 class Row(types.Type):  # type: ignore[misc]
@@ -111,6 +110,19 @@ def times(_: Any, one: Any, other: Any) -> Any:
         return builder.fmul(*arguments, flags=["contract"])
 
     return one(one, other), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def power_of_two(_: Any, exponent: Any) -> Any:
+    """For a float that is a small whole number. Unlike `ldexp`, loops over it are vectorised."""
+    digits, bias = (23, 127) if exponent.bitwidth == 32 else (52, 1023)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word, whole = ir.IntType(exponent.bitwidth), builder.fptosi(arguments[0], ir.IntType(32))
+        biased = builder.add(builder.sext(whole, word), word(bias))
+        return builder.bitcast(builder.shl(biased, word(digits)), arguments[0].type)
+
+    return exponent(exponent), emit
 
 
 def aligned(rows: int, width: int, dtype: np.dtype[Any]) -> Array:
