@@ -118,7 +118,7 @@ def rounds_written(folder):
     return max((int(part.stem.split("-")[2]) for part in parts), default=0)
 
 
-def watched_run(experiment, every=0.25):
+def watched_run(experiment, every=0.25, ended=lambda run: None):
     """Run the command. Returns (rounds written, memory by process, bytes spilled) over time."""
     with tempfile.TemporaryDirectory() as folder:
         process, samples = start_command(experiment, folder), []
@@ -128,6 +128,7 @@ def watched_run(experiment, every=0.25):
             time.sleep(every)
         if process.returncode:
             sys.exit(f"The run ended with status {process.returncode}.")
+        ended(raydomd.load(Path(folder) / "run"))
         return samples
 
 

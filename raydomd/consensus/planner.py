@@ -18,7 +18,7 @@ CALL_SECONDS = 2e-5  # what the other ways spend before they start
 ROUNDING = {4: 2.0**-24, 8: 2.0**-53}  # by the size of a float
 
 # Bytes of operands that one core multiplies and adds in a second. Only their ratios matter here.
-SPARSE_RATE = 60e9
+SPARSE_RATE = 100e9
 FAR_SPARSE_RATE = 20e9  # from main memory
 DENSE_RATE = 150e9
 MEMORY_RATE = 8e9
@@ -38,7 +38,7 @@ def sparse_seconds(topology: Topology, steps: int, width: int, itemsize: int) ->
     if topology.symmetric:
         products = usual_degree(topology.least, topology.most, steps, ROUNDING[itemsize])
     tiled_bytes = -(-width * itemsize // TILE_BYTES) * TILE_BYTES
-    rate = SPARSE_RATE if topology.learners <= 16 * MOST_NEAR_ROWS else FAR_SPARSE_RATE
+    rate = SPARSE_RATE if topology.learners <= 4 * MOST_NEAR_ROWS else FAR_SPARSE_RATE
     return float(products * (topology.weights.nnz + 2 * topology.learners) * tiled_bytes / rate)
 
 

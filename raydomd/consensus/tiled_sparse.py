@@ -59,7 +59,8 @@ class TiledSparse:
 
     def _apply(self, values: Array, steps: int, series: Series, shifted: Csr) -> None:
         n, tiles = len(values), -(-values.shape[1] // self.lanes)
-        if n > MOST_NEAR_ROWS or (tiles < thread_count() and self.entries > 1 << 16):
+        is_long = self.entries > 1 << 14 and self.entries * steps > 1 << 22
+        if n > MOST_NEAR_ROWS or (tiles < thread_count() and is_long):
             buffers = aligned(3, n * self.lanes, self.dtype)
             for index in range(tiles):
                 self._share_rows(values, index, buffers, steps, series, shifted)

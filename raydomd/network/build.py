@@ -1,5 +1,6 @@
 """From the [network] table to a schedule of topologies."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ from numpy.random import Generator
 
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
-from raydomd.base.threads import one_blas_thread
+from raydomd.base.threads import context_with_threads, cut, in_threads, one_blas_thread
 from raydomd.network.families import draw_weights
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import Given, as_links_if_ruled, finished, from_python
@@ -22,6 +23,8 @@ from raydomd.network.topology import Topology
 from raydomd.network.weights import checked_weights, weigh
 
 SCHEDULES = ("round-robin", "random", "fresh", "moving")
+MOST_THREADS = 8
+MOST_LEARNERS_AT_ONCE = 8_000_000
 
 
 class GraphSchedule(ABC):
@@ -96,23 +99,34 @@ def build_schedule(
             weights = weigh(graph, settings.weights)
         else:
             weights = draw_weights(family, n, settings, random)
-        with one_blas_thread():  # ARPACK's many small products crawl on contended threads
-            topology = analyse(weights, t - 1, guess, connected=settings.connectivity == "each")
-            wanted = wanted_modes(topology, t if is_made_each_round else None)
-            return with_slow_modes(topology, wanted, guess) if wanted else topology
+        topology = analyse(weights, t - 1, guess, connected=settings.connectivity == "each")
+        wanted = wanted_modes(topology, t if is_made_each_round else None)
+        return with_slow_modes(topology, wanted, guess) if wanted else topology
 
     is_fixed = family in FIXED and not own
     is_made_each_round = kind not in ("round-robin", "random") and not is_fixed
     count = len(given.matrices) if given else 1 if is_fixed else settings.pool
-    pool = [make(t) for t in range(1, count + 1)]
+    pool = _made(make, count, n, may_overlap=not own)
     if is_made_each_round:
-        return MadeEachRound(pool, make)
+        return MadeEachRound(pool, lambda t: _made(lambda _: make(t), 1, n, False)[0])
     fix = "Raise network.pool, or make the graphs denser."
     if not given and settings.connectivity == "joint":
         require_connected(
             union([each.weights for each in pool]), "Even taken together, the pool", fix
         )
     return RandomPick(pool, seed) if kind == "random" else RoundRobin(pool)
+
+
+def _made(make: Callable[[int], Topology], count: int, n: int, may_overlap: bool) -> list[Topology]:
+    """Large graphs are made side by side, and those left over share their products instead."""
+    threads = min(os.cpu_count() or 1, MOST_THREADS)
+    at_once = threads if may_overlap and 100_000 <= n <= MOST_LEARNERS_AT_ONCE / threads else 1
+    pool: list[Topology] = []
+    with one_blas_thread():  # ARPACK's many small products crawl on contended threads
+        for some in cut(count, at_once):
+            each = [slice(t, t + 1) for t in range(some.start, some.stop)]
+            pool += context_with_threads(threads).run(in_threads, lambda t: make(t.stop), each)
+    return pool
 
 
 def _own_weights(graph: Any, n: int, settings: NetworkSettings, t: int) -> Sparse:

@@ -45,7 +45,14 @@ def within_radius(positions: Array, radius: float) -> Sparse:
 
 
 def is_symmetric(matrix: Sparse) -> bool:
-    return bool(np.abs((matrix - matrix.T).data).max(initial=0) <= 1e-16)
+    other = matrix.T.tocsr(copy=True)
+    if np.array_equal(matrix.indptr, other.indptr) and np.array_equal(
+        matrix.indices, other.indices
+    ):
+        other.data -= matrix.data  # which spares a large matrix two more copies
+    else:
+        other = matrix - other
+    return bool(np.abs(other.data, out=other.data).max(initial=0) <= 1e-16)
 
 
 def components(matrix: Sparse) -> Array:

@@ -1,7 +1,6 @@
 """The two ends of a symmetric operator's spectrum, by Lanczos's recurrence on three vectors."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -10,13 +9,12 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from raydomd.base.arrays import Array
-from raydomd.base.threads import context_with_threads, cut, in_threads
+from raydomd.base.threads import cut, in_threads, thread_count
 from raydomd.network.graphs import Sparse
 
 Operator = Callable[[Array], Array]
 
 FEWEST_ENTRIES_TO_SHARE = 1 << 20
-MOST_THREADS = 8
 FAILURE_CHANCE = 1e-7
 
 
@@ -66,7 +64,7 @@ def ends(apply: Operator, start: Array) -> Iterator[Ends]:
 
 def product_with(matrix: Sparse) -> Operator:
     """Shared between threads where that pays. Each row's sum is the same either way."""
-    n, threads = matrix.shape[0], min(os.cpu_count() or 1, MOST_THREADS)
+    n, threads = matrix.shape[0], thread_count()
     if matrix.nnz < FEWEST_ENTRIES_TO_SHARE or threads == 1:
         return lambda vector: np.asarray(matrix @ vector)
     shares = cut(n, -(-n // threads))
@@ -78,7 +76,7 @@ def product_with(matrix: Sparse) -> Operator:
         def multiply(rows: slice) -> None:
             image[rows] = blocks[rows.start] @ vector
 
-        context_with_threads(threads).run(in_threads, multiply, shares)
+        in_threads(multiply, shares)
         return image
 
     return apply

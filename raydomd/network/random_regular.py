@@ -30,23 +30,26 @@ def random_regular(n: int, degree: int, random: np.random.Generator) -> Sparse:
 
 def _pairing(n: int, degree: int, random: np.random.Generator) -> Array:
     while True:
-        edges = np.sort(random.permutation(np.repeat(np.arange(n), degree)).reshape(-1, 2), axis=1)
+        random.shuffle(stubs := np.repeat(np.arange(n), degree))
+        edges = stubs.reshape(-1, 2)
+        edges[:, 0], edges[:, 1] = np.minimum(*edges.T), np.maximum(*edges.T)
         if _untangle(edges, n, random):
             return edges
 
 
 def _untangle(edges: Array, n: int, random: np.random.Generator) -> bool:
     """Swap ends with other edges until no loop or repeat is left. False if that gets stuck."""
-    keys = edges[:, 0] * n + edges[:, 1]
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
+    unsorted = edges[:, 0] * n + edges[:, 1]
+    keys = np.sort(unsorted)
     changes: Counter[tuple[int, int]] = Counter()
 
     def count(u: int, v: int) -> int:
         first, after = np.searchsorted(keys, [u * n + v, u * n + v + 1])
         return int(after - first) + changes[u, v]
 
-    repeats = order[1:][keys[1:] == keys[:-1]]
+    twice = keys[1:][keys[1:] == keys[:-1]]
+    suspects = np.flatnonzero(np.isin(edges[:, 0], twice // n, kind="table"))
+    repeats = np.delete(suspects, np.unique(unsorted[suspects], return_index=True)[1])
     for index in np.union1d(repeats, np.flatnonzero(edges[:, 0] == edges[:, 1])):
         for _ in range(200):
             a, b = edges[index].tolist()

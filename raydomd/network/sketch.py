@@ -4,7 +4,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import scipy.sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from raydomd.network.topology import Topology
 
@@ -23,7 +22,7 @@ def sketch(topology: Topology) -> dict[str, Any]:
 def _sketch(topology: Topology) -> dict[str, Any]:
     """All of a small graph; of a large one, the learners nearest the first."""
     weights, count = topology.weights, min(topology.learners, MOST_NODES)
-    nearest = breadth_first_order(weights, 0, directed=False, return_predecessors=False)
+    nearest = _nearest(weights if topology.is_two_way else (weights + weights.T).tocsr(), count)
     while True:
         nodes = range(count) if count == topology.learners else nearest[:count]
         part = weights[nodes][:, nodes]
@@ -36,3 +35,16 @@ def _sketch(topology: Topology) -> dict[str, Any]:
                 "edges": [edges.row.tolist(), edges.col.tolist()],
             }
         count = count * 3 // 4
+
+
+def _nearest(graph: scipy.sparse.csr_array, count: int) -> list[int]:
+    """Breadth first. SciPy's search would go through all of a large graph."""
+    found = {0}
+    for node in (queue := [0]):
+        for other in graph.indices[graph.indptr[node] : graph.indptr[node + 1]][
+            : 2 * count
+        ].tolist():
+            if other not in found and len(found) < count:
+                found.add(other)
+                queue.append(other)
+    return queue

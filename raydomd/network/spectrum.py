@@ -24,9 +24,11 @@ def analyse(
     weights: Sparse, key: int, guess: Array | None = None, connected: bool = False
 ) -> Topology:
     """`guess` is a vector that mixes slowly, and `connected` may say that no check is needed."""
-    weights = Sparse(weights, dtype=np.float64, copy=True)
-    weights.sum_duplicates()
-    weights.eliminate_zeros()
+    is_tidy = weights.has_canonical_format and weights.data.all()
+    weights = Sparse(weights, dtype=np.float64, copy=not is_tidy)
+    if not is_tidy:
+        weights.sum_duplicates()
+        weights.eliminate_zeros()
     weights.indices = weights.indices.astype(np.int32, copy=False)
     weights.indptr = weights.indptr.astype(np.int32, copy=False)
     n, symmetric, diagonal = weights.shape[0], is_symmetric(weights), weights.diagonal()

@@ -20,22 +20,21 @@ ACTOR_BYTES = 100e6
 RAY_BYTES = 900e6  # Ray itself, the driver, and the actors that are not learners
 ELEMENT_SECONDS = 3e-9  # a few array operations on one number
 LEARNER_SECONDS = 1e-7  # and on one learner's row, however short
-KERNEL_SECONDS = 1.0  # loading the sparse kernel
+KERNEL_SECONDS = 1.0  # loading Numba
 PRODUCT_SECONDS = 0.1e-9  # a multiply-add inside a matrix product
 ROUTED_PRODUCT_SECONDS = 0.7e-9
-FAULTY_SLOWDOWN = 5
+FAULTY_PRODUCT_SECONDS = 0.2e-9
 FIXED_SECONDS = 0.05  # of any run: its folder and its first stretches
 # What the calls take, however small the arrays.
 ROUND_SECONDS = 3e-5  # of one algorithm
 MIX_SECONDS = 8e-6
 ROUTED_STEP_SECONDS = 1e-5
-FAULTY_STEP_SECONDS = 1e-4
-FAULTY_ROUND_SECONDS = 2e-4
+FAULTY_ROUND_SECONDS = 3e-4
 EXCHANGE_SECONDS = 3e-4
 WHOLE_BLOCK_SECONDS = 5e-4  # a guess at a round's calls into PyTorch or a user's problem
 OWN_BATCH_SECONDS = 4e-5  # a guess at one learner's batch from a user's stream
 GRAPH_SECONDS = 2e-3  # drawing and analysing a small graph
-GRAPH_LINK_SECONDS = 5e-6
+GRAPH_LINK_SECONDS = 1e-6
 COPY_BYTES_PER_SECOND = 1e9
 MOST_COUNTED_ROUNDS = 20_000
 
@@ -129,6 +128,10 @@ class Costs:
         on_links = n * sum(use.heard_bytes for use in self.uses) / 2 * ELEMENT_SECONDS
         return self.rounds * (len(self.uses) * (a_round + 3 * self.scoring_seconds(n)) + on_links)
 
+    def loads_kernels(self, routed: bool) -> bool:
+        is_tiled = not routed and any("tiled-sparse" in each.ways for each in self.traffic)
+        return is_tiled or bool(self.workload.faults) or self.problem.is_compiled
+
     def serial_seconds(self, routed: bool) -> float:
         """What more cores do not shorten."""
         faults, schedule = self.workload.faults, self.workload.schedule
@@ -137,10 +140,9 @@ class Costs:
         a_round += WHOLE_BLOCK_SECONDS * len(self.uses) * (not self.problem.in_chunks)
         if isinstance(schedule, MadeEachRound):
             a_round += GRAPH_SECONDS + schedule.pool[0].links * GRAPH_LINK_SECONDS
-        a_step = FAULTY_STEP_SECONDS if faults else ROUTED_STEP_SECONDS * routed
+        a_step = ROUTED_STEP_SECONDS * routed
         calls = self.total_mixes * MIX_SECONDS + self.total_steps * a_step
-        if not routed and any("tiled-sparse" in each.ways for each in self.traffic):
-            calls += KERNEL_SECONDS
+        calls += KERNEL_SECONDS * self.loads_kernels(routed)
         return self.rounds * (a_round + self.stream_seconds()) + calls
 
     def seconds(self, blocks: int, routed: bool, cpus: float) -> float:
@@ -153,10 +155,9 @@ class Costs:
                 * each.steps
                 * each.topology.weights.nnz
                 * each.width
-                * ROUTED_PRODUCT_SECONDS
+                * (FAULTY_PRODUCT_SECONDS if self.workload.faults else ROUTED_PRODUCT_SECONDS)
                 for each in self._mixings
             )
-            mixing *= FAULTY_SLOWDOWN if self.workload.faults else 1
             calls = self.total_steps
         elif blocks > 1:
             for each in self._mixings:

@@ -171,7 +171,7 @@ class RunFolder:
         liars = (
             []
             if honest is None
-            else np.setdiff1d(range(workload.problem.learners), honest).tolist()
+            else np.setdiff1d(np.arange(workload.problem.learners), honest).tolist()
         )
         record = {
             "format_version": FORMAT_VERSION,
