@@ -58,6 +58,10 @@ def measured(learners):
 
 
 def million():
+    short = experiment(1_000_000) | {"rounds": 4}
+    first = timed_run(short)
+    steps = first.metrics["consensus_steps"].to_pylist()
+    require_same(first.decisions, by_plain_products(workload_of(short), steps), 1e-9)
     ours = timed_run(experiment(1_000_000))
     samples = watched_run(experiment(1_000_000) | {"rounds": 10})
     print(
@@ -101,7 +105,8 @@ def actor_each():
     each = timed_run(settings | {"runtime": {"actors": "per-learner", "consensus": "routed"}})
     require_same(each.decisions, timed_run(settings | {"runtime": {"actors": 0}}).decisions, 1e-12)
     print(
-        f"200 actors, routed: {each.round_seconds:.1f} s a round; start-up {each.start_seconds:.0f} s"
+        f"200 actors, routed: {each.round_seconds:.1f} s a round; "
+        f"start-up {each.start_seconds:.0f} s"
     )
 
 

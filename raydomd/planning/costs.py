@@ -17,6 +17,8 @@ from raydomd.planning.dry_run import dry_run
 CALL_SECONDS = 1.5e-3
 ACTOR_START_SECONDS = 0.5
 ACTOR_BYTES = 100e6
+ROUTE_BYTES = 70  # that a block keeps of each link, where it routes
+KERNEL_BYTES = 60e6  # Numba, in an actor that loads it
 RAY_BYTES = 900e6  # Ray itself, the driver, and the actors that are not learners
 ELEMENT_SECONDS = 3e-9  # a few array operations on one number
 LEARNER_SECONDS = 1e-7  # and on one learner's row, however short
@@ -181,7 +183,13 @@ class Costs:
         copies = 2 * any(use.copies for use in self.uses) + 2 * routed
         copies += (4 * len(self.uses) + 4) * self.workload.faults.delay
         gradients = n * problem.features * problem.outputs * itemsize
-        mixing = 2 * n * TILE_BYTES + 3 * sum(topology.nbytes for topology in pool)
+        # The driver and the object store hold the graphs, the latter twice.
+        mixing = 3 * sum(topology.nbytes for topology in pool)
+        entries = sum(topology.weights.nnz for topology in pool)
+        if routed:
+            mixing += ROUTE_BYTES * entries
+        elif any("tiled-sparse" in each.ways for each in self.traffic):
+            mixing += 3 * n * TILE_BYTES + 2 * (4 + itemsize) * entries
         if not routed and any("dense-power" in each.ways for each in self.traffic):
             mixing += (3 * len(pool) * itemsize + 24) * n * n
         held = 1 if self.workload.experiment.data.sites else 2  # the driver keeps one file's

@@ -18,6 +18,7 @@ from raydomd.planning.costs import (
     ACTOR_START_SECONDS,
     CALL_SECONDS,
     FIXED_SECONDS,
+    KERNEL_BYTES,
     RAY_BYTES,
     Costs,
     Traffic,
@@ -185,7 +186,8 @@ def _relays_rows(workload: Workload, plan: Plan) -> bool:
 
 
 def _memory(costs: Costs, actors: int, routed: bool) -> float:
-    return costs.array_bytes(routed) + (RAY_BYTES + actors * ACTOR_BYTES if actors else 0)
+    each = ACTOR_BYTES + KERNEL_BYTES * costs.loads_kernels(routed)
+    return costs.array_bytes(routed) + (RAY_BYTES + actors * each if actors else 0)
 
 
 def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, str]:
