@@ -61,6 +61,19 @@ def store(_: Any, array: Any, index: Any, row: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def store_first(_: Any, array: Any, index: Any, row: Any, count: Any) -> Any:
+    """Only so many of its numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        numbers = builder.bitcast(address, arguments[2].type.element.as_pointer())
+        whole = cgutils.alloca_once_value(builder, arguments[2])
+        cgutils.memcpy(builder, numbers, builder.bitcast(whole, numbers.type), arguments[3])
+
+    return types.void(array, index, row, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def add_scaled(_: Any, total: Any, factor: Any, row: Any) -> Any:
     """total + factor · row."""
 
@@ -126,7 +139,7 @@ def power_of_two(_: Any, exponent: Any) -> Any:
 
 
 def aligned(rows: int, width: int, dtype: np.dtype[Any]) -> Array:
-    """Uninitialised, and placed so that no Row straddles more cache lines than it must."""
-    room = np.empty(rows * width + TILE_BYTES // dtype.itemsize, dtype)
+    """Uninitialised. It starts on a cache line, and a Row may be loaded from any of its numbers."""
+    room = np.empty(rows * width + 2 * TILE_BYTES // dtype.itemsize, dtype)
     start = -room.ctypes.data % TILE_BYTES // dtype.itemsize
     return room[start : start + rows * width].reshape(rows, width)

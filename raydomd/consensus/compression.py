@@ -22,9 +22,12 @@ class Compression:
             return values
         from raydomd.consensus.compression_kernels import compress_rows  # Numba is slow to import
 
-        values, width = np.require(values, requirements=["C", "W"]), values.shape[1]
-        compress_rows(values, out := np.empty_like(values), width, *self.levels(width))
-        return out
+        dtype = np.result_type(values, np.float32)
+        given, width = np.require(values, dtype, ["C", "W"]), values.shape[1]
+        compress_rows(given, out := np.empty_like(given), width, *self.levels(width))
+        return (
+            out if self.bits and values.dtype.kind != "f" else out.astype(values.dtype, copy=False)
+        )
 
     def levels(self, width: int) -> tuple[int, int]:
         """How many entries are kept, and how many levels there are above 0, if any."""

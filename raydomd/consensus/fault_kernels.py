@@ -8,7 +8,7 @@ import numpy as np
 from raydomd.base.arrays import TILE_BYTES, Array
 from raydomd.base.compiled import inlined, kernel
 from raydomd.base.task_counter import finish_piece, take_piece
-from raydomd.base.vectors import add_scaled, load, store, zeros_like
+from raydomd.base.vectors import add_scaled, load, store, store_first, zeros_like
 from raydomd.consensus.compression_kernels import compress_rows
 from raydomd.consensus.fault_draws import Draws, Noise, Span, add_noise
 
@@ -65,7 +65,7 @@ def _step(
     rows: Span,
     columns: Span,
 ) -> None:
-    """new = old + Σ weight · (heard − said). All rows are padded to whole tiles."""
+    """new = old + Σ weight · (heard − said). Rows are whole tiles, or less than one."""
     weights, sources, totals = draws[0][which], draws[1][which], draws[2][which]
     lanes, width = TILE_BYTES // old.itemsize, old.shape[1]
     heard, own, before, after = ring.reshape(-1), said.reshape(-1), old.reshape(-1), new.reshape(-1)
@@ -77,7 +77,11 @@ def _step(
                 change = add_scaled(
                     change, weights[link], load(heard, sources[link] * width + column)
                 )
-            store(after, place, add_scaled(load(before, place), 1, change))
+            moved = add_scaled(load(before, place), 1, change)
+            if width < lanes:
+                store_first(after, place, moved, width)
+            else:
+                store(after, place, moved)
 
 
 @kernel

@@ -44,6 +44,7 @@ class FaultySteps:
         self.tiles, slots = -(-self.width // self.lanes), faults.delay + 2
         # With an odd number of tiles in a row, one tile's rows spread over all of the cache.
         padded = (self.tiles | self.by_tile) * self.lanes
+        padded = self.width if 2 * self.width <= self.lanes else padded
         self.ring = aligned(slots * heard, padded, values.dtype).reshape(slots, heard, padded)
         if not self.by_tile:
             self.ring[..., self.width :] = 0
@@ -115,7 +116,8 @@ class FaultySteps:
             fill_ring(self.state, ring, self.own, self.held, self.levels, *spans)
         slots = (step - np.arange(self.faults.delay + 1)) % len(ring)
         if self.faults.byzantine.share:
-            honest = ring[slots[0], routes.own].copy()
+            honest = aligned(len(self.state[0]), ring.shape[2], ring.dtype)
+            honest[...] = ring[slots[0], routes.own]
             told = self.network.told(honest[:, : self.width], (*self.moment, step))
             ring[slots[0], routes.own, : self.width] = told
         if routes.layout.blocks > 1:

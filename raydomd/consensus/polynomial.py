@@ -26,6 +26,8 @@ def power_series(least: float, most: float, steps: int) -> Series:
 
     The terms of each sum have one sign, so even the smallest coefficients keep their digits.
     """
+    if max(most, -least) ** steps < NEGLIGIBLE:
+        return Series(np.zeros(1), np.zeros(2))
     half = (most - least) / 2
     power = base = np.array([half / 2, least + half, half / 2])
     for bit in bin(steps)[3:]:

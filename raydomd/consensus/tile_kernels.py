@@ -75,9 +75,10 @@ def count_terms(summary: Array, errors: Array, is_series: bool, rounding: float)
             return PLAIN
         summary[SPREAD * lanes + lane] = max(spread, np.finfo(summary.dtype).tiny)
         summary[SHRINK * lanes + lane] = 1 / summary[SPREAD * lanes + lane]
-        if spread > 0:
+        if 0 <= smallest < 1e-3 * spread:  # most results are then nearer the mean than the spread
+            allowed, has_tiny = min(allowed, rounding * abs(mean) / spread), True
+        elif spread > 0:
             allowed = min(allowed, rounding * max(1.0, smallest / spread))
-            has_tiny |= 0 <= smallest < 1e-3 * spread
     if errors[0] <= allowed:
         return 0
     if not is_series or (has_tiny and errors[0] > MOST_LEFT):

@@ -21,7 +21,7 @@ from raydomd.consensus.tile_kernels import HIGH, LOOK_AHEAD, LOW, MEAN, PLAIN, C
 from raydomd.network.topology import Topology
 
 ROW_PRODUCTS_PER_TASK = 1 << 18
-ROWS_PER_SUMMARY = 1 << 13
+ROWS_PER_SUMMARY = MOST_NEAR_ROWS  # so that sharing a smaller tile changes no bit
 FEWEST_STEPS_FOR_SERIES = 3
 
 

@@ -123,7 +123,7 @@ class ObserverActor(Actor):
         from raydomd.evaluation.observer import Observer  # keeps PyArrow out of learner actors
 
         self.problem = problem
-        self.observer = Observer(simulation.observer_settings, problem, held_out, memory, shared)
+        self.observer = Observer(simulation, problem, held_out, memory, shared)
 
     def observe(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:
         observed = self.work(self.observer.observe, orders, [*map(self.transport.unpack, payloads)])

@@ -111,7 +111,7 @@ class Observer:
         }
         if self.problem.classes:
             columns["local_accuracy"] = total("accuracy") / n
-        if self.settings.is_timed:
+        if self.settings.timing:
             columns["simulated_seconds"] = total("waited")
         return columns
 

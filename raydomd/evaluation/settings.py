@@ -1,16 +1,18 @@
 """What the observer is told about a run."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
+from raydomd.consensus.timing import Timing
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.geometry.geometry import Geometry
 
 
 @dataclass(frozen=True)
-class ObserverSettings:
+class ObserverSettings(ABC):
     seed: int
     rounds: int
     dtype: str
@@ -18,8 +20,12 @@ class ObserverSettings:
     algorithms: list[ConfiguredAlgorithm]
     regret_bounds: list[RegretBound | None]
     scope: Scope
-    watches_all: bool  # whether it is sent every decision
     in_study: bool  # there, the other algorithms go on when one diverges
-    is_timed: bool
+    timing: Timing | None
     honest: Array | None  # the learners that metrics are of, unless that is all
     followed: dict[int, str]  # the learners that have columns of their own, ascending
+
+    @property
+    @abstractmethod
+    def watches_all(self) -> bool:
+        """Whether it is sent every decision. If not, blocks measure their own spread."""

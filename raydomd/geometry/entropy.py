@@ -13,6 +13,8 @@ SAFE_EXPONENT = 15.0
 class Entropy(Geometry):
     """x ∝ y · exp(−η g), scaled to sum to the radius."""
 
+    _entries_a_weight = 1
+
     def start(self, features: int, outputs: int) -> Array:
         return np.full((features, outputs), self.feasible.radius / features)
 
@@ -34,7 +36,7 @@ class Entropy(Geometry):
         np.maximum(factors, floor, out=out)
 
     def _compiled_steps(self, y: Array, gradient: Array, step: float, out: Array) -> int:
-        if not (rows := as_rows(y, gradient, out)):
+        if not (rows := as_rows(y, gradient, out, self._entries_a_weight)):
             return 0
         from raydomd.geometry.step_kernels import entropy_steps, exponential_series
 
@@ -58,6 +60,8 @@ class Entropy(Geometry):
 
 class SignedEntropy(Entropy):
     """The ℓ1 ball as a simplex of twice the entries: w = u₊ − u₋."""
+
+    _entries_a_weight = 2
 
     def start(self, features: int, outputs: int) -> Array:
         return super().start(2 * features, outputs)

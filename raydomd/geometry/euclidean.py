@@ -19,5 +19,5 @@ class Euclidean(Geometry):
             return 0
         from raydomd.geometry.step_kernels import ball_steps
 
-        numbers = map(y.dtype.type, (step, self.feasible.radius))
+        numbers = map(y.dtype.type, (step, min(self.feasible.radius, float(np.finfo(y.dtype).max))))
         return ball_steps(*rows[:2], *numbers, np.empty(y.shape[2], y.dtype), rows[2])

@@ -43,11 +43,11 @@ class Geometry(ABC):
         return curvature.smoothness
 
 
-def as_rows(*stacks: Array) -> list[Array] | None:
+def as_rows(y: Array, gradient: Array, out: Array, entries_a_weight: int = 1) -> list[Array] | None:
     """Each learner's numbers as one row, if a kernel can work on them as they lie and gains."""
-    first = stacks[0]
-    if first.shape[2] < FEWEST_OUTPUTS or not all(
-        each.flags.c_contiguous and each.dtype == first.dtype for each in stacks
-    ):
+    fits = y.ndim == 3 and y.shape[2] >= FEWEST_OUTPUTS
+    fits = fits and gradient.shape == (len(y), y.shape[1] / entries_a_weight, y.shape[2])
+    stacks = y, gradient, out
+    if not (fits and all(each.flags.c_contiguous and each.dtype == y.dtype for each in stacks)):
         return None
     return [each.reshape(len(each), -1) for each in stacks]

@@ -91,9 +91,9 @@ def _near(guess: Array | None, noise: Array) -> Array:
 def _has_settled(found: Ends) -> bool:
     """The end of larger size has converged, and the other one cannot pass it."""
     sizes = np.abs(found.values)
-    return bool(
-        ((found.residuals <= TOLERANCE) | (sizes + 2 * found.residuals < sizes.max())).all()
-    )
+    tolerance = min(TOLERANCE, 1e-4 * (1 - sizes.max()))  # K depends on the distance from 1
+    is_clear = (found.residuals <= tolerance) | (sizes + 2 * found.residuals < sizes.max())
+    return bool(is_clear.all())
 
 
 def _largest_by_inversion(matrix: Sparse, start: Array) -> float:

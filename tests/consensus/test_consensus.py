@@ -176,7 +176,7 @@ def test_stopping_early_is_as_exact_as_plain_steps(shared, kind, steps, columns,
     assert (np.abs(values - expected) <= tolerance * sizes).all()
     assert (values > 0)[:, low > 0].all()
     # An entropy step multiplies, so small entries need digits of their own.
-    np.testing.assert_allclose(values[:, low > 0], expected[:, low > 0], 1e4 * tolerance)
+    np.testing.assert_allclose(values[:, low > 0], expected[:, low > 0], 100 * tolerance)
 
 
 def test_the_more_a_tile_agrees_the_fewer_products_it_takes():
@@ -203,6 +203,29 @@ def test_the_spectrum_lies_within_its_bounds(kind):
     values = np.linalg.eigvalsh(topology.weights.toarray())[:-1]
     assert topology.sigma2 == pytest.approx(np.abs(values).max(), abs=1e-11)
     assert topology.least - 1e-12 <= values[0] <= values[-1] <= topology.most + 1e-12
+
+
+def test_sigma2_of_clusters_that_barely_touch():
+    weights = scipy.sparse.block_diag(
+        [topology_of("random-regular", 150, i).weights for i in range(3)]
+    ).toarray()
+    for i, j, weight in ((0, 150, 1e-6), (151, 300, 1e-5)):
+        weights[np.ix_([i, j], [i, j])] += weight * np.array([[-1, 1], [1, -1]])
+    gap = 1 - analyse(scipy.sparse.csr_array(weights), 0).sigma2
+    assert gap == pytest.approx(1 - np.linalg.eigvalsh(weights)[-2], rel=1e-5)
+
+
+def test_threads_change_no_bit_and_any_k_is_quick():
+    topology, start = (
+        topology_of("random-regular", 10_000),
+        np.random.default_rng(0).random((10_000, 4)),
+    )
+    mixer, each = tiled_sparse.TiledSparse(topology, start.dtype), [start.copy(), start.copy()]
+    for threads, values in enumerate(each, 1):
+        context_with_threads(threads).run(mixer.apply, values[None], 50)
+    np.testing.assert_array_equal(*each)
+    mixer.apply(values[None], 10**12)
+    np.testing.assert_allclose(values, np.broadcast_to(start.mean(axis=0), start.shape), 1e-13)
 
 
 def test_many_slow_modes_are_left_to_the_series():

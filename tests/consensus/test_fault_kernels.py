@@ -32,7 +32,7 @@ def compressed(values, top_k, bits):
     st.integers(1, 70),
     st.none() | st.integers(1, 40),
     st.sampled_from([None, 2, 8, 24]),
-    st.sampled_from(["f4", "f8"]),
+    st.sampled_from(["f4", "f8", "i8"]),
 )
 def test_compression_with_ties_and_zeros(width, top_k, bits, dtype):
     values = np.random.default_rng(width).normal(size=(9, width)).astype(dtype)
@@ -66,7 +66,7 @@ def by_the_formula(weights, x, faults, steps):
         noise=st.sampled_from([0.0, 0.0, 0.5]),
         compression=st.sampled_from([Compression(), Compression(), Compression(2, 6)]),
     ),
-    width=st.sampled_from([1, 16, 37]),
+    width=st.sampled_from([1, 3, 16, 37]),
     steps=st.sampled_from([1, 2, 7]),
     kind=st.sampled_from(["scale-free", "doubly-stochastic"]),
 )

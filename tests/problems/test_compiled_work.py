@@ -51,6 +51,7 @@ def test_a_kernel_leaves_wild_gradients_to_numpy(geometry, wild):
     gradient[2, 3, 1] = wild
     assert geometry._compiled_steps(y, gradient, 1.0, y) == 2
     assert (y[2:] == 1).all()
+    assert geometry._compiled_steps(y, gradient[:, :1].copy(), 1.0, y) == 0  # it would broadcast
 
 
 @pytest.mark.parametrize(
