@@ -80,7 +80,10 @@ def _require_usual_order(rows: TextRows, columns: list[int], timed: bool) -> Non
     fits_better = other > usual and (other >= 0.5 or (other >= 0.1 and len(names[2]) > 2))
     is_path = (second[:-1] == first[1:]).all() and (usual == 1 or other < 0.25)
     counts_rows = first[0] in (0, 1) and (np.diff(first) == 1).all() and not is_path
-    could_be_index = counts_rows and other and 4 * len(names[2]) > len(rows)
+    could_be_nodes = 4 * len(names[2]) > len(rows) and (
+        other or not usual or loops[0] or np.nanmax(third, initial=0) <= len(rows) + 1
+    )
+    could_be_index = counts_rows and could_be_nodes
     could_be_time = (
         timed and rises == [True, False] and (other or (usual < 0.5 and third.max() < 1e8))
     )

@@ -1,6 +1,7 @@
 """Tables that could be misread are read rightly or refused, and the run says what it understood."""
 
 import tomllib
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -93,8 +94,7 @@ def test_names_are_text(tmp_path):
     ]
     for names in (["01", "1"], ["007", "10"], ["1.1", "1.10"], ["9" * 18 + "1", "9" * 18 + "2"]):
         text = "a,s,label\n" + "".join(f"{i},{names[i % 2]},{names[i % 2]}\n" for i in range(4))
-        with np.testing.suppress_warnings() as twins:
-            twins.filter(UserWarning)
+        with warnings.catch_warnings(action="ignore"):  # of names that are nearly alike
             rows = read(tmp_path, text, site="s", task="classification")
         assert rows.sites.tolist() == rows.labels.tolist() == 2 * names
     assert read(tmp_path, "a,label\n1,+1\n2,1.0\n3,-1\n").labels.tolist() == [1, 1, -1]

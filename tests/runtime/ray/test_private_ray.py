@@ -37,6 +37,8 @@ def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):
     assert environment["RAY_AUTH_MODE"] == "token" and len(environment["RAY_AUTH_TOKEN"]) == 64
     ours = (
         "Tuning",
+        "Data: digits",
+        "Network: random-regular",
         "Steps tuned",
         "gradient-tracking",
         "10 learners",
