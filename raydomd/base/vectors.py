@@ -36,6 +36,53 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [index]), pointer)
 
 
+def _everywhere(builder: Any, number: Any, lanes: int) -> Any:
+    vector, index = ir.VectorType(number.type, lanes), ir.IntType(32)
+    first = builder.insert_element(ir.Constant(vector, None), number, index(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, lanes), None))
+
+
+def _builtin(builder: Any, name: str, row: Row, value: Any, result: Any) -> Any:
+    """Call one of LLVM's functions on a Row."""
+    kind, suffix = ir.FunctionType(result, [value.type]), f"v{row.lanes}f{row.scalar.bitwidth}"
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, [value])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def spread(_: Any, number: Any) -> Any:
+    """A Row with this number in every place."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _everywhere(builder, arguments[0], signature.return_type.lanes)
+
+    return Row(number)(number), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def magnitudes(_: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _builtin(builder, "fabs", row, arguments[0], arguments[0].type)
+
+    return row(row), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def largest_in(_: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _builtin(builder, "vector.reduce.fmax", row, arguments[0], arguments[0].type.element)
+
+    return row.scalar(row), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def rounded_quotient(_: Any, row: Any, divisors: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _builtin(builder, "rint", row, builder.fdiv(*arguments), arguments[0].type)
+
+    return row(row, divisors), emit
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def zeros_like(_: Any, array: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -78,10 +125,7 @@ def add_scaled(_: Any, total: Any, factor: Any, row: Any) -> Any:
     """total + factor · row."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = arguments[0].type, ir.IntType(32)
-        first = builder.insert_element(ir.Constant(vector, None), arguments[1], index(0))
-        everywhere = ir.Constant(ir.VectorType(index, total.lanes), None)
-        factors = builder.shuffle_vector(first, first, everywhere)
+        factors = _everywhere(builder, arguments[1], total.lanes)
         product = builder.fmul(factors, arguments[2], flags=["contract"])
         return builder.fadd(arguments[0], product, flags=["contract"])
 

@@ -4,40 +4,57 @@ import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES, Array
 from raydomd.base.compiled import inlined, kernel
-from raydomd.base.vectors import add_scaled, greater, load, store, zeros_like
+from raydomd.base.vectors import (
+    greater,
+    largest_in,
+    load,
+    magnitudes,
+    rounded_quotient,
+    spread,
+    store,
+    times,
+    zeros_like,
+)
 
 
 @kernel
 def compress_rows(values: Array, out: Array, width: int, kept: int, levels: int) -> None:
     """The first `width` columns. With `levels` of 0, nothing is rounded."""
-    sizes, scale = np.empty((2, width), values.dtype), values.dtype.type(levels)
-    lanes, flat = TILE_BYTES // values.itemsize, values.reshape(-1)
-    tops = np.empty(lanes, values.dtype)
-    for row in range(len(values)):
-        own, result = values[row], out[row]
-        if kept < width:
-            _keep_largest(own, result, sizes, kept)
-        if not levels:
-            continue
-        top, whole, start = zeros_like(flat), width // lanes * lanes, row * values.shape[1]
-        for column in range(0, whole, lanes):
-            part = load(flat, start + column)
-            top = greater(top, greater(part, add_scaled(zeros_like(flat), -1, part)))
-        store(tops, 0, top)
-        for column in range(whole, width):
-            tops[column - whole] = max(tops[column - whole], abs(own[column]))
-        largest = tops[0]
-        for lane in range(1, lanes):
-            largest = max(largest, tops[lane])
-        # Zero is one of the levels, so no entry's error exceeds the entry itself.
-        unit = largest / scale
-        divisor = unit if unit > 0 else values.dtype.type(1)
-        if kept < width:
-            for column in range(width):
-                result[column] = np.rint(result[column] / divisor) * unit
-        else:
-            for column in range(width):
-                result[column] = np.rint(own[column] / divisor) * unit
+    if kept < width:
+        sizes = np.empty((2, width), values.dtype)
+        for row in range(len(values)):
+            _keep_largest(values[row], out[row], sizes, kept)
+    if levels:
+        _round_rows(
+            (out if kept < width else values).reshape(-1),
+            out.reshape(-1),
+            values.shape[1],
+            width,
+            levels,
+        )
+
+
+@kernel
+def _round_rows(values: Array, out: Array, stride: int, width: int, levels: int) -> None:
+    """Zero is one of the levels, so no entry's error exceeds the entry itself."""
+    lanes, one = TILE_BYTES // values.itemsize, values.dtype.type(1)
+    for start in range(0, len(values), stride):
+        top, whole = zeros_like(values), start + width // lanes * lanes
+        for place in range(start, whole, lanes):
+            top = greater(top, magnitudes(load(values, place)))
+        largest = largest_in(top)
+        for place in range(whole, start + width):
+            largest = max(largest, abs(values[place]))
+        unit = largest / values.dtype.type(levels)
+        divisor = unit if unit > 0 else one
+        for place in range(start, whole, lanes):
+            store(
+                out,
+                place,
+                times(rounded_quotient(load(values, place), spread(divisor)), spread(unit)),
+            )
+        for place in range(whole, start + width):
+            out[place] = np.rint(values[place] / divisor) * unit
 
 
 @inlined

@@ -12,7 +12,7 @@ from raydomd.base.vectors import add_scaled, load, store, store_first, zeros_lik
 from raydomd.consensus.compression_kernels import compress_rows
 from raydomd.consensus.fault_draws import Draws, Noise, Span, add_noise
 
-ROWS_AT_ONCE = 32
+ROWS_AT_ONCE = 64
 
 State = tuple[Array, Array]  # the learners' values, and their past messages by age
 
