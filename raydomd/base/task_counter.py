@@ -16,20 +16,40 @@ from numba.extending import intrinsic
 from raydomd.base.arrays import Array
 from raydomd.base.compiled import inlined
 
-_TAKEN, _FINISHED = 0, 16  # on cache lines of their own
+_LINE = 16  # numbers from one count to the next, for a cache line each
+_JOINED, _FINISHED, _TAKEN = 0, _LINE, 2 * _LINE
+
+Place = tuple[int, int, int]  # a thread's own share, its step, and how many shares it has emptied
 
 
-def new_counter() -> Array:
-    return np.zeros(2 * _FINISHED, np.int64)
+def new_counter(steps: int, threads: int) -> Array:
+    """Each step's pieces are cut into a share for each thread, with a count of those taken."""
+    return np.zeros((threads, _TAKEN + steps), np.int64)
 
 
 @inlined
-def take_piece(counter: Array, steps: int, pieces: int) -> tuple[int, int]:
-    """A step and one of its pieces, once the earlier steps are whole. At the end, no real step."""
-    step, piece = divmod(_fetch_and_add(counter, _TAKEN, 1), pieces)
-    while step < steps and _fetch_and_add(counter, _FINISHED, 0) < step * pieces:
-        _let_others_run()
-    return step, piece
+def join(counter: Array) -> Place:
+    return _fetch_and_add(counter, _JOINED, 1), 0, 0
+
+
+@inlined
+def take_piece(counter: Array, place: Place, pieces: int) -> tuple[Place, int, int]:
+    """The new place, a step and one of its pieces, once the earlier steps are whole; or step −1.
+
+    A thread starts on its own share, whose rows are still in its cache, and then helps the others.
+    """
+    (own, step, emptied), (shares, length) = place, counter.shape
+    while step < length - _TAKEN:
+        while _fetch_and_add(counter, _FINISHED, 0) < step * pieces:
+            _let_others_run()
+        share = (own + emptied) % shares
+        piece = share * pieces // shares + _fetch_and_add(
+            counter, share * length + _TAKEN + step, 1
+        )
+        if piece < (share + 1) * pieces // shares:
+            return (own, step, emptied), step, piece
+        step, emptied = (step + 1, 0) if emptied + 1 == shares else (step, emptied + 1)
+    return (own, step, emptied), -1, 0
 
 
 @inlined

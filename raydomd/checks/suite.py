@@ -1,5 +1,6 @@
 """Small runs that a sound algorithm, loss, stream, geometry or graph schedule must get through."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from types import FunctionType
 from typing import Any
@@ -58,7 +59,10 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
             function that makes a PyTorch module.
         overrides: Experiment keys that it needs, such as `{"algorithms.momentum": 0.5}`.
     """
-    for workload in _workloads(kind, overrides or {}):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
+        workloads = list(_workloads(kind, overrides or {}))
+    for workload in workloads:
         _check_gradients(workload)
         whole = trial(workload)
         _check_feasible(workload, whole.states["checked"]["x"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES, Array
 from raydomd.base.compiled import inlined, kernel
-from raydomd.base.task_counter import finish_piece, take_piece
+from raydomd.base.task_counter import finish_piece, join, take_piece
 from raydomd.base.vectors import add_scaled, load, store, store_first, zeros_like
 from raydomd.consensus.compression_kernels import compress_rows
 from raydomd.consensus.fault_draws import Draws, Noise, Span, add_noise
@@ -127,14 +127,11 @@ def steps_by_rows(
 
     Unless it is empty, `honest` is what the learners would have sent without lying.
     """
-    (count, width), columns, stages = (
-        state[0].shape,
-        (np.int64(0), ring.shape[2]),
-        len(draws[0]) + fills,
-    )
+    (count, width), columns = state[0].shape, (np.int64(0), ring.shape[2])
+    place = join(counter)
     while True:
-        stage, piece = take_piece(counter, stages, -(-count // ROWS_AT_ONCE))
-        if stage >= stages:
+        place, stage, piece = take_piece(counter, place, -(-count // ROWS_AT_ONCE))
+        if stage < 0:
             return
         which, rows = stage - fills, (piece * ROWS_AT_ONCE, min((piece + 1) * ROWS_AT_ONCE, count))
         if which < 0:

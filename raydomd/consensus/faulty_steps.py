@@ -100,11 +100,13 @@ class FaultySteps:
         in_threads(mix, self._shares(self.tiles))
 
     def _steps_by_rows(self, draws: Draws, first: int, steps: int, honest: Array) -> None:
-        course = self.routes.links.starts, draws, first, steps, not (first or self.is_seen)
+        fills = not (first or self.is_seen)
+        counter = new_counter(len(draws[0]) + fills, self.threads)
+        course = counter, self.routes.links.starts, draws, first, steps, fills
         arrays = self.state, self.ring, self.own, self.held, honest
         noise = self.faults.noise, self.hashes, self.routes.layout.learners.start
         on_each_thread(
-            partial(steps_by_rows, new_counter(), *course, *arrays, noise, self.levels),
+            partial(steps_by_rows, *course, *arrays, noise, self.levels),
             self.threads,
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES, Array
 from raydomd.base.compiled import inlined, kernel
-from raydomd.base.task_counter import finish_piece, take_piece
+from raydomd.base.task_counter import finish_piece, join, take_piece
 from raydomd.base.vectors import (
     add_scaled,
     greater,
@@ -154,14 +154,12 @@ def _step(
 
 
 @kernel
-def far_steps(
-    counter: Array, matrix: Csr, tiles: Array, coefficients: Array, terms: int, steps: int
-) -> None:
+def far_steps(counter: Array, matrix: Csr, tiles: Array, coefficients: Array, terms: int) -> None:
     """On a tile that is too large for one cache, shared between the threads that call this."""
-    n = len(matrix[0]) - 1
+    n, place = len(matrix[0]) - 1, join(counter)
     while True:
-        step, piece = take_piece(counter, steps, -(-n // ROWS_IN_A_PIECE))
-        if step >= steps:
+        place, step, piece = take_piece(counter, place, -(-n // ROWS_IN_A_PIECE))
+        if step < 0:
             return
         first = piece * ROWS_IN_A_PIECE
         _step(

@@ -91,7 +91,7 @@ class TiledSparse:
         if terms > 0:
             on_rows(tile_kernels.centre, tiles[0], summary)
         matrix, count = (self.plain, steps) if terms == PLAIN else (shifted, max(terms - 1, 0))
-        given = new_counter(), matrix, tiles, coefficients, terms, count
+        given = new_counter(count, len(shares)), matrix, tiles, coefficients, terms
         on_each_thread(partial(tile_kernels.far_steps, *given), len(shares))
         on_rows(tile_kernels.copy_out, tiles, summary, coefficients, terms, count, values, index)
 
