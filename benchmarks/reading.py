@@ -42,7 +42,7 @@ def documents(count, width, words):
 
 
 def sparse():
-    for width, words in ((47_000, 75), (1_355_191, 450)):
+    for width, words, actors in ((47_000, 75, "auto"), (47_000, 75, 0), (1_355_191, 450, "auto")):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "rows"
             dump_svmlight_file(*documents(20_000, width, words), str(path), zero_based=False)
@@ -50,6 +50,7 @@ def sparse():
                 "data": {"path": str(path), "test_fraction": 0.2},
                 "loss": {"l2": 0.001},
                 "network": {"learners": 50},
+                "runtime": {"actors": actors},
                 "algorithms": [{"step": 4.0}],
             }
             started, process, peak = time.perf_counter(), start_command(experiment, folder), 0

@@ -33,7 +33,8 @@ def by_plain_products(workload, steps):
         weights = workload.schedule.at(t).weights
         for _ in range(k):
             x = weights @ x
-        gradient = problem.stiffness[..., 0] * (x - (problem.offsets + problem.target(t))[..., 0])
+        centres = problem.offsets + problem.targets(range(t, t + 1))
+        gradient = problem.stiffness[..., 0] * (x - centres[..., 0])
         for _ in range(k):
             gradient = weights @ gradient
         x = x - STEP * gradient

@@ -61,7 +61,10 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
-        workloads = list(_workloads(kind, overrides or {}))
+        _check_each(_workloads(kind, overrides or {}))
+
+
+def _check_each(workloads: Iterator[Workload]) -> None:
     for workload in workloads:
         _check_gradients(workload)
         whole = trial(workload)

@@ -77,10 +77,15 @@ class SparseRows:
 
     def _picked(self, numbers: Array) -> "SparseRows":
         flat = numbers.ravel()
-        is_whole = len(flat) == self.matrix.shape[0] and (np.diff(flat) == 1).all()
-        return replace(
-            self, matrix=self.matrix if is_whole else self.matrix[flat], leading=numbers.shape
-        )
+        matrix = self.matrix
+        if not len(flat) or (np.diff(flat) != 1).any():
+            matrix = matrix[flat]
+        elif len(flat) < matrix.shape[0]:  # a run of rows, which needs no search
+            first, last = matrix.indptr[flat[0]], matrix.indptr[flat[-1] + 1]
+            starts = matrix.indptr[flat[0] : flat[-1] + 2] - first
+            parts = matrix.data[first:last], matrix.indices[first:last], starts
+            matrix = scipy.sparse.csr_array(parts, (len(flat), matrix.shape[1]))
+        return replace(self, matrix=matrix, leading=numbers.shape)
 
     @cached_property
     def _diagonal(self) -> Matrix:

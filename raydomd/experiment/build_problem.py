@@ -47,11 +47,9 @@ def build_learning(
     settings, nodes = experiment.data, given.nodes if given else None
     if data is not None:
         settings.name = settings.path = settings.stream = settings.format = settings.sites = None
-        if settings.test_path or settings.labels_path:
-            raise InputError(
-                "With data given from Python, hold rows out with data.test_fraction, and give the "
-                "labels with the rows. Leave data.test_path and data.labels_path out."
-            )
+        settings.labels_path = None
+        if settings.test_path:
+            raise InputError("With data given from Python, hold rows out with data.test_fraction.")
         table, unsaved = given_table(data)
         learning = _from_rows(experiment, *rows_of([table], settings), given, split_seed)
         learning.unsaved = unsaved

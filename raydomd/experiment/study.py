@@ -29,13 +29,8 @@ LATER_KEYS = (
     *("network.attack", "network.attack_size", "network.latency", "network.bandwidth"),
     *("data.test_labels_path", "data.relabel", "data.missing", "data.missing_marks", "data.sparse"),
     *("data.categories", "data.skip_lines", "data.sheet", "data.array", "network.source"),
-    *(
-        "network.target",
-        "network.time",
-        "network.header",
-        "network.coordinates",
-        "network.comments",
-    ),
+    *("network.target", "network.time", "network.header", "network.coordinates"),
+    "network.comments",
 )
 
 

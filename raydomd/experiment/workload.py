@@ -171,10 +171,8 @@ def build_workload(
             max(rule.steps(t or each, topology.contraction) for rule in rules)
             for each in (2, TYPICAL_ROUND)
         )
-        itemsize, width = (
-            np.dtype(experiment.dtype).itemsize,
-            learning.problem.features * learning.problem.outputs,
-        )
+        itemsize = np.dtype(experiment.dtype).itemsize
+        width = learning.problem.features * learning.problem.outputs
         mixes = 2 if t else 2 * TYPICAL_ROUND
         if not repays_modes(topology, usual, width, itemsize, mixes):
             return None

@@ -88,7 +88,10 @@ class StudyRunner:
             anchor_paths(tree, base)
             for table, path in files.keep_given(unsaved).items():
                 override(tree, f"{table}.path", str(path))
-                tree[table].pop("name" if table == "data" else "graph", None)
+                for key in (
+                    ("name", "labels_path", "format") if table == "data" else ("graph", "format")
+                ):
+                    tree[table].pop(key, None)
             self._run(files.movable(tree), {}, capacity)
 
     def resume(self, overrides: Mapping[str, Any]) -> None:
