@@ -102,9 +102,10 @@ def draw_weights(family: str, n: int, settings: NetworkSettings, random: Generat
     if family in FIXED:
         return weigh(FIXED[family](n), settings.weights)
     draw, denser = RANDOM[family]
+    two_way = draw not in (_one_way, _doubly_stochastic)
     for _ in range(MOST_DRAWS):
         matrix = draw(n, settings, random)
-        if settings.connectivity == "joint" or is_connected(matrix):
+        if settings.connectivity == "joint" or is_connected(matrix, two_way):
             return matrix if draw is _doubly_stochastic else weigh(matrix, settings.weights)
     raise InputError(
         f"{MOST_DRAWS} draws of a {family} graph of {n:,} learners were all disconnected. "

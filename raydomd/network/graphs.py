@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
@@ -60,7 +60,11 @@ def components(matrix: Sparse) -> Array:
     return np.asarray(connected_components(matrix, connection="strong")[1])
 
 
-def is_connected(matrix: Sparse) -> bool:
+def is_connected(matrix: Sparse, two_way: bool = False) -> bool:
+    if two_way:  # then one search will do
+        return bool(
+            len(breadth_first_order(matrix, 0, return_predecessors=False)) == matrix.shape[0]
+        )
     return not components(matrix).any()
 
 

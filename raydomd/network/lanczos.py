@@ -40,7 +40,10 @@ def ends(apply: Operator, start: Array) -> Iterator[Ends]:
         ahead = daxpy(before, apply(here), a=-length)
         diagonal.append(float(ahead @ here))
         ahead = daxpy(here, ahead, a=-diagonal[-1])
-        ahead -= ahead.mean()
+        if abs(mean := ahead.mean()) * math.sqrt(n) > 1e-13 * abs(
+            length
+        ):  # rounding has let it grow
+            ahead -= mean
         length, steps = float(np.linalg.norm(ahead)), len(diagonal)
         is_exhausted = length <= 1e-11 * max(map(abs, [diagonal[0], diagonal[-1], *beside[-1:]]))
         if steps >= due or is_exhausted:

@@ -17,7 +17,7 @@ def moving_graph(n: int, settings: NetworkSettings, seed: int, t: int) -> tuple[
     positions, radius = 1 - np.abs(unfolded % 2 - 1), settings.radius or connecting_radius(n)
     graph = within_radius(positions, radius)
     # Where every round must be connected, the nodes raise their range until it is.
-    while settings.connectivity == "each" and not is_connected(graph):
+    while settings.connectivity == "each" and not is_connected(graph, two_way=True):
         radius *= 1.1
         graph = within_radius(positions, radius)
     return graph, np.cos(np.pi * positions).sum(axis=1)
