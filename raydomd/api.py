@@ -1,5 +1,6 @@
 """The functions that Python users call."""
 
+import itertools
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
@@ -73,7 +74,8 @@ def run(
                 runner.start(tree, base, data, network, overwrite)
         else:
             launcher = _launcher(cluster, display)
-            _follow(launcher.start(validate(tree, base), path, data, network, overwrite), display)
+            tables = launcher.start(validate(tree, base), path, data, network, overwrite)
+            _follow(tables, launcher.interrupts, display)
     return load(destination.path)
 
 
@@ -128,7 +130,8 @@ def resume(
             with _study(path, cluster, display) as runner:
                 runner.resume(changes)
         else:
-            _follow(_launcher(cluster, display).resume(path, changes), display)
+            launcher = _launcher(cluster, display)
+            _follow(launcher.resume(path, changes), launcher.interrupts, display)
     return load(destination.path)
 
 
@@ -143,10 +146,13 @@ def _launcher(cluster: Cluster, display: Display) -> Launcher:
     return Launcher(cluster, Interrupts(), display.say, display.following)
 
 
-def _follow(tables: Tables, display: Display) -> None:
+def _follow(tables: Tables, interrupts: Interrupts, display: Display) -> None:
+    """Once rounds have begun, a signal asks for a save even while progress is being shown."""
     with closing(tables):
-        for table in tables:
-            display.show_rows(table)
+        first = list(itertools.islice(tables, 1))
+        with interrupts.caught():
+            for table in itertools.chain(first, tables):
+                display.show_rows(table)
 
 
 @contextmanager

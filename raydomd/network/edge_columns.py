@@ -117,7 +117,7 @@ def _time_column(rows: TextRows, free: list[int]) -> int:
 
 
 def _ask(rows: TextRows, doubt: str, keys: list[str], example: str = "") -> InputError:
-    names = " and ".join(f"network.{key}" for key in keys)
+    names = ", ".join(f"network.{key}" for key in keys)
     return InputError(
         f"In {rows.path}, {doubt}. Set {names} to a name or a position counted from 1{example}."
     )
