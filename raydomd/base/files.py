@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import platformdirs
 
-from raydomd.base.errors import InputError, size_text
+from raydomd.base.errors import InputError, brief, size_text
 
 # Real data packs 2 to 100 times. A file may unpack to the larger of these two.
 FREE_UNPACKED_BYTES = 256_000_000
@@ -115,6 +115,18 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
     """Like `open_unpacked`. Only a packed file has to be held in memory for that."""
     with open_unpacked(path) as stream:
         yield stream if stream.seekable() else io.BytesIO(stream.read())
+
+
+@contextmanager
+def open_for_library(path: Path, kind: str, fix: str) -> Iterator[IO[bytes]]:
+    """Like `open_seekable`, for a reader that lets through whatever a damaged file causes."""
+    try:
+        with open_seekable(path) as stream:
+            yield stream
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is not a whole {kind} ({brief(error, 120)}). {fix}") from None
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief, listed, suggestion
-from raydomd.base.files import check_unpacked_size, open_seekable
+from raydomd.base.files import check_unpacked_size, open_for_library, open_seekable
 from raydomd.base.foreign_formats import refuse_format
 from raydomd.data.array_tables import array_table
 from raydomd.data.names import USUAL_LABELS
@@ -116,21 +116,12 @@ def read_matlab(path: Path) -> dict[str, Any]:
     """Its matrices, and its lists of text. Structures are passed over."""
     import scipy.io  # slow to import
 
-    try:
-        with open_seekable(path) as stream:
-            found = scipy.io.whosmat(stream)
-            wanted = [(name, shape, kind) for name, shape, kind in found if kind != "struct"]
-            dense = (
-                math.prod(shape) for _, shape, kind in wanted if kind not in ("sparse", "logical")
-            )
-            check_unpacked_size(path, sum(dense))
-            arrays = scipy.io.loadmat(stream, variable_names=[each[0] for each in wanted])
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # SciPy lets through whatever a damaged file causes
-        raise InputError(
-            f"{path} is not a whole MATLAB file ({brief(error, 120)}). Save it again with -v7."
-        ) from None
+    with open_for_library(path, "MATLAB file", "Save it again with -v7.") as stream:
+        found = scipy.io.whosmat(stream)
+        wanted = [(name, shape, kind) for name, shape, kind in found if kind != "struct"]
+        dense = (math.prod(shape) for _, shape, kind in wanted if kind not in ("sparse", "logical"))
+        check_unpacked_size(path, sum(dense))
+        arrays = scipy.io.loadmat(stream, variable_names=[each[0] for each in wanted])
     return {
         name: _unwrapped(arrays[name])
         for name, _, _ in wanted

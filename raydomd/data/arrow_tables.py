@@ -15,6 +15,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import check_unpacked_size, open_unpacked
 from raydomd.data.array_tables import label_array
+from raydomd.data.cells import is_numeric
 from raydomd.data.names import is_number
 from raydomd.data.rows import check_size
 from raydomd.data.tables import LazyColumns, Table
@@ -113,13 +114,12 @@ def _table(
     kept = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
     if not (height and kept):
         raise InputError(f"{source} is empty. It needs one example a row.")
-    kinds = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean)
     return Table(
         source,
         [names[index] for index in kept],
         LazyColumns(len(kept), lambda index: _trimmed(column(kept[index]))),
         height,
-        np.array([any(is_kind(types[index]) for is_kind in kinds) for index in kept]),
+        np.array([is_numeric(types[index]) for index in kept]),
     )
 
 

@@ -27,6 +27,12 @@ def is_text(cells: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
 
 
+def is_numeric(kind: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
+    )
+
+
 def is_list(cells: pa.ChunkedArray) -> bool:
     kinds = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
     return any(is_kind(cells.type) for is_kind in kinds)
@@ -130,8 +136,8 @@ class Cells:
             values = np.where(gaps, np.nan, values)
         return values
 
-    def require_finite(self, values: Matrix, columns: Array | None) -> None:
-        """`columns` are the table's that the values are from, unless they are all of them."""
+    def require_finite(self, values: Matrix, columns: Array) -> None:
+        """`columns` are the table's that the values are from."""
         stored = values if isinstance(values, np.ndarray) else values.data
         if (
             stored.dtype.kind != "f"
@@ -150,7 +156,7 @@ class Cells:
         fix = (
             f"a missing value. {FIX_GAP}" if np.isnan(value) else "not a finite number. Correct it."
         )
-        column = int(place if columns is None else columns[place])
+        column = int(columns[place])
         raise InputError(f"{self.table.cell(int(row), column)} holds {value}, {fix}")
 
     def _lists(self, column: int, cells: pa.ChunkedArray) -> Array:
@@ -164,8 +170,7 @@ class Cells:
                 "Make all its lists equally long, or leave the column out with data.drop."
             )
         flat = pc.list_flatten(cells)
-        kinds = pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean
-        if not any(is_kind(flat.type) for is_kind in kinds):
+        if not is_numeric(flat.type):
             self._refuse_type(column, "Give lists of numbers, or leave it out with data.drop.")
         values = np.full((len(cells), usual), np.nan)
         values[given] = self._values(flat).reshape(-1, usual)

@@ -62,7 +62,8 @@ def load_tables(settings: DataSettings) -> list[Table]:
             )
         tables.append(read_table(settings.test_path, settings.test_labels_path, settings))
     if settings.format == "libsvm":
-        return [libsvm.renumbered(table, libsvm.numbering(tables)) for table in tables]
+        numbers = libsvm.numbering(tables)
+        return [libsvm.renumbered(table, numbers) for table in tables]
     return tables
 
 

@@ -56,11 +56,15 @@ def table_rows(table: Table, settings: DataSettings, agreed: Agreed) -> Rows:
 
 
 def usual_label(table: Table) -> int | None:
-    usual = [i for i, name in enumerate(table.names or []) if simplify(name) in USUAL_LABELS]
+    usual = _named_like_labels(table)
     if len(usual) != 1 or _is_axis(table, usual[0]):
         return table.usual_label
     is_mere_y = table.usual_label is not None and simplify((table.names or [])[usual[0]]) == "y"
     return table.usual_label if is_mere_y else usual[0]
+
+
+def _named_like_labels(table: Table) -> list[int]:
+    return [i for i, name in enumerate(table.names or []) if simplify(name) in USUAL_LABELS]
 
 
 def _is_axis(table: Table, column: int) -> bool:
@@ -74,7 +78,7 @@ def label_column(table: Table, settings: DataSettings) -> int:
         return table.find(settings.label, "data.label")
     if (usual := usual_label(table)) is not None:
         return usual
-    found = [i for i, name in enumerate(table.names or []) if simplify(name) in USUAL_LABELS]
+    found = _named_like_labels(table)
     if len(found) == 1:
         warnings.warn(
             f"In {table.path}, {table.title(found[0])} is taken for the label by its name, but it "

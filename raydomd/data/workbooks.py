@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from raydomd.base.errors import InputError, brief, listed, suggestion
-from raydomd.base.files import check_unpacked_size, open_seekable
+from raydomd.base.files import check_unpacked_size, open_for_library
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
 from raydomd.data.text_tables import text_table
@@ -18,21 +18,17 @@ from raydomd.data.text_tables import text_table
 def read_workbook(path: Path, settings: DataSettings) -> Table:
     import openpyxl  # slow to import
 
-    try:
-        with open_seekable(path) as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
-            entries = zipfile.ZipFile(stream).infolist()
-            check_unpacked_size(path, sum(entry.file_size for entry in entries))
-            sheet = _sheet(
-                openpyxl.load_workbook(stream, read_only=True, data_only=True), path, settings
-            )
-            rows = [_trimmed(row, settings.decimal) for row in sheet.iter_rows(values_only=True)]
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl lets through whatever a damaged file causes
-        raise InputError(
-            f"{path} is not a whole Excel workbook ({brief(error, 120)}). Save it again as .xlsx."
-        ) from None
+    with (
+        open_for_library(path, "Excel workbook", "Save it again as .xlsx.") as stream,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+        entries = zipfile.ZipFile(stream).infolist()
+        check_unpacked_size(path, sum(entry.file_size for entry in entries))
+        sheet = _sheet(
+            openpyxl.load_workbook(stream, read_only=True, data_only=True), path, settings
+        )
+        rows = [_trimmed(row, settings.decimal) for row in sheet.iter_rows(values_only=True)]
     width, text = max(map(len, rows), default=0), io.StringIO()
     check_unpacked_size(path, width * sum(map(bool, rows)))
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
