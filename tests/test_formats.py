@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from helpers import ROOT, assert_close_metrics, cli
+from helpers import ROOT, assert_close_metrics, cli, torch_or_skip
 
 import raydomd
 
@@ -17,15 +17,24 @@ def version_1(tmp_path):
     return shutil.copytree(ROOT / "tests" / "formats" / "version-1", tmp_path / "copy")
 
 
+@pytest.fixture
+def second_release(tmp_path):
+    """Version 1 with more fields, as commit ee20421 wrote it."""
+    return shutil.copytree(ROOT / "tests" / "formats" / "version-1-ee20421", tmp_path / "copy")
+
+
 def assert_opens_and_extends(folder):
     old, expected = raydomd.load(folder), pq.read_table(folder.parent / "expected.parquet")
     expected = expected.drop(
         [name for name in ("run", "network.graph") if name in expected.schema.names]
     )
+    expected = expected.select([each.name for each in expected.schema if each.type.num_fields == 0])
     played = old.record["experiment"]["rounds"]
     assert old.record["format_version"] == 1
     assert_close_metrics(old.metrics, expected.filter(pc.field("round") <= played), 0)
-    assert old.metrics["worst_regret"].null_count == len(old.metrics)
+    assert "worst_regret" in expected.column_names or not any(
+        old.metrics["worst_regret"].is_valid().to_pylist()
+    )
     assert cli("report", folder).exit_code == 0
     extended = raydomd.resume(folder, rounds=pc.max(expected["round"]).as_py(), quiet=True)
     assert_close_metrics(extended.metrics, expected, 1e-7)
@@ -53,3 +62,17 @@ def test_an_older_run_predicts_once_it_has_its_scaling(version_1, monkeypatch):
     with pytest.raises(raydomd.InputError, match="repeats no round"):
         raydomd.load("run").predict(rows)
     assert np.mean(raydomd.resume("run", quiet=True).predict(rows) == labels) > 0.7
+
+
+@pytest.mark.parametrize("case", ["sites", "neural", "links", "problem", "push"])
+def test_a_run_of_the_second_release(second_release, case):
+    if case == "neural":
+        torch_or_skip()
+    assert assert_opens_and_extends(second_release / case / "run").status == "done"
+
+
+def test_a_tuned_study_keeps_its_steps(second_release):
+    folder = second_release / "tuned-study" / "study"
+    before = [run.record["tuning"] for run in raydomd.load(folder).runs.values()]
+    after = [run.record["tuning"] for run in assert_opens_and_extends(folder).runs.values()]
+    assert after == before and len(before) == 2
