@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from helpers import ROOT, assert_close_metrics, cli, torch_or_skip
+from helpers import ROOT, assert_close_metrics, cli, column, torch_or_skip
 
 import raydomd
 
@@ -64,11 +64,24 @@ def test_an_older_run_predicts_once_it_has_its_scaling(version_1, monkeypatch):
     assert np.mean(raydomd.resume("run", quiet=True).predict(rows) == labels) > 0.7
 
 
-@pytest.mark.parametrize("case", ["sites", "neural", "links", "problem", "push"])
+@pytest.mark.parametrize("case", ["sites", "neural", "links", "problem"])
 def test_a_run_of_the_second_release(second_release, case):
     if case == "neural":
         torch_or_skip()
     assert assert_opens_and_extends(second_release / case / "run").status == "done"
+
+
+def test_push_methods_go_on_with_one_message_a_round(second_release):
+    folder = second_release / "push" / "run"
+    extended = raydomd.resume(folder, rounds=9, quiet=True).metrics
+    expected = pq.read_table(folder.parent / "expected.parquet")
+    # Push-sum's late values are those that it had sent. Push-DIGing's delays are drawn anew.
+    np.testing.assert_allclose(
+        *(column(each, "regret", "push-sum") for each in (extended, expected))
+    )
+    before, now = (column(each, "regret", "push-diging") for each in (expected, extended))
+    assert now[5] == pytest.approx(before[5]) and now[-1] == pytest.approx(before[-1], rel=0.1)
+    assert set(column(extended, "messages")[10:]) == {18}
 
 
 def test_a_tuned_study_keeps_its_steps(second_release):

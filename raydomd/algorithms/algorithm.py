@@ -48,6 +48,10 @@ class Algorithm(ABC):
         """What it has no meaning without. A run that lacks one is refused with the reason."""
         return {"doubly-stochastic"}
 
+    def needs_common_start(self) -> bool:
+        """Whether learners that start apart stay apart, although they communicate."""
+        return False
+
     def step_damping(self) -> int:
         """The power of (1 + W's least eigenvalue) / 2 by which a safe step must shrink."""
         return 0 if self.centralised else 1
@@ -94,12 +98,13 @@ class ConfiguredAlgorithm:
         problem: LossSequence,
         geometry: Geometry,
         seed: int,
+        starts_apart: bool = False,
     ) -> Local:
-        if self.bandit:
+        if bandit := self.bandit:
             return BanditLocal(
-                t, step, learners, problem, self.bandit.geometry, seed, bandit=self.bandit
+                t, step, learners, problem, bandit.geometry, seed, starts_apart, bandit=bandit
             )
-        return Local(t, step, learners, problem, geometry, seed)
+        return Local(t, step, learners, problem, geometry, seed, starts_apart)
 
     def slowing(self, t: int) -> float:
         """What round t's step is `step` divided by."""

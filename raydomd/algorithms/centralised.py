@@ -1,11 +1,13 @@
 """Centralised online gradient and mirror descent."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Net
+from raydomd.algorithms.net import Net, Request
+from raydomd.base.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +16,7 @@ class Centralised(Algorithm):
 
         x ← argmin ⟨x', ∇f(x)⟩ + D(x', x) / η
 
+    It begins at the mean of the first decisions, and is not told the losses of Byzantine learners.
     Zinkevich (2003); Mokhtari, Shahrampour, Jadbabaie and Ribeiro (2016) for a constant step.
     Checked against tvopt's `gradient`.
     """
@@ -24,5 +27,11 @@ class Centralised(Algorithm):
         return set()
 
     def round(self, state: State, local: Local, net: Net) -> Round:
-        g = yield net.average(local.gradient(state["x"]))
-        return {"x": local.mirror_step(state["x"], g, overwrite=True)}
+        x = state["x"]
+        if local.starts_apart and local.t == 1:
+            x = yield net.average(x)
+        return {"x": (yield from self._descend(x, local, net))}
+
+    def _descend(self, x: Array, local: Local, net: Net) -> Generator[Request, Any, Array]:
+        g = yield net.average(local.gradient(x))
+        return local.mirror_step(x, g, overwrite=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 from annotated_types import Interval
 
 from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
@@ -27,9 +28,10 @@ class Choco(Algorithm):
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "symmetric", "fixed-graph", "reliable-links", "euclidean"}
 
-    def start(self, x: Array) -> State:
-        # All start at the same point, so the copies start true and W x̂ = x̂.
-        return {"x": x, "copy": x.copy(), "mixed_copy": x.copy()}
+    def start_with(self, x: Array, local: Local, net: Net) -> State:
+        # The copies start at a point that all know, so W x̂ = x̂ needs no message.
+        known = np.zeros_like(x) if local.starts_apart else x.copy()
+        return self.start(x) | {"copy": known, "mixed_copy": known.copy()}
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         pull = self.gossip_step * (state["mixed_copy"] - state["copy"])

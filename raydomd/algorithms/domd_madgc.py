@@ -38,6 +38,9 @@ class DomdMadgc(Algorithm):
             return {"doubly-stochastic", "symmetric", "reliable-links", "exact-messages"}
         return {"doubly-stochastic"}
 
+    def needs_common_start(self) -> bool:
+        return self.averages == "gradients"
+
     def step_damping(self) -> int:
         return 0 if self.consensus_steps == "log" else 1
 

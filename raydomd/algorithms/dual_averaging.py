@@ -1,10 +1,12 @@
 """Distributed dual averaging."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Any
 
 from raydomd.algorithms.algorithm import Algorithm, Round, State
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Net
+from raydomd.algorithms.net import Net, Request
 from raydomd.base.arrays import Array
 
 
@@ -15,8 +17,8 @@ class DualAveraging(Algorithm):
         z ← W z + ∇f(x),   x ← argmin ⟨x, z⟩ + D(x, x₁) / η
 
     After Hosseini, Chapman and Mesbahi (2013). A variant: the decision is x itself, with no
-    average over time. Checked against a public implementation of distributed dual averaging
-    (flogleep/phd), not against that paper's text.
+    average over time, and where the first decisions x₁ differ, they are mixed with z. Checked
+    against a public implementation (flogleep/phd), not against that paper's text.
     """
 
     def start(self, x: Array) -> State:
@@ -24,6 +26,16 @@ class DualAveraging(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         g = local.gradient(state["x"])
-        z = yield net.mix(state.get("sum", 0 * g), overwrite=True, name="sum")
+        z, first = yield from mix_with_anchor(state.get("sum", 0 * g), "sum", state, local, net)
         z += g
-        return {"x": local.mirror_step(state["first"], z), "first": state["first"], "sum": z}
+        return {"x": local.mirror_step(first, z), "first": first, "sum": z}
+
+
+def mix_with_anchor(
+    z: Array, name: str, state: State, local: Local, net: Net
+) -> Generator[Request, Any, tuple[Array, Array]]:
+    """Wz, and the anchor x₁. Anchors that differ travel with z, or they would never agree."""
+    if local.starts_apart:
+        z, first = yield net.mix((z, state["first"]), overwrite=True, name=name)
+        return z, first
+    return (yield net.mix(z, overwrite=True, name=name)), state["first"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
+from raydomd.algorithms.dual_averaging import mix_with_anchor
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array
@@ -17,7 +18,8 @@ class FrankWolfe(Algorithm):
 
         v = argmin ⟨ηz + 2(x − x₁), v⟩,   x ← x + (v − x)/√t,   z ← Wz + ∇f(x)
 
-    D-OCG of Zhang, Zhao, Zhu, Hoi and Zhang (2017), as Meunier and Hendrickx model it.
+    D-OCG of Zhang, Zhao, Zhu, Hoi and Zhang (2017), as Meunier and Hendrickx model it. Where the
+    first decisions x₁ differ, they are mixed with z.
     """
 
     def needs(self) -> set[Need]:
@@ -29,5 +31,6 @@ class FrankWolfe(Algorithm):
     def round(self, state: State, local: Local, net: Net) -> Round:
         x, first, z = state["x"], state["first"], state["z"]
         v = local.linear_minimiser(local.step * z + 2 * (x - first))
-        z = (yield net.mix(z, overwrite=True, name="z")) + local.gradient(x)
+        z, first = yield from mix_with_anchor(z, "z", state, local, net)
+        z += local.gradient(x)
         return {"x": x + (v - x) / math.sqrt(local.t), "first": first, "z": z}

@@ -24,6 +24,7 @@ class Local:
     problem: LossSequence
     geometry: Geometry
     seed: int
+    starts_apart: bool = False  # whether the learners' first decisions differ
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
 
     def loss(self, x: Array) -> Array:
@@ -31,8 +32,10 @@ class Local:
         return self._loss(self.geometry.weights(x))
 
     def _loss(self, weights: Array, with_l1: bool = True) -> Array:
-        rounds = range(self.t, self.t + 1)
-        values = self.problem.local_score(rounds, self.learners, weights[None])[0][0]
+        stacks = weights.reshape(-1, len(self.learners), *weights.shape[1:])
+        values = self.problem.local_score(range(self.t, self.t + 1), self.learners, stacks)[
+            0
+        ].ravel()
         values = values + self.problem.l1_terms(weights) if with_l1 else values
         return np.asarray(values, weights.dtype)
 

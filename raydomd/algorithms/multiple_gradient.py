@@ -1,14 +1,15 @@
 """Several centralised steps on each round's loss."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from annotated_types import Ge
 
-from raydomd.algorithms.algorithm import Round, State
 from raydomd.algorithms.centralised import Centralised
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Net
+from raydomd.algorithms.net import Net, Request
+from raydomd.base.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +25,7 @@ class MultipleGradient(Centralised):
 
     gradient_steps: Annotated[int, Ge(1)] = 5
 
-    def round(self, state: State, local: Local, net: Net) -> Round:
+    def _descend(self, x: Array, local: Local, net: Net) -> Generator[Request, Any, Array]:
         for _ in range(self.gradient_steps):
-            state = yield from super().round(state, local, net)
-        return state
+            x = yield from super()._descend(x, local, net)
+        return x

@@ -1,6 +1,6 @@
 """What learners can ask of the network. A request takes effect when it is yielded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -10,10 +10,24 @@ from raydomd.base.arrays import Array
 from raydomd.consensus.compression import Compression
 from raydomd.consensus.links import Links
 
+# What one message carries. The answer has the same form.
+Values: TypeAlias = Array | Sequence[Array]
+
 
 @dataclass(slots=True)
-class Mix:
-    values: Array
+class Message:
+    values: Values
+
+    @property
+    def arrays(self) -> Sequence[Array]:
+        return self.values if isinstance(self.values, tuple | list) else (self.values,)
+
+    def answer(self, arrays: list[Array]) -> Values:
+        return tuple(arrays) if isinstance(self.values, tuple | list) else arrays[0]
+
+
+@dataclass(slots=True)
+class Mix(Message):
     steps: int
     overwrite: bool
     compressed: bool
@@ -21,13 +35,12 @@ class Mix:
 
 
 @dataclass(slots=True)
-class Average:
-    values: Array
+class Average(Message):
+    pass
 
 
 @dataclass(slots=True)
-class Exchange:
-    values: Array
+class Exchange(Message):
     send: Array  # [learners, 1], or [learners, places] if each link has its own values
     per_link: bool
     name: str | None
@@ -60,7 +73,7 @@ class Net:
 
     def exchange(
         self,
-        values: Array,
+        values: Values,
         send: Array | None = None,
         *,
         per_link: bool = False,
@@ -70,14 +83,16 @@ class Net:
 
         Both follow `neighbours`, and `heard` is 0 where nothing arrived. `send` is a mask over
         the learners. With `per_link`, values are [learners, D, ...], and so may `send` be.
+        A tuple of arrays travels as one message, and `heard` is then a tuple too.
         """
         shape = self.neighbours.shape if per_link else (len(self.neighbours), 1)
         wanted = shape if per_link else shape[:1]
-        if values.shape[: len(wanted)] != wanted:
-            raise ValueError(
-                f"net.exchange was given values of {list(values.shape)}. Make them "
-                f"[learners{', D' * per_link}, ...], which here starts with {list(wanted)}"
-            )
+        for array in Message(values).arrays:
+            if array.shape[: len(wanted)] != wanted:
+                raise ValueError(
+                    f"net.exchange was given values of {list(array.shape)}. Make them "
+                    f"[learners{', D' * per_link}, ...], which here starts with {list(wanted)}"
+                )
         if per_link:
             self._links().require_two_way()
         mask = np.ones(shape, bool) if send is None else np.asarray(send)
@@ -87,14 +102,14 @@ class Net:
 
     def mix(
         self,
-        values: Array,
+        values: Values,
         steps: int = 1,
         *,
         overwrite: bool = False,
         compressed: bool = False,
         name: str | None = None,
     ) -> Mix:
-        """Average with the neighbours `steps` times.
+        """Average with the neighbours `steps` times. A tuple of arrays travels as one message.
 
         `overwrite` lets the result reuse the values' memory. `compressed` says that the values
         come from `compress`, so the network carries them as they are. `name` says which quantity
@@ -102,8 +117,8 @@ class Net:
         """
         return Mix(values, steps, overwrite, compressed, name)
 
-    def average(self, values: Array) -> Average:
-        """The exact mean over all learners, by one message to a server and one back."""
+    def average(self, values: Values) -> Average:
+        """The exact mean over the honest learners, by one message to a server and one back."""
         return Average(values)
 
     def compress(self, values: Array) -> Array:

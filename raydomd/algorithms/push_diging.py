@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class PushDiging(Algorithm):
     """Push-sum with a tracker s of the mean gradient, which makes a constant step exact.
 
-        s ← Ws + change in ∇f,   u = W (m x − η s),   m ← W m,   x ← P(u / m)
+        s ← s + change in ∇f,   (u, m, s) ← W (m x − η s, m, s),   x ← P(u / m)
 
     After Nedić, Olshevsky and Shi, in the form of BlueFog's example. As in `push-sum`, u is rebuilt
     from the projected decisions.
@@ -36,14 +36,12 @@ class PushDiging(Algorithm):
         return 1.0 if network.symmetric else (1 - network.sigma2) ** 2
 
     def start(self, x: Array) -> State:
-        mass = np.ones((len(x), 1, 1), x.dtype)
-        return {"x": x, "mass": mass, "tracker": np.zeros_like(x), "gradient": np.zeros_like(x)}
+        mass, zeros = np.ones((len(x), 1, 1), x.dtype), np.zeros_like(x)
+        return {"x": x, "mass": mass, "mixed_tracker": zeros, "gradient": zeros}
 
     def round(self, state: State, local: Local, net: Net) -> Round:
-        s, g = state["tracker"], local.gradient(state["x"])
-        if local.t > 1:
-            s = yield net.mix(s, overwrite=True, name="tracker")
-        s = s + g - state["gradient"]
-        u = yield net.mix(state["mass"] * state["x"] - local.step * s, overwrite=True, name="value")
-        m = yield net.mix(state["mass"], overwrite=True, name="mass")
-        return {"x": local.project(u / m), "mass": m, "tracker": s, "gradient": g}
+        g, m = local.gradient(state["x"]), state["mass"]
+        s = state["mixed_tracker"] + g - state["gradient"]
+        u = m * state["x"] - local.step * s
+        u, m, s = yield net.mix((u, m, s), overwrite=True, name="value")
+        return {"x": local.project(u / m), "mass": m, "mixed_tracker": s, "gradient": g}

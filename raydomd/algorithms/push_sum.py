@@ -37,6 +37,5 @@ class PushSum(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         v = state["mass"] * state["x"] - local.step * local.gradient(state["x"])
-        v = yield net.mix(v, overwrite=True, name="value")
-        m = yield net.mix(state["mass"], overwrite=True, name="mass")
+        v, m = yield net.mix((v, state["mass"]), overwrite=True, name="value")
         return {"x": local.project(v / m), "mass": m}

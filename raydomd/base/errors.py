@@ -29,6 +29,12 @@ class DivergedError(RunError):
     """An algorithm's loss grew without bound."""
 
 
+def failed_with(error: BaseException) -> str:
+    """An exception that is not one of these, on one line."""
+    text = " ".join(str(error).split())
+    return f"failed with {type(error).__name__}{text and ': '}{text}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that points from a wrong name to the nearest right one."""
     names = list(known)

@@ -8,6 +8,8 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 
+_GAMMA, _FIRST_FACTOR, _SECOND_FACTOR = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+
 
 def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
     """The stream that belongs to this seed, purpose and keys (a round, a pool index)."""
@@ -17,9 +19,9 @@ def generator(seed: int, purpose: str, *keys: int) -> np.random.Generator:
 
 def absorbed(state: Any, key: Any) -> Any:
     """SplitMix64's mixing function, on unsigned arrays or, inside kernels, on numbers."""
-    state = state + (key + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    state = state + (key + np.uint64(1)) * np.uint64(_GAMMA)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(_FIRST_FACTOR)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(_SECOND_FACTOR)
     return state ^ (state >> np.uint64(31))
 
 
@@ -28,10 +30,20 @@ def as_uniform(state: Any) -> Any:
 
 
 def hashed(seed: int, purpose: str, *keys: int | Array) -> Array:
-    state: Array = np.array([zlib.crc32(purpose.encode())], np.uint64)
+    state: Any = zlib.crc32(purpose.encode())
     for key in (seed, *keys):
-        state = absorbed(state, np.atleast_1d(key).astype(np.uint64))
-    return state
+        if type(state) is int and type(key) is int:  # ten times as quick as on an array of one
+            state = _absorbed_number(state, key)
+        else:
+            state = absorbed(np.uint64(state), np.atleast_1d(key).astype(np.uint64))
+    return np.atleast_1d(np.uint64(state))
+
+
+def _absorbed_number(state: int, key: int) -> int:
+    state = (state + (key + 1) * _GAMMA) % 2**64
+    state = (state ^ (state >> 30)) * _FIRST_FACTOR % 2**64
+    state = (state ^ (state >> 27)) * _SECOND_FACTOR % 2**64
+    return state ^ (state >> 31)
 
 
 def uniform(seed: int, purpose: str, *keys: int | Array) -> Array:
@@ -50,4 +62,12 @@ def normal(seed: int, purpose: str, *keys: int | Array) -> Array:
 
 def row_keys(learners: Array | range | int, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The keys for draws of [learners, *shape]."""
-    return np.reshape(learners, (-1, *[1] * len(shape))), np.arange(math.prod(shape)).reshape(shape)
+    return np.reshape(_numbers(learners), (-1, *[1] * len(shape))), np.arange(
+        math.prod(shape)
+    ).reshape(shape)
+
+
+def _numbers(learners: Array | range | int) -> Array | int:
+    if isinstance(learners, range):  # which NumPy would go through one by one
+        return np.arange(learners.start, learners.stop, learners.step)
+    return learners

@@ -1,7 +1,8 @@
 """Small runs that a sound algorithm, loss, stream, geometry or graph schedule must get through."""
 
+import itertools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from types import FunctionType
 from typing import Any
 
@@ -9,18 +10,16 @@ import numpy as np
 
 from raydomd.algorithms.algorithm import Algorithm
 from raydomd.base.arrays import Array
-from raydomd.base.errors import PairingError
+from raydomd.checks.properties import require_agreement, require_heard_was_sent, with_another
+from raydomd.checks.settings import LEARNERS, ROUNDS, drawn_settings, fixed_settings
 from raydomd.checks.trial import Trial, trial
 from raydomd.data.streams import Stream
-from raydomd.experiment.parsing import read_source, validate
-from raydomd.experiment.workload import Workload, build_workload
+from raydomd.experiment.workload import Workload
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import GraphSchedule
-from raydomd.planning.dry_run import dry_run
 from raydomd.problems.losses import Loss
 from raydomd.problems.problem import Problem
 
-LEARNERS = 6
 KEYS: dict[type, str] = {
     Algorithm: "algorithms.name",
     Loss: "loss.name",
@@ -29,83 +28,67 @@ KEYS: dict[type, str] = {
     GraphSchedule: "network.schedule",
     Problem: "problem.name",
 }
-BASE = {
-    "rounds": 6,
-    "data": {"batch": 3},
-    "loss": {"l2": 0.1},
-    "geometry": {"radius": 0.3},
-    "network": {"learners": LEARNERS, "degree": 3, "pool": 1},
-    "metrics": {"evaluation": "local"},
-    "algorithms": [{"label": "checked", "step": 0.1}],
-}
-# An algorithm is tried in each of these that it says it can use.
-SETTINGS: list[dict[str, Any]] = [
-    {},
-    {"geometry.mirror": "entropy", "network.pool": 2},
-    {"network.drop": 0.2, "network.sleep": 0.2, "network.delay": 1},
-    {"network.graph": "one-way"},
-    {"network.byzantine": 0.2, "network.attack_size": 1.0, "network.bandwidth": 1e3},
-]
+COMBINATIONS = 4
 
 
 def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     """Raise AssertionError, with the reason, unless this class behaves as a part must.
 
-    Placement makes no difference, a resumed run is the same, decisions stay feasible, and
-    gradients match finite differences. It runs in this process, in about a second.
+    Placement, resuming and listing another algorithm make no difference, decisions stay feasible,
+    gradients match finite differences, and what is heard was sent and counted. A rule that
+    communicates brings learners that start apart together. It runs in this process, in seconds.
 
     Args:
         kind: A subclass of Algorithm, Loss, Stream, Geometry, GraphSchedule or Problem; or a
             function that makes a PyTorch module.
         overrides: Experiment keys that it needs, such as `{"algorithms.momentum": 0.5}`.
     """
+    key = _key_of(kind)
+    keys, is_algorithm = {key: kind, **(overrides or {})}, key == KEYS[Algorithm]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
-        _check_each(_workloads(kind, overrides or {}))
+        for workload in fixed_settings(keys, is_algorithm):
+            _check_one_by_one(workload)
+        random = np.random.default_rng(0)
+        for workload in itertools.islice(drawn_settings(keys, random), COMBINATIONS):
+            _check_together(workload, random)
+        if is_algorithm:
+            require_agreement(keys)
 
 
-def _check_each(workloads: Iterator[Workload]) -> None:
-    for workload in workloads:
-        _check_gradients(workload)
-        whole = trial(workload)
-        _check_feasible(workload, whole.states["checked"]["x"])
-        _require_same(trial(workload), whole, 0, "Running it again changes the result")
-        for blocks, consensus in ((LEARNERS, "routed"), (4, "fused")):
-            cut = trial(workload, blocks, consensus)
-            _require_same(cut, whole, 1e-9, "Placement changes the result")
-        _require_same(trial(workload, pause=3), whole, 0, "Resuming changes the result")
-
-
-def _workloads(kind: Any, overrides: Mapping[str, Any]) -> Iterator[Workload]:
-    keys = [key for base, key in KEYS.items() if isinstance(kind, type) and issubclass(kind, base)]
+def _key_of(kind: Any) -> str:
     if isinstance(kind, FunctionType) or (isinstance(kind, type) and hasattr(kind, "forward")):
-        keys = ["model.name"]
-    if not keys:
-        bases = ", ".join(each.__name__ for each in KEYS)
-        raise TypeError(f"check() takes a subclass of {bases}, or a function that makes a module.")
-    named = {key.partition(".")[0] for key in [*keys, *overrides]}
-    unused = (
-        ("data", "loss", "geometry") if "problem" in named else ("geometry",) * ("model" in named)
-    )
-    base = {key: value for key, value in BASE.items() if key not in unused}
-    random, labels = np.random.default_rng(0), np.arange(50) % 3
-    rows = random.normal(size=(50, 4)) + labels[:, None] * [1, -1, 0, 0]
-    for index, setting in enumerate(SETTINGS if keys[0] == KEYS[Algorithm] else SETTINGS[:1]):
-        experiment = validate(*read_source(base, {**setting, keys[0]: kind, **overrides}))
-        has_data = (
-            experiment.data.stream
-            or experiment.data.name
-            or experiment.data.path
-            or experiment.problem
-        )
-        try:
-            workload = build_workload(experiment, None if has_data else (rows, labels))
-            dry_run(workload, workload.algorithms[0])
-        except PairingError:
-            if not index:
-                raise
-        else:
-            yield workload
+        return "model.name"
+    for base, key in KEYS.items():
+        if isinstance(kind, type) and issubclass(kind, base):
+            return key
+    bases = ", ".join(each.__name__ for each in KEYS)
+    raise TypeError(f"check() takes a subclass of {bases}, or a function that makes a module.")
+
+
+def _check_one_by_one(workload: Workload) -> None:
+    _check_gradients(workload)
+    whole = trial(workload)
+    _check_feasible(workload, whole.states["checked"]["x"])
+    _require_same(trial(workload), whole, 0, "Running it again changes the result")
+    for blocks, consensus in ((LEARNERS, "routed"), (4, "fused")):
+        cut = trial(workload, blocks, consensus)
+        _require_same(cut, whole, 1e-9, "Placement changes the result")
+    _require_same(trial(workload, pause=3), whole, 0, "Resuming changes the result")
+
+
+def _check_together(workload: Workload, random: np.random.Generator) -> None:
+    """All that must not matter is changed at once, and one by one only to name a failure."""
+    blocks, pause = random.integers([2, 1], [LEARNERS + 1, ROUNDS]).tolist()
+    whole = trial(workload)
+    _check_feasible(workload, whole.states["checked"]["x"])
+    changed = trial(with_another(workload), blocks, ("routed", "fused")[blocks % 2], pause)
+    if not _is_same(changed, whole, 1e-9):
+        _check_one_by_one(workload)
+        listed = trial(with_another(workload))
+        _require_same(listed, whole, 1e-9, "Listing another algorithm changes the result")
+        _require_same(changed, whole, 1e-9, "Resuming at another placement changes the result")
+    require_heard_was_sent(workload, changed)
 
 
 def _check_gradients(workload: Workload) -> None:
@@ -140,10 +123,15 @@ def _check_feasible(workload: Workload, x: Array) -> None:
         )
 
 
-def _require_same(one: Trial, other: Trial, tolerance: float, failure: str) -> None:
+def _is_same(one: Trial, other: Trial, tolerance: float) -> bool:
     pairs = [(one.states["checked"]["x"], other.states["checked"]["x"])]
-    pairs += [(one.metrics[name], other.metrics[name]) for name in ("local_loss", "messages")]
-    if not all(np.allclose(a, b, tolerance, tolerance) for a, b in pairs):
+    for name in ("local_loss", "messages"):
+        pairs.append((one.column(name, "checked"), other.column(name, "checked")))
+    return all(a.shape == b.shape and np.allclose(a, b, tolerance, tolerance) for a, b in pairs)
+
+
+def _require_same(one: Trial, other: Trial, tolerance: float, failure: str) -> None:
+    if not _is_same(one, other, tolerance):
         raise AssertionError(
             f"{failure}. Treat each learner's row on its own, keep all memory in the state, and "
             "key any randomness by round and learner."

@@ -7,8 +7,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from raydomd.algorithms.algorithm import State
+from raydomd.base.arrays import Array
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Capacity, make_plan
 from raydomd.runtime.actor_group import ActorGroup
@@ -21,6 +23,9 @@ from raydomd.storage.run_folder import RunFolder
 class Trial:
     metrics: pa.Table
     states: dict[str, State]  # after the last round, by label
+
+    def column(self, name: str, label: str) -> Array:
+        return np.asarray(self.metrics.filter(pc.field("label") == label)[name])
 
 
 def trial(

@@ -61,7 +61,9 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
         )
     print_table(plain_console(), cells)
     print(f"Placement: {plan.placement_line(problem.learners)}")
-    print(plan.evaluation_line(), *plan.remarks, *cautions(workload), sep="\n")
+    print(
+        plan.evaluation.sentences(), *plan.remarks, *cautions(workload, plan.evaluation), sep="\n"
+    )
     print(
         f"Time: about {duration(plan.seconds)}, after start-up.",
         f"Memory: about {size_text(plan.memory)}, with {size_text(plan.state_bytes)} of state.",

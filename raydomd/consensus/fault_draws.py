@@ -25,12 +25,13 @@ Draws = tuple[Array, Array, Array]  # for some steps: weights, sources, and each
 Noise = tuple[float, Array, int]  # its deviation, the hashes, and the first learner
 
 
-def first_hashes(seed: int, t: int, mix: int) -> Array:
-    return np.asarray(
-        randomness.absorbed(
-            randomness.absorbed(_seeded(seed), np.array([t], np.uint64)), np.array([mix], np.uint64)
-        )
-    )
+def first_hashes(seed: int, t: int, mix: int, part: int = 0) -> Array:
+    hashes: Array = _seeded(seed)
+    for key in (t, mix):
+        hashes = randomness.absorbed(hashes, np.array([key], np.uint64))
+    if part:
+        hashes[RADIUS:] = randomness.absorbed(hashes[RADIUS:], np.array([part], np.uint64))
+    return hashes
 
 
 @lru_cache(maxsize=16)

@@ -27,9 +27,19 @@ MOST_DRAWS = 1 << 20  # that are made ahead of their steps
 
 class FaultySteps:
     def __init__(
-        self, network: "FaultyRound", mix: int, values: Array, past: Array, compress: bool
+        self,
+        network: "FaultyRound",
+        mix: int,
+        part: int,
+        values: Array,
+        past: Array,
+        compress: bool,
     ) -> None:
-        """It overwrites `values`, and `past`: the earlier messages, as [age, learners, width]."""
+        """It overwrites `values`, and `past`: the earlier messages, as [age, learners, width].
+
+        The parts of one message share its fate, and each has noise of its own.
+        """
+        self.part = part
         self.network, self.moment, self.state = network, (network.t, mix), (values, past)
         self.faults, self.routes, (count, self.width) = network.faults, network.routes, values.shape
         faults, heard, self.lanes = (
@@ -51,7 +61,7 @@ class FaultySteps:
         self.held = aligned(count * compresses, padded, values.dtype)
         self.own = self.routes.own.start, self.routes.own.stop
         self.levels = faults.compression.levels(self.width)
-        self.hashes = first_hashes(network.seed, *self.moment)
+        self.hashes = first_hashes(network.seed, *self.moment, part)
         self.threads = thread_count() if len(network.used) * padded > 2 * CHUNK_ELEMENTS else 1
 
     def take(self, steps: int) -> Communication[int]:
@@ -120,7 +130,7 @@ class FaultySteps:
         if self.faults.byzantine.share:
             honest = aligned(len(self.state[0]), ring.shape[2], ring.dtype)
             honest[...] = ring[slots[0], routes.own]
-            told = self.network.told(honest[:, : self.width], (*self.moment, step))
+            told = self.network.told(honest[:, : self.width], (*self.moment, step), self.part)
             ring[slots[0], routes.own, : self.width] = told
         if routes.layout.blocks > 1:
             heard = yield from routes.hear(ring[slots, routes.own, : self.width].swapaxes(0, 1))

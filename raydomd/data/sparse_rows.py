@@ -53,6 +53,9 @@ class SparseRows:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self.matrix.toarray(), dtype).reshape(self.shape)
 
+    def __abs__(self) -> "SparseRows":
+        return replace(self, matrix=abs(self.matrix))
+
     def __matmul__(self, weights: Array) -> Array:
         return self._product(self._diagonal, weights)
 

@@ -1,14 +1,16 @@
 """A contiguous block of learners, as arrays. It may hold just one."""
 
 import time
+from collections import defaultdict
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import State
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm, State
+from raydomd.algorithms.bandit import BanditLocal
+from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Net
-from raydomd.algorithms.start import first_decisions
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.exchange import Communication, Layout
@@ -20,6 +22,7 @@ from raydomd.engine.cohort import Cohort
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork
 from raydomd.engine.simulation import Simulation
+from raydomd.evaluation.played import Played
 from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
 from raydomd.network.topology import Topology
 from raydomd.problems.sequence import LossSequence
@@ -50,6 +53,7 @@ class Block:
         self._honest = None if simulation.honest is None else np.isin(own, simulation.honest)
         self._followed = np.flatnonzero(np.isin(own, list(simulation.followed)))
         first = simulation.geometry.start(problem.features, problem.outputs)
+        self._played: dict[int, list[Played]] = defaultdict(list)  # by a cohort's first member
         self._state: State = {}  # of the cohort that is playing
         self._quantities = [Quantities(algorithm.label) for algorithm in simulation.algorithms]
         self.in_flight: list[State] = [{} for _ in self.states]
@@ -83,6 +87,7 @@ class Block:
         watched: list[list[Array]] = [[] for _ in self.states]
         rounds = range(orders[0].t, orders[-1].t + 1)
         is_scored = self._scored(rounds)
+        self._scored_in = dict(zip(rounds, is_scored, strict=True))
         is_watched = is_scored.copy()
         is_watched[:, self._followed] = True
         for some in cut(len(orders), self._rounds_at_once):
@@ -108,21 +113,23 @@ class Block:
             weights if self.simulation.watches_any else [],
             is_scored.nonzero()[0],
             followed,
+            self._take_played(),
             stored.stretch(rounds, self.layout.learners) if stored else None,
         )
 
     def _first_state(self, which: int, order: RoundOrder) -> State:
         simulation, algorithm = self.simulation, self.simulation.algorithms[which]
-        local = algorithm.local(
-            0,
-            algorithm.step,
-            self.layout.learners,
-            self.problem,
-            simulation.geometry,
-            simulation.seed,
-        )
-        x = first_decisions(local, simulation.start, simulation.dtype)
+        local = self._local(algorithm, 0, algorithm.step, self.problem)
+        x = simulation.start.decisions(local, simulation.dtype)
         return algorithm.rule.start_with(x, local, self._net(order, which))
+
+    def _local(
+        self, algorithm: ConfiguredAlgorithm, t: int, step: float | Array, problem: LossSequence
+    ) -> Local:
+        run, learners = self.simulation, self.layout.learners
+        return algorithm.local(
+            t, step, learners, problem, run.geometry, run.seed, run.start.is_apart
+        )
 
     def _net(self, order: RoundOrder, which: int) -> Net:
         contraction = self.topologies[order.topology].contraction
@@ -145,6 +152,20 @@ class Block:
                 scored = simulation.scope.scored(simulation.seed, t, simulation.learners)
                 row[scored[(scored >= own.start) & (scored < own.stop)] - own.start] = True
         return mask if self._honest is None else mask & self._honest
+
+    def _scored_rows(self, t: int, values: Array) -> Array:
+        """Of a cohort's rows, as [scored learners, members, ...]."""
+        by_member = values.reshape(-1, len(self.layout.learners), *values.shape[1:])
+        return np.asarray(by_member.swapaxes(0, 1)[self._scored_in[t]])
+
+    def _take_played(self) -> dict[int, Played]:
+        found = {}
+        for cohort in self._cohorts:
+            if rounds := self._played.pop(cohort.members[0], None):
+                together = Played.joined(rounds)
+                for place, member in enumerate(cohort.members):
+                    found[member] = Played(together.weights[:, :, place], together.counts)
+        return found
 
     def _play_together(
         self, problem: LossSequence, orders: list[RoundOrder], cohort: Cohort, watched: Array
@@ -200,11 +221,13 @@ class Block:
         algorithm, topology = cohort.first, self.topologies[order.topology]
         learners, state = self.layout.learners, self._state
         step, net = cohort.step_at(t, simulation.dtype), self._net(order, which)
-        local = algorithm.local(t, step, learners, problem, simulation.geometry, simulation.seed)
+        local = self._local(algorithm, t, step, problem)
         network = RoundNetwork(
             self.mixer, topology, net._links, simulation, t, self.in_flight[which]
         )
 
+        is_followed = algorithm.bandit and simulation.scope.mode != "local"
+        decided = self._scored_rows(t, state["x"]) if is_followed else None
         frozen: State = {}
         if simulation.faults.sleep.chance and not algorithm.rule.centralised:
             asleep = simulation.faults.sleep.hits(simulation.seed, t, np.array(learners))
@@ -221,6 +244,10 @@ class Block:
             state = self._state = end.value
         if simulation.faults.delay:
             quantities.end_round()
+        if decided is not None and isinstance(local, BanditLocal):
+            asked = [self._scored_rows(t, weights) for weights in local.played]
+            is_silent = asleep[self._scored_in[t]] if frozen else np.zeros(len(decided), bool)
+            self._played[which].append(Played.of(local.geometry.weights(decided), asked, is_silent))
         for name in state if frozen else ():
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)

@@ -3,7 +3,7 @@
 On a small network a call costs more than its arithmetic, so more steps add little time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def _is_built_in(part: Algorithm | Geometry) -> bool:
 def can_stack(algorithm: ConfiguredAlgorithm, geometry: Geometry) -> bool:
     """A user's part has been promised one number as its step, and one row for each learner."""
     rule = algorithm.rule
-    return _is_built_in(rule) and _is_built_in(geometry) and rule._stacks and not algorithm.bandit
+    return _is_built_in(rule) and _is_built_in(geometry) and rule._stacks
 
 
 @dataclass
@@ -37,10 +37,15 @@ class Cohort:
             alike = (
                 each
                 for each in cohorts
-                if len(each.members) < most and each._takes(algorithm, geometry)
+                if len(each.members) < most
+                and can_stack(algorithm, geometry)
+                and _kind(each.first) == _kind(algorithm)
             )
             if cohort := next(alike, None):
                 cohort.members.append(which)
+                if (bandit := cohort.first.bandit) and algorithm.bandit:
+                    repeats = bandit.repeats + algorithm.bandit.repeats
+                    cohort.first = replace(cohort.first, bandit=replace(bandit, repeats=repeats))
                 steps = [algorithms[member].step for member in cohort.members]
                 cohort.steps = np.repeat(steps, learners)[:, None, None]
             else:
@@ -68,14 +73,7 @@ class Cohort:
     def split(self, values: Array, axis: int = 0) -> list[Array]:
         return [values] if len(self.members) == 1 else np.split(values, len(self.members), axis)
 
-    def _takes(self, other: ConfiguredAlgorithm, geometry: Geometry) -> bool:
-        first = self.first
-        return (
-            can_stack(other, geometry)
-            and not first.bandit
-            and (first.rule, first.schedule)
-            == (
-                other.rule,
-                other.schedule,
-            )
-        )
+
+def _kind(algorithm: ConfiguredAlgorithm) -> object:
+    bandit = algorithm.bandit
+    return algorithm.rule, algorithm.schedule, bandit and (bandit.points, bandit.exploration)

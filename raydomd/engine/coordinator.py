@@ -53,7 +53,6 @@ class Coordinator:
                 yield from self._checkpoint(done)
                 if self._request is DriverRequest.STOP:
                     return
-                self._request = DriverRequest.GO_ON
 
     def _publish(self, event: Event) -> Events:
         request = yield event
@@ -107,4 +106,6 @@ class Coordinator:
                     for rows in cut(bounds[index + 1] - bounds[index], PIECE_BYTES // row_bytes):
                         piece = transport.call(learner, "save", owner, name, rows)
                         yield from self._publish(Piece(piece, owner, name))
+        if self._request is DriverRequest.CHECKPOINT:  # from here on, a request is for the next one
+            self._request = DriverRequest.GO_ON
         yield from self._publish(Commit(transport.call(self.observer, "save"), t))

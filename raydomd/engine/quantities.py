@@ -23,7 +23,7 @@ class Quantities:
     def name(self, request: Mix | Exchange, script: Round, state: State) -> str:
         place = f"named {request.name}"
         if request.name is None:
-            entry = next((name for name in state if state[name] is request.values), "")
+            entry = next((name for name in state if state[name] is request.arrays[0]), "")
             place = f"{_place(script)} {entry}"
             self._unnamed.add(place)
         self._counts[place] += 1

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from raydomd.base.arrays import Array
+from raydomd.algorithms.start import Start
 from raydomd.consensus.faults import Faults
 from raydomd.evaluation.settings import ObserverSettings
 
@@ -13,7 +13,7 @@ class Simulation(ObserverSettings):
     bounds: tuple[int, ...]  # where the learners are cut into blocks
     routed: bool
     relays_rows: bool  # whether the observer gets each round's rows from the learners
-    start: Array | None  # the user's first weights
+    start: Start
     most_neighbours: int  # in the schedule's pool, so that state on links keeps its shape
 
     @property

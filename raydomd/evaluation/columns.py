@@ -33,6 +33,8 @@ SCHEMA = pa.schema(
         ("test_example_loss", pa.float64()),
         ("worst_regret", pa.float64()),
         ("simulated_seconds", pa.float64()),
+        ("played_loss", pa.float64()),
+        ("played_regret", pa.float64()),
     ]
 )
 _NAMES = set(SCHEMA.names)

@@ -7,11 +7,11 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import FeasibleSet
 from raydomd.problems.sequence import LossSequence, Objective
-from raydomd.solver.minimise import Minima, at_given, minimise
+from raydomd.solver.given import checked
+from raydomd.solver.minimise import Minima, minimise
 
 WINDOW_ELEMENTS = 1 << 18
 LONGEST_WINDOW = 1024
-POOR_GAP = 1e-6  # of a minimiser that a problem gives, which the solver then improves on
 
 # Each round's own minimiser by a range of rounds, and the best fixed decision by its last round.
 Solved: TypeAlias = dict[range | int, Minima]
@@ -31,9 +31,18 @@ class Comparators:
     """
 
     def __init__(
-        self, problem: LossSequence, feasible: FeasibleSet, last_round: int, shared: Solved | None
+        self,
+        problem: LossSequence,
+        feasible: FeasibleSet,
+        last_round: int,
+        shared: Solved | None,
+        as_given: bool = False,
     ) -> None:
-        """`shared` is what runs on the same losses have found. Without it, nothing is kept."""
+        """`shared` is what runs on the same losses have found. Without it, nothing is kept.
+
+        `as_given` takes the problem's own minimisers without checking them.
+        """
+        self._as_given = as_given
         self.problem, self.feasible, self.last_round = problem, feasible, last_round
         self._shared, self._length = shared, window_length(problem)
         self.looks_ahead = True  # whether rounds can be solved before they are played
@@ -74,18 +83,15 @@ class Comparators:
         return new
 
     def _solve(self, rounds: range, start: Array) -> Minima:
-        problem, objective = self.problem, self.problem.objective(rounds)
+        objective, given = self.problem.objective(rounds), self.problem.minimisers(rounds)
         assert isinstance(objective, Objective)
-        given = problem.minimisers(rounds)
-        # A formula knows nothing of the set, or of who is Byzantine.
-        if given is not None and (
-            not problem.convex or (problem.judges_all and self.feasible.holds(given))
-        ):
-            found = at_given(objective, self.feasible, given, problem.convex)
-            if not (found.gaps > POOR_GAP * (1 + np.abs(found.values))).any():
-                return found
-        starts = np.repeat(start[None], len(rounds), axis=0) if given is None else given
-        return minimise(objective, self.feasible, starts, problem.l1)
+        if given is None:
+            starts = np.repeat(start[None], len(rounds), axis=0)
+            return minimise(objective, self.feasible, starts, self.problem.l1)
+        if self._as_given:
+            values = objective.score(given[:, None])[0][:, 0]
+            return Minima.of(given, values, np.full(len(rounds), np.nan))
+        return checked(objective, self.feasible, given)
 
     def _known(self, key: range | int) -> Minima | None:
         return self._latest.get(key) or (self._shared or {}).get(key)

@@ -4,6 +4,7 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
+from raydomd.evaluation.played import Played
 from raydomd.evaluation.scope import Scope
 from raydomd.problems.sequence import LossSequence
 
@@ -29,15 +30,27 @@ class GlobalLoss:
 
     def measure(self, weights: Array) -> dict[str, Array]:
         """Figures for each round, of decisions [rounds, scored, features, outputs]."""
-        groups = np.split(weights, len(self.objectives), axis=1)
-        scores = [each.score(group) for each, group in zip(self.objectives, groups, strict=True)]
-        losses = np.hstack([loss for loss, _ in scores]) + self.problem.l1_terms(weights)
+        losses, accuracies = self._scores(weights)
         # Drawing without replacement: the error vanishes as the sample becomes everyone.
         count = losses.shape[1]
         unseen = 1 - count / self.learners if self.whole else 1.0
         variances = unseen * losses.var(axis=1, ddof=1) / count if unseen else np.zeros(len(losses))
         figures = {"loss": losses.mean(axis=1), "loss_stderr": np.sqrt(variances)}
         figures["each_loss"] = losses
-        if accuracies := [accuracy for _, accuracy in scores if accuracy is not None]:
+        if accuracies:
             figures["accuracy"] = np.hstack(accuracies).mean(axis=1)
         return figures
+
+    def at_played(self, played: Played) -> Array:
+        """Each round's mean at the points played, whose rows are [rounds, scored]."""
+        totals = np.zeros(played.counts.shape)
+        for point in range(played.counts.max()):
+            losses, _ = self._scores(played.weights[:, :, point])
+            totals += np.where(point < played.counts, losses, 0)
+        return np.asarray((totals / played.counts).mean(axis=1))
+
+    def _scores(self, weights: Array) -> tuple[Array, list[Array]]:
+        groups = np.split(weights, len(self.objectives), axis=1)
+        scores = [each.score(group) for each, group in zip(self.objectives, groups, strict=True)]
+        losses = np.hstack([loss for loss, _ in scores]) + self.problem.l1_terms(weights)
+        return losses, [accuracy for _, accuracy in scores if accuracy is not None]

@@ -14,6 +14,7 @@ from raydomd.data.streams import Relayed
 from raydomd.evaluation.columns import as_table
 from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.global_loss import GlobalLoss
+from raydomd.evaluation.played import Played
 from raydomd.evaluation.readings import Readings, RoundOrder, total_distances
 from raydomd.evaluation.regret import Regret
 from raydomd.evaluation.settings import ObserverSettings
@@ -30,7 +31,11 @@ BY_ALGORITHM = (
     "regret_bound",
     "bound_distance",
 )
-BY_LEARNER = ("learner_regrets", "followed_regrets")  # likewise, in runs that measure them
+BY_LEARNER = (
+    "learner_regrets",
+    "followed_regrets",
+    "played_regret",
+)  # likewise, in runs that measure them
 MOST_FOLLOWED_WEIGHTS = 10_000
 
 Columns = dict[str, Array]  # each broadcasts to [rounds, algorithms]
@@ -70,14 +75,19 @@ class Observer:
             self._relayed.hold(rounds, [block.examples for block in blocks if block.examples])
         columns = self._local_columns(orders, blocks)
         if blocks[0].weights:
-            columns |= self._global_columns(rounds, _watched(blocks, len(rounds)))
+            columns |= self._global_columns(rounds, *_watched(blocks, len(rounds)))
         each_loss = columns.pop("each_loss", None)
+        if "played_loss" in columns:
+            is_bandit = np.array([bool(each.bandit) for each in self.settings.algorithms])
+            columns["played_loss"] = np.ma.array(
+                columns["played_loss"], mask=np.tile(~is_bandit, (len(rounds), 1))
+            )
         followed = [
             np.concatenate(each, axis=1)
             for each in zip(*(block.followed for block in blocks), strict=True)
         ]
         if self.settings.scope.minimiser:
-            columns |= self.regret.columns(orders, columns["loss"])
+            columns |= self.regret.columns(orders, columns["loss"], columns.get("played_loss"))
             columns |= self.regret.of_learners(rounds, columns["optimal_loss"], each_loss, followed)
         if followed and followed[0][0, 0].size <= MOST_FOLLOWED_WEIGHTS:
             paths = np.stack(followed, axis=1)
@@ -115,7 +125,9 @@ class Observer:
             columns["simulated_seconds"] = total("waited")
         return columns
 
-    def _global_columns(self, rounds: range, watched: list[Array]) -> Columns:
+    def _global_columns(
+        self, rounds: range, watched: list[Array], played: dict[int, Played]
+    ) -> Columns:
         """Rounds are scored together as far as the scores fit into the cache."""
         problem, scope = self.problem, self.settings.scope
         examples = max(
@@ -125,10 +137,17 @@ class Observer:
         elements += int(examples * min(problem.features, problem.row_values or problem.features))
         sampled = 0 < scope.batches < problem.learners
         groups = cut(len(rounds), 1 if sampled else CHUNK_ELEMENTS // 2 // elements)
-        found = [self._measure(rounds[some], [each[some] for each in watched]) for some in groups]
+        found = [
+            self._measure(
+                rounds[some],
+                [each[some] for each in watched],
+                {which: each[some] for which, each in played.items()},
+            )
+            for some in groups
+        ]
         return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
-    def _measure(self, rounds: range, watched: list[Array]) -> Columns:
+    def _measure(self, rounds: range, watched: list[Array], played: dict[int, Played]) -> Columns:
         settings, problem, scope = self.settings, self.problem, self.settings.scope
         figures: dict[str, list[Array]] = defaultdict(list)
         if settings.watches_all:
@@ -141,7 +160,9 @@ class Observer:
                 scored = np.array(
                     [scope.scored(settings.seed, t, problem.learners) for t in rounds]
                 )
-                watched = [each[np.arange(len(rounds))[:, None], scored] for each in watched]
+                rows = np.arange(len(rounds))[:, None], scored
+                watched = [each[rows] for each in watched]
+                played = {which: each[rows] for which, each in played.items()}
         for weights in watched if problem.figure_names and scope.decisions else ():
             each = [
                 problem.figures(t, self._scored(t), own)
@@ -164,6 +185,11 @@ class Observer:
             for weights in watched:
                 for name, values in global_loss.measure(weights).items():
                     figures[name].append(values)
+            if played:
+                figures["played_loss"] = [
+                    global_loss.at_played(played[which]) if which in played else loss
+                    for which, loss in enumerate(figures["loss"])
+                ]
         return {name: np.stack(each, axis=1) for name, each in figures.items()}
 
     def _scored(self, t: int) -> Array:
@@ -183,14 +209,18 @@ class Observer:
         return rounds <= np.minimum(ends, end), bool(np.isfinite(end))
 
 
-def _watched(blocks: list[Readings], rounds: int) -> list[Array]:
-    """For each algorithm, [rounds, watched learners, features, outputs]."""
+def _watched(blocks: list[Readings], rounds: int) -> tuple[list[Array], dict[int, Played]]:
+    """Each algorithm's [rounds, watched learners, features, outputs], and what bandits played."""
     watched = blocks[0].weights
+    order = np.argsort(np.concatenate([block.rounds for block in blocks]), kind="stable")
     if len(blocks) > 1:
-        order = np.argsort(np.concatenate([block.rounds for block in blocks]), kind="stable")
         by_algorithm = zip(*(block.weights for block in blocks), strict=True)
         watched = [np.concatenate(each)[order] for each in by_algorithm]
-    return [each.reshape(rounds, -1, *each.shape[1:]) for each in watched]
+    played = {
+        which: Played.joined([block.played[which] for block in blocks])[order.reshape(rounds, -1)]
+        for which in blocks[0].played
+    }
+    return [each.reshape(rounds, -1, *each.shape[1:]) for each in watched], played
 
 
 def divergences(algorithms: list[ConfiguredAlgorithm], diverged_in: Array) -> dict[str, str]:

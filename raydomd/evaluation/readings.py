@@ -8,6 +8,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.threads import in_chunks
 from raydomd.data.sparse_rows import RowStack
+from raydomd.evaluation.played import Played
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence, squared_norms
 
@@ -46,14 +47,16 @@ class Readings:
     weights: list[Array]
     rounds: Array
     followed: list[Array]  # likewise [rounds, learners, features, outputs] of those named
+    played: dict[int, Played]  # the same rows as `weights`, for each algorithm that is a bandit
     examples: tuple[RowStack, Array] | None  # the learners' rows and labels, if they are relayed
 
     @property
     def nbytes(self) -> int:
-        arrays: list[RowStack] = [
+        arrays: list[RowStack | Played] = [
             self.totals,
             *self.weights,
             *self.followed,
+            *self.played.values(),
             *(self.examples or ()),
         ]
         return sum(each.nbytes for each in arrays)

@@ -25,11 +25,19 @@ class Regret:
     ) -> None:
         """It keeps its sums in the observer's `memory`."""
         self.settings, self.memory, geometry = settings, memory, settings.geometry
-        self.comparators = Comparators(problem, geometry.feasible, settings.rounds, shared)
+        self.comparators = Comparators(
+            problem,
+            geometry.feasible,
+            settings.rounds,
+            shared,
+            settings.scope.comparator == "given",
+        )
         start = geometry.weights(geometry.start(problem.features, problem.outputs))
-        # A checkpoint of the first release lacks these sums, so there they stay unknown.
-        if "path_length" not in memory and settings.scope.mode == "exact":
-            memory["learner_regrets"] = np.zeros((len(settings.algorithms), problem.learners))
+        if "path_length" not in memory:  # sums that an older checkpoint lacks stay unknown
+            if settings.scope.mode == "exact":
+                memory["learner_regrets"] = np.zeros((len(settings.algorithms), problem.learners))
+            if any(algorithm.bandit for algorithm in settings.algorithms):
+                memory["played_regret"] = np.zeros(len(settings.algorithms))
         if settings.followed:
             shape = len(settings.algorithms), len(settings.followed)
             memory.setdefault("followed_regrets", np.zeros(shape))
@@ -38,15 +46,22 @@ class Regret:
         memory.setdefault("window_start", memory["minimiser"].copy())
         memory.setdefault("static_minimiser", np.zeros((problem.features, problem.outputs)))
 
-    def columns(self, orders: list[RoundOrder], losses: Array) -> dict[str, Array]:
-        """Those that need a minimiser, given the losses [rounds, algorithms] of the next rounds."""
+    def columns(
+        self, orders: list[RoundOrder], losses: Array, played: Array | None
+    ) -> dict[str, Array]:
+        """Those that need a minimiser, given the next rounds' losses [rounds, algorithms].
+
+        `played` are those at the points played, masked for all but bandits.
+        """
         rounds, memory = range(orders[0].t, orders[-1].t + 1), self.memory
         best = self.comparators.dynamic(rounds, memory["window_start"])
+        if best.replaces_given.any():
+            memory["replaced_minimiser"] = np.ones(1)
         path = np.concatenate([memory["minimiser"][None], best.weights])
         memory["minimiser"] = path[-1].copy()
         moves = np.sqrt(squared_norms(np.diff(path, axis=0)))
         travelled = np.where(np.array(rounds) > 1, moves, 0)[:, None]
-        return {
+        columns = {
             "optimal_loss": best.values[:, None],
             "optimality_gap": np.ma.array(best.gaps, mask=np.isnan(best.gaps))[:, None],
             "regret": self._running("regret", losses - best.values[:, None]),
@@ -54,6 +69,10 @@ class Regret:
             "static_regret": self._static(rounds, self._running("total_loss", losses)),
             "regret_bound": self._bounds(orders, best, moves),
         }
+        if played is not None and "played_regret" in memory:
+            regrets = self._running("played_regret", np.asarray(played) - best.values[:, None])
+            columns["played_regret"] = np.ma.array(regrets, mask=np.ma.getmask(played))
+        return columns
 
     def of_learners(
         self, rounds: range, least: Array, each_loss: Array | None, followed: list[Array]

@@ -8,6 +8,11 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
 
+_AGAINST = {
+    "minimiser": "Regret is against the point of the set that minimises each round's loss.",
+    "given": "Regret is against the problem's minimiser(), which is taken as it is.",
+}
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -17,6 +22,11 @@ class Scope:
     minimiser: bool
     static: bool  # whether the best fixed decision is found as well
     reason: str
+    comparator: Literal["minimiser", "given"] | None = None  # that regret is against, if known
+
+    def sentences(self) -> str:
+        against = _AGAINST[self.comparator] if self.minimiser and self.comparator else ""
+        return f"Evaluation is {self.mode}: {self.reason}. {against}".strip()
 
     def scored(self, seed: int, t: int, learners: int) -> Array:
         """The learners whose decisions round t scores, in rising order."""

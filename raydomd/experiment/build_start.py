@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raydomd.algorithms.start import Start
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import require_file
@@ -11,14 +12,14 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence
 
 
-def build_start(experiment: Experiment, problem: LossSequence, geometry: Geometry) -> Array | None:
-    """[1 or learners, features, outputs]. A problem's own start is checked, and stays its own."""
+def build_start(experiment: Experiment, problem: LossSequence, geometry: Geometry) -> Start:
+    """A problem's own start is checked, and stays its own."""
     if experiment.start is None and experiment.start_path is None:
         with blamed("The problem's start()"):
             own = problem.start(range(problem.learners))
         if own is not None:
             _require_usable(own, geometry, "The first decisions of the problem or model")
-        return None
+        return Start(None, own is not None and _differ(own))
     key = "start_path" if experiment.start_path else "start"
     if experiment.start_path:
         require_file(experiment.start_path, key)
@@ -37,7 +38,11 @@ def build_start(experiment: Experiment, problem: LossSequence, geometry: Geometr
             f"learners alike, or {list(shapes[1])} for each its own."
         )
     _require_usable(weights := weights.reshape(-1, *one), geometry, f"The decisions in {key}")
-    return weights
+    return Start(weights, _differ(weights))
+
+
+def _differ(weights: Array) -> bool:
+    return bool((weights != weights[0]).any())
 
 
 def _require_usable(weights: Array, geometry: Geometry, what: str) -> None:

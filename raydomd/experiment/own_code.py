@@ -11,7 +11,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from raydomd.base.errors import InputError, RunError
+from raydomd.base.errors import InputError, RunError, failed_with
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Classes that came from Python, some of which no import could find.
@@ -62,8 +62,7 @@ def blamed(what: str, advice: str = "") -> Iterator[None]:
         frames = traceback.extract_tb(error.__traceback__)
         own = [frame for frame in frames if _is_users(Path(frame.filename))]
         where = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
-        message = f"{what} failed with {type(error).__name__}: {' '.join(str(error).split())}"
-        raise InputError(f"{message}{where}. {advice}".strip()) from error
+        raise InputError(f"{what} {failed_with(error)}{where}. {advice}".strip()) from error
 
 
 def modules_to_ship(kinds: list[Any]) -> list[ModuleType]:

@@ -42,6 +42,7 @@ class MetricsSettings(Section):
     evaluation: Literal["auto", "exact", "sampled", "local"] = "auto"
     sample: int | None = Field(None, ge=2)
     static_regret: Literal["auto"] | bool = "auto"
+    comparator: Literal["minimiser", "given"] = "minimiser"
     follow: list[NonNegativeInt | str] = Field(default_factory=list, max_length=100)
 
 

@@ -46,7 +46,8 @@ class SharedInputs(Inputs):
         seed = experiment.seed if experiment.data.depends_on_seed else None
         honest = None if workload.honest is None else workload.honest.tolist()
         losses = experiment.model_dump(mode="json", include=tables)
-        key = json.dumps([losses, seed, problem.learners, workload.learning.names, honest])
+        learners = [problem.learners, workload.learning.names, honest]
+        key = json.dumps([losses, seed, learners, experiment.metrics.comparator])
         size = 8 * experiment.rounds * (problem.features * problem.outputs + 2)
         with self._lock:
             if key not in self._solved and size <= self._room:

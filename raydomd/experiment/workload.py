@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.algorithms.start import Start
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint, require_file
@@ -62,7 +63,7 @@ class Workload:
     schedule: Schedule
     faults: Faults
     algorithms: list[ConfiguredAlgorithm]
-    start: Array | None  # the user's first weights
+    start: Start
     kinds: list[Any]  # the classes and functions that a user may have written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
     unsaved: dict[str, Unsaved]

@@ -1,10 +1,11 @@
-"""What is known before a run that would make its figures mislead."""
+"""What is known of a run that would make its figures mislead."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from raydomd.evaluation.observer import MOST_FOLLOWED_WEIGHTS
+from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 
 WIDE_SCALES = 50  # the largest feature against the usual one
@@ -20,17 +21,24 @@ def passes(workload: Workload) -> float:
     )
 
 
-def cautions(workload: Workload) -> list[str]:
-    checks = (_loss, _passes, _scales, _faults, _steps, _followed)
-    return [caution for check in checks for caution in check(workload)]
+def cautions(workload: Workload, scope: Scope, replaced_minimiser: bool = False) -> list[str]:
+    """`replaced_minimiser` is whether the problem's own has been found wrong in some round."""
+    checks = (_passes, _scales, _faults, _starts, _steps, _followed)
+    found = [*_comparator(workload, scope, replaced_minimiser)]
+    return found + [caution for check in checks for caution in check(workload)]
 
 
-def _loss(workload: Workload) -> Iterator[str]:
+def _comparator(workload: Workload, scope: Scope, replaced_minimiser: bool) -> Iterator[str]:
     if flaw := workload.learning.flaw:
         yield f"No regret can be certified: {flaw}."
-    problem, feasible = workload.problem, workload.geometry.feasible
-    given = None if problem.convex else problem.minimisers(range(1, 2))
-    if given is not None and not feasible.holds(given):
+    if replaced_minimiser:
+        yield (
+            "The problem's minimiser() is not always the point of the set with the least loss, so "
+            "regret is against the point that the solver found. To compare with minimiser() as it "
+            'is, set metrics.comparator = "given".'
+        )
+    given = workload.problem.minimisers(range(1, 2)) if scope.comparator == "given" else None
+    if given is not None and not workload.geometry.feasible.holds(given):
         yield "The problem's minimiser() lies outside the set, so no learner can reach it."
     if given is not None and workload.honest is not None:
         yield "Regret is against minimiser(), which knows nothing of who is Byzantine."
@@ -75,6 +83,12 @@ def _faults(workload: Workload) -> Iterator[str]:
             f"Lost, late, noisy and false messages add up in {', '.join(labels)}: the learners "
             "can agree on a wrong point, and stay there."
         )
+
+
+def _starts(workload: Workload) -> Iterator[str]:
+    labels = [each.label for each in workload.algorithms if each.rule.needs_common_start()]
+    if labels and workload.start.is_apart:
+        yield f"The learners start apart, and nothing in {', '.join(labels)} draws them together."
 
 
 def _steps(workload: Workload) -> Iterator[str]:

@@ -1,5 +1,7 @@
 """Deciding how much evaluation a run can afford."""
 
+from typing import Literal
+
 from raydomd.base.errors import InputError
 from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
@@ -26,7 +28,7 @@ DRAW_SECONDS = 4e-5  # of one seeded sample
 
 def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     problem, settings = costs.problem, costs.workload.experiment.metrics
-    n, rounds = costs.workload.judged, costs.rounds
+    n, rounds, comparator = costs.workload.judged, costs.rounds, _comparator(costs.workload)
     if settings.evaluation == "local":
         tested = (
             min(n, settings.sample or 4)
@@ -41,9 +43,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     solving = _solving_seconds(costs)
 
     unreachable = None
-    if costs.workload.is_trial:
-        unreachable = "a trial needs no regret"
-    elif obstacle := _obstacle(costs.workload):
+    if obstacle := _obstacle(costs.workload):
         unreachable = f"there is no regret, because {obstacle}"
     elif settings.evaluation != "exact" and solving > cheap:
         unreachable = (
@@ -83,6 +83,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
             not unreachable,
             bool(static),
             reason,
+            comparator,
         )
 
     if settings.evaluation == "exact" or n <= 2:
@@ -103,6 +104,17 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         batches = max(1, min(n, int(left / one_batch)))
     data = "all of the round's data" if batches == n else f"{batches:,} of the round's batches"
     return scope(decisions, batches, f"{decisions} decisions a round are scored on {data}")
+
+
+def _comparator(workload: Workload) -> Literal["minimiser", "given"]:
+    """Where the losses are not convex, nothing can check a problem's own minimiser."""
+    problem, asked = workload.problem, workload.experiment.metrics.comparator
+    if asked == "given" and not problem.has_minimisers:
+        raise InputError(
+            'metrics.comparator = "given" compares with a problem\'s own minimiser(t), and there '
+            "is none here. Give the problem that method, or leave the key out."
+        )
+    return "given" if problem.has_minimisers and not problem.convex else asked
 
 
 def _obstacle(workload: Workload) -> str | None:

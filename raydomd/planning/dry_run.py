@@ -1,6 +1,6 @@
 """What an algorithm asks of the network and of memory, found by a dry run on one learner."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
-from raydomd.algorithms.net import Average, Exchange, Net, Request
-from raydomd.algorithms.start import first_decisions
+from raydomd.algorithms.net import Average, Exchange, Net, Request, Values
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.consensus.exchange import Layout
@@ -60,7 +59,7 @@ class _WatchedNet(Net):
         self.waiting.append(super().exchange(*arguments, **options))
         return self.waiting[-1]
 
-    def average(self, values: Array) -> Any:
+    def average(self, values: Values) -> Any:
         self.waiting.append(super().average(values))
         return self.waiting[-1]
 
@@ -91,9 +90,10 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
             problem=problem,
             geometry=geometry,
             seed=workload.experiment.seed,
+            starts_apart=workload.start.is_apart,
         )
         links, compression = cache(partial(_first_links, workload)), workload.faults.compression
-        [x] = first_decisions(local(0), workload.start, workload.experiment.dtype)
+        [x] = workload.start.decisions(local(0), workload.experiment.dtype)
         state = rule.start_with(x[None].copy(), local(0), Net(1, 0.5, compression, links))
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
             net = _WatchedNet(steps, 0.5, compression, links)
@@ -127,21 +127,19 @@ def _count(
                 net.waiting.clear()
                 raise TypeError("only a request, such as net.mix(x), can be yielded")
             net.waiting = [each for each in net.waiting if each is not request]
-            values = request.values
-            if len(values) != 1 or values.dtype not in (np.float32, np.float64):
+            if not request.arrays or not all(map(_can_travel, request.arrays)):
                 raise TypeError("the network carries arrays of floats with one row a learner")
             if isinstance(request, Exchange):
                 require_deliverable(workload.schedule, workload.faults)
                 request = script.send(_exchanged(request, net, use, counts))
                 continue
             if isinstance(request, Average):
-                counts[4:] += 1, values.nbytes
+                counts[4:] += 1, sum(values.nbytes for values in request.arrays)
             else:
                 require_mixable(workload.schedule, workload.faults)
-                size = workload.faults.compression.message_bytes(values.size, values.itemsize)
-                counts[:4] += 1, request.steps, request.steps * values.size, request.steps * size
+                _add_message(counts, request.arrays, request.steps, net)
                 use.copies |= not request.overwrite
-            request = script.send(values.copy())
+            request = script.send(request.answer([values.copy() for values in request.arrays]))
     except StopIteration as end:
         state: State = end.value
         if isinstance(state, dict) and any(isinstance(each, Request) for each in state.values()):
@@ -149,14 +147,24 @@ def _count(
         return state
 
 
-def _exchanged(request: Exchange, net: Net, use: ResourceUse, counts: Array) -> tuple[Array, Array]:
+def _can_travel(values: Any) -> bool:
+    return np.shape(values)[:1] == (1,) and getattr(values, "dtype", None) in ("float32", "float64")
+
+
+def _add_message(counts: Array, arrays: Sequence[Array], steps: int, net: Net) -> None:
+    size = sum(net._compression.message_bytes(each.size, each.itemsize) for each in arrays)
+    counts[:4] += 1, steps, steps * sum(each.size for each in arrays), steps * size
+
+
+def _exchanged(
+    request: Exchange, net: Net, use: ResourceUse, counts: Array
+) -> tuple[Values, Array]:
     """It is counted as if all were sent, and the learner hears its own values."""
-    values = request.values if request.per_link else request.values[:, None]
-    heard = np.broadcast_to(values, (*net.neighbours.shape, *values.shape[2:])).copy()
-    width = values[0, 0].size
-    counts[:4] += 1, 1, width, net._compression.message_bytes(width, values.itemsize)
-    use.heard_bytes = max(use.heard_bytes, heard.nbytes)
-    return heard, net.neighbours >= 0
+    by_link = [values if request.per_link else values[:, None] for values in request.arrays]
+    heard = [np.broadcast_to(a, (*net.neighbours.shape, *a.shape[2:])).copy() for a in by_link]
+    _add_message(counts, [values[0, :1] for values in by_link], 1, net)
+    use.heard_bytes = max(use.heard_bytes, sum(values.nbytes for values in heard))
+    return request.answer(heard), net.neighbours >= 0
 
 
 def _check_state(state: object, x: Array, label: str) -> None:

@@ -20,7 +20,7 @@ def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBo
     rule, problem = algorithm.rule, workload.problem
     if type(rule) is not DomdMadgc or workload.experiment.problem or algorithm.bandit:
         return None
-    if workload.start is not None:
+    if workload.start.given is not None:
         return "it needs the usual first decisions"
     reach = workload.geometry.feasible.reach(problem.features, problem.outputs)
     if type(workload.geometry) is not Euclidean:

@@ -26,7 +26,7 @@ from raydomd.planning.costs import (
 from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_unstable_steps
 
 IN_PROCESS_SECONDS = 10.0  # a shorter run would spend most of its time starting actors
-TUNED_SLOWDOWN = 5
+TUNED_SLOWDOWN = 8
 IN_PROCESS_BYTES = 2e9
 AFFORDABLE_SECONDS = 60.0
 MOST_ROUTED_STEPS = 100_000
@@ -42,6 +42,7 @@ class Capacity:
     is_cluster: bool = False
     has_ray: bool = False  # one that is running, or that the user named
     has_workers: bool = False  # a study's, for its small members
+    driver_cpus: float | None = None  # if `cpus` are those of a cluster
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,6 @@ class Plan:
             where = f"on {self.actors:,} actor{'s' * (self.actors > 1)}"
         who = f"{learners:,} learner{'s' * (learners > 1)}"
         return f"{who} {where}, {self.consensus} consensus: {self.reason}."
-
-    def evaluation_line(self) -> str:
-        return f"Evaluation is {self.evaluation.mode}: {self.evaluation.reason}."
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -143,8 +141,9 @@ def is_small(workload: Workload) -> bool:
 
 
 def _scope(costs: Costs, capacity: Capacity) -> Scope:
-    """It is sized to the run on one block, so that placement does not change it."""
-    return choose_scope(costs, costs.seconds(1, bool(costs.workload.faults), max(capacity.cpus, 1)))
+    """It is sized to the run in the driver's process, so that placement does not change it."""
+    cpus = max(capacity.driver_cpus or capacity.cpus, 1)
+    return choose_scope(costs, costs.seconds(1, bool(costs.workload.faults), cpus))
 
 
 def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> float:

@@ -9,6 +9,7 @@ FIRST = range(-POINTS, 4 * POINTS, POINTS)
 FARTHEST = 30 * POINTS
 # A smaller gain than this share of the score is none, or a plateau would lead on for ever.
 LEAST_GAIN = 1e-6
+ROUNDING = 1e-12  # of scores as close as this, the smaller step is taken
 
 
 @dataclass
@@ -57,4 +58,6 @@ class StepSearch:
             if score <= least + LEAST_GAIN * abs(least)
         ]
         ends = min(self.scores), max(self.scores)
-        return min(equal, key=lambda point: (point in ends, self.scores[point]))
+        inside = [point for point in equal if point not in ends] or equal
+        least = min(self.scores[point] for point in inside)
+        return min(point for point in inside if self.scores[point] <= least + ROUNDING * abs(least))

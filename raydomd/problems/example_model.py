@@ -11,7 +11,7 @@ from raydomd.data.shards import Stored
 from raydomd.data.sparse_rows import RowStack, joined
 from raydomd.data.streams import Stream
 from raydomd.problems.losses import Loss
-from raydomd.problems.predictor import Predictor
+from raydomd.problems.predictor import Predictor, winners
 from raydomd.problems.sequence import LossSequence, Scorable, squared_norms
 
 
@@ -52,6 +52,10 @@ class ExampleModel(LossSequence):
     def scores(self, rows: RowStack, weights: Array) -> Array:
         """Of rows [rounds, learners, batch, width], each by its own learner's weights."""
 
+    def score_rounding(self, rows: RowStack, weights: Array) -> Array | None:
+        """How far rounding may have moved those scores, if that is known."""
+        return None
+
     @abstractmethod
     def on_rows(self, rows: RowStack, labels: Array, weight: float, l2: float) -> Scorable:
         """`weight` times the mean loss of [rounds, examples] of these, with the penalty."""
@@ -81,7 +85,8 @@ class ExampleModel(LossSequence):
             losses += 0.5 * self.l2 * squared_norms(weights).astype(float)
         if not self.classes:
             return losses, np.zeros(losses.shape)
-        return losses, self.predictor.hits(scores, batches.labels[own]).sum(axis=2) / self.batch
+        predicted = winners(scores, self.score_rounding(batches.rows[own], weights))
+        return losses, (predicted == batches.labels[own]).sum(axis=2) / self.batch
 
     def held_out(self, rows: RowStack, labels: Array) -> Scorable:
         """The plain mean loss of an example."""

@@ -10,7 +10,7 @@ from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_chunks
 from raydomd.data.sparse_rows import RowStack, SparseRows
 from raydomd.problems.least_squares import LeastSquares
 from raydomd.problems.losses import LOSSES, Squared
-from raydomd.problems.predictor import Predictor
+from raydomd.problems.predictor import Predictor, score_rounding, weight_sizes, winners
 from raydomd.problems.sequence import Objective, inner, squared_norms
 
 MOST_QUADRATIC_FEATURES = 2048
@@ -81,16 +81,19 @@ class Examples(Objective):
         """Loss and hits of a few weights, scored side by side in one product."""
         predictor, (rounds, count, features, outputs) = self.predictor, some.shape
         side_by_side = np.ascontiguousarray(some.swapaxes(1, 2)).reshape(rounds, features, -1)
+        sizes = weight_sizes(some)[..., 0].mT if predictor.classes else None
 
         def totals(chunk: slice) -> Array:
             labels, found = self.labels[:, chunk, None], np.zeros((2, rounds, count))
-            scores = (self.rows[:, chunk] @ side_by_side).reshape(rounds, -1, count, outputs)
+            rows = self.rows[:, chunk]
+            scores = (rows @ side_by_side).reshape(rounds, -1, count, outputs)
             values = predictor.loss.value(scores, predictor.targets(labels, scores.dtype))
             shares = self.shares[None, chunk].astype(values.dtype)
             sums = shares @ values.reshape(*values.shape[:2], -1)
             found[0] = sums.reshape(rounds, count, -1).astype(float).sum(axis=2)
-            if predictor.classes:
-                found[1] = predictor.hits(scores, labels).sum(axis=1, dtype=np.int32)
+            if sizes is not None:
+                predicted = winners(scores, score_rounding(rows, sizes)[..., None])
+                found[1] = (predicted == labels).sum(axis=1, dtype=np.int32)
             return found
 
         width = max(count * outputs, CHUNK_ELEMENTS // 4096)

@@ -11,6 +11,7 @@ from raydomd.data.shards import Shards
 from raydomd.data.sparse_rows import RowStack, SparseRows
 from raydomd.problems.example_model import ExampleModel
 from raydomd.problems.examples import SPARSE_SLOWDOWN, Examples, is_quadratic
+from raydomd.problems.predictor import score_rounding, weight_sizes
 from raydomd.problems.sequence import Curvature
 
 MOST_COMPILED_BATCH = 32  # beyond it, BLAS's copies pay
@@ -38,6 +39,9 @@ class LinearModel(ExampleModel):
         scores = np.empty((*rows.shape[:-1], self.outputs), weights.dtype)
         _kernels().write_scores(*_stacks(np.array(rows, order="C"), weights, scores))
         return scores
+
+    def score_rounding(self, rows: RowStack, weights: Array) -> Array:
+        return score_rounding(rows, weight_sizes(weights))
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
         batches = self._ready or self._batches(range(t, t + 1), learners)

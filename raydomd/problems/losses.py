@@ -81,12 +81,12 @@ class Softmax(Loss):
     regression = False
 
     def value(self, scores: Array, targets: Array) -> Array:
-        behind = _largest(scores) - scores
+        behind = largest(scores) - scores
         total = _total(_exp_of_negative(behind))
         return np.asarray(np.log(total) + _total(behind * targets))
 
     def slope(self, scores: Array, targets: Array) -> Array:
-        odds = _exp_of_negative(_largest(scores) - scores)
+        odds = _exp_of_negative(largest(scores) - scores)
         return np.asarray(odds / _total(odds) - targets)
 
     def _bend(self, scores: Array, targets: Array) -> Array:
@@ -139,14 +139,14 @@ class Hinge(Loss):
         return (shortfall > 0).astype(shortfall.dtype)
 
 
-def _largest(scores: Array) -> Array:
+def largest(scores: Array) -> Array:
     """NumPy is slow to reduce along a short last axis, here and in `_total`."""
     if scores.shape[-1] > 32:
         return np.asarray(scores.max(axis=-1, keepdims=True))
-    largest = scores[..., 0].copy()
+    top = scores[..., 0].copy()
     for output in range(1, scores.shape[-1]):
-        np.maximum(largest, scores[..., output], out=largest)
-    return largest[..., None]
+        np.maximum(top, scores[..., output], out=top)
+    return top[..., None]
 
 
 def _total(values: Array) -> Array:

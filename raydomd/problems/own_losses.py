@@ -43,8 +43,10 @@ class OwnLosses(LossSequence):
         return {name: float(np.mean(found.get(name, np.nan))) for name in self.figure_names}
 
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
-        own, pairs = np.array(learners), zip(rounds, weights, strict=True)
+        own = np.tile(np.array(learners), len(weights) // len(rounds))
+        pairs = zip(rounds, np.split(weights, len(rounds)), strict=True)
         values = np.array([self.problem.value(t, own, _rows(each)) for t, each in pairs], float)
+        values = values.reshape(weights.shape[:2])
         return values, np.zeros(values.shape)
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:

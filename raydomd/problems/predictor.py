@@ -1,5 +1,6 @@
 """How labels become targets, and scores become predictions."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from raydomd.base.arrays import Array
-from raydomd.problems.losses import Loss
+from raydomd.data.sparse_rows import RowStack
+from raydomd.problems.losses import Loss, largest
+
+_USUAL_ROUNDINGS = 16  # that mixing and steps leave in weights which should be equal
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,36 @@ class Predictor:
         targets[np.arange(labels.size), labels.ravel()] = 1
         return targets.reshape(*labels.shape, self.outputs)
 
-    def hits(self, scores: Array, labels: Array) -> Array:
-        """Which predictions are right."""
-        return np.asarray(winners(scores) == labels)
+
+def score_rounding(rows: RowStack, sizes: Array) -> Array:
+    """How far rounding may have moved linear scores. `sizes` are from `weight_sizes`.
+
+    It goes by the terms of each sum, since a score may be far smaller than they are.
+    """
+    terms = abs(rows) @ sizes
+    return np.asarray(terms * (_USUAL_ROUNDINGS + math.sqrt(rows.shape[-1])) * _epsilon(terms))
 
 
-def winners(scores: Array) -> Array:
-    """The number of the class that scores [..., outputs] stand for. A tie goes to the first."""
-    return np.asarray(scores[..., 0] > 0 if scores.shape[-1] == 1 else scores.argmax(axis=-1))
+def weight_sizes(weights: Array) -> Array:
+    """Each feature's root mean square over the outputs, as [..., features, 1]."""
+    outputs = weights.shape[-1]
+    if outputs == 1:
+        return np.abs(weights)
+    return np.asarray(np.sqrt(np.einsum("...o,...o->...", weights, weights) / outputs)[..., None])
+
+
+def winners(scores: Array, rounding: Array | None = None) -> Array:
+    """The number of the class that scores [..., outputs] stand for. A tie goes to the first.
+
+    Scores tie within `rounding` [..., 1], which by default goes by their own size.
+    """
+    if scores.shape[-1] == 1:
+        return np.asarray(scores > (0 if rounding is None else rounding))[..., 0]
+    top = largest(scores)
+    if rounding is None:
+        rounding = _USUAL_ROUNDINGS * _epsilon(scores) * np.abs(top)
+    return np.asarray((scores >= top - rounding).argmax(axis=-1))
+
+
+def _epsilon(values: Array) -> float:
+    return float(np.finfo(values.dtype).eps)

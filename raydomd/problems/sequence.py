@@ -163,10 +163,6 @@ class LossSequence(ABC):
         """The mean loss of rounds 1 to t, if it can be had without replaying them."""
         return None
 
-    @property
-    def judges_all(self) -> bool:
-        return self._judged is None
-
     def judging(self, learners: Array) -> "LossSequence":
         """The observer's view in which only these learners count, numbered from 0."""
         view = copy.copy(self)
@@ -191,7 +187,7 @@ class LossSequence(ABC):
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
         """By round and learner: fᵢ,ₜ(wᵢ), and the accuracy on its own batch.
 
-        The weights are [rounds, learners, features, outputs].
+        The weights are [rounds, learners, features, outputs]. One round may have several such.
         """
 
     @abstractmethod

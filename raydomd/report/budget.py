@@ -32,21 +32,21 @@ def at_budget(series: list[Series], limits: dict[str, float]) -> pa.Table:
 
 
 def _row(series: Series, limits: dict[str, float]) -> dict[str, Any]:
-    spent = {column: series.values(column).cumsum(axis=1).mean(axis=0) for column in COSTS.values()}
-    rounds = min(
-        int((spent[COSTS[name]] <= limit * (1 + 1e-9)).sum()) for name, limit in limits.items()
+    spent = {column: series.spent_before(column) for column in COSTS.values()}
+    # The rounds paid for are also the place of the decisions that they bought.
+    paid = min(
+        int((spent[COSTS[name]] <= limit * (1 + 1e-9)).sum()) - 1 for name, limit in limits.items()
     )
-    if not rounds:
-        return {"name": series.name, "rounds": 0}
-    late = slice(rounds - max(1, rounds // 10), rounds)
+    late = slice(paid + 1 - max(1, (paid + 1) // 10), paid + 1)
+    loss = series.values("played_loss" if series.has("played_loss") else "loss")
     row = {
-        "excess_loss": (series.values("loss") - series.values("optimal_loss"))[:, late].mean(),
-        "loss": series.values("loss")[:, late].mean(),
-        **{name: series.values(name)[:, rounds - 1].mean() for name in _FIGURES[:2]},
-        **{column: totals[rounds - 1] for column, totals in spent.items()},
+        "excess_loss": (loss - series.values("optimal_loss"))[:, late].mean(),
+        "loss": loss[:, late].mean(),
+        **{name: series.values(name)[:, paid].mean() for name in _FIGURES[:2]},
+        **{column: totals[paid] for column, totals in spent.items() if series.has(column)},
     }
     known = {name: value for name, value in row.items() if not math.isnan(value)}
-    return {"name": series.name, "rounds": rounds} | known
+    return {"name": series.name, "rounds": paid} | known
 
 
 def _least_budgets(series: list[Series]) -> Iterator[dict[str, float]]:

@@ -25,7 +25,14 @@ MOST_POINTS = 300
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES: tuple[tuple[float, ...], ...] = ((), (5, 1.5), (1, 1), (4, 1, 1, 1), (2, 3), (9, 2))
 SAMPLED = ("loss", "accuracy", "test_accuracy", "regret", "static_regret")
-RUNNING_SUMS = ("regret", "static_regret", "regret_bound", "path_length", "worst_regret")
+RUNNING_SUMS = (
+    "regret",
+    "static_regret",
+    "regret_bound",
+    "path_length",
+    "worst_regret",
+    "played_regret",
+)
 COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "bytes": ("bytes sent so far", size_text),
     "simulated_seconds": ("simulated seconds so far", "{:g}".format),
@@ -47,6 +54,7 @@ CHARTS = {
     "local_loss": Chart("Local loss", "local_loss"),
     "accuracy": Chart("Accuracy on each round's rows", "accuracy"),
     "regret": Chart("Dynamic regret", "regret"),
+    "played_regret": Chart("Dynamic regret at the points played", "played_regret"),
     "path_length": Chart("Path length of the minimiser", "path_length"),
     "regret_bound": Chart("Regret and its proven bound (thin)", "regret", with_bound=True),
     "static_regret": Chart("Static regret", "static_regret"),
@@ -231,7 +239,7 @@ def _points(
     """At most MOST_POINTS: running sums at some rounds, and the rest averaged between them."""
     values, x = series.values(column), np.arange(1.0, series.rounds + 1)
     if against in COSTS:
-        x = series.values(against).cumsum(axis=1).mean(axis=0)
+        x = series.spent_before(against)
     known = ~np.isnan(values).any(axis=0)
     values, x = (values if instead is None else instead)[:, known], x[known]
     values[~(np.abs(values) < 1e100)] = np.nan

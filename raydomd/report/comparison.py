@@ -46,6 +46,10 @@ class Series:
         """[seeds, rounds], with NaN for null."""
         return np.array([table[column].to_numpy()[: self.rounds] for table in self.tables], float)
 
+    def spent_before(self, cost: str) -> Array:
+        """For each round, what its decisions have cost: they were made before its messages."""
+        return np.append(0, self.values(cost).mean(axis=0).cumsum()[:-1])
+
     def regret_errors(self) -> Array:
         """The standard error that sampling leaves in the regret. Rounds draw independently."""
         return np.asarray(np.sqrt(np.cumsum(self.values("loss_stderr") ** 2, axis=1)))

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from raydomd.evaluation.scope import Scope
 from raydomd.report.best import at_an_end
 from raydomd.report.comparison import Series
 from raydomd.report.contents import Report
+from raydomd.runtime.tuning import tuning_line
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder, is_study
 
@@ -76,11 +78,6 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
 
 
-def tuning_line(tuning: dict[str, Any]) -> str:
-    steps = ", ".join(f"{label} {step:g}" for label, step in tuning["steps"].items())
-    return f"Steps tuned on {tuning['rounds']:,} rounds of seed {tuning['seed']}: {steps}."
-
-
 def _solver_doubts(series: list[Series]) -> list[str]:
     for each in series:
         doubt = each.values("optimality_gap").sum(axis=1).max()
@@ -102,6 +99,6 @@ def remarks(records: Iterable[dict[str, Any]]) -> list[str]:
         found = {"Steps were tuned for each run, on another seed. The table has their mean.": None}
     for record in records:
         plan = record["plan"]
-        found[f"Evaluation is {plan['evaluation']['mode']}: {plan['evaluation']['reason']}."] = None
+        found[Scope(**plan["evaluation"]).sentences()] = None
         found.update(dict.fromkeys(plan["remarks"]))
     return list(found)[:MOST_NOTICES]

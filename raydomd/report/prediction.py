@@ -23,7 +23,7 @@ from raydomd.data.tables import Table
 from raydomd.experiment.build_module import build_module
 from raydomd.experiment.learning import find_learner
 from raydomd.experiment.parsing import validate
-from raydomd.problems.predictor import winners
+from raydomd.problems.predictor import score_rounding, weight_sizes, winners
 from raydomd.storage.run_folder import RunFolder
 
 GIVEN = "the rows given"
@@ -39,13 +39,13 @@ def predict(path: Path, rows: Any, label: str | None, learner: int | str | None)
     raw = _features(rows, scaling, settings["data"])
     features = scaling.apply(raw, np.arange(raw.shape[0]), float)
     if settings.get("model", {}).get("name", "linear") == "linear":
-        scores = features @ weights
+        scores, rounding = features @ weights, score_rounding(features, weight_sizes(weights))
     else:
         module = build_module(validate(settings, path), features.shape[1], record["row_scores"])
-        scores = module.scores_of_one(weights[:, 0], features)
+        scores, rounding = module.scores_of_one(weights[:, 0], features), None
     if not record["classes"]:
         return np.asarray(scores[:, 0])
-    return np.asarray(np.array(record["classes"])[winners(scores).astype(int)])
+    return np.asarray(np.array(record["classes"])[winners(scores, rounding).astype(int)])
 
 
 def _weights(

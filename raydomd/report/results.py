@@ -63,7 +63,7 @@ class _Results(ABC):
         return self._contents().summary
 
     def at_budget(self, *, bytes: float | None = None, seconds: float | None = None) -> pa.Table:
-        """Each algorithm at the last round that so many bytes, or simulated seconds, afford."""
+        """Each algorithm's figures for the decisions that so many bytes, or seconds, buy."""
         limits = {"bytes": bytes, "seconds": seconds}
         given = {name: limit for name, limit in limits.items() if limit is not None}
         return at_budget(self._contents().series, given)
@@ -166,6 +166,7 @@ class Study(_Results):
         """The study with only each algorithm's best value of a swept key.
 
         It is judged by the mean over seeds of the last regret, or of the loss where there is none.
+        A bandit's are those at the points played.
         """
         view = Study(self.path)
         view._best = (*self._best, over)

@@ -23,6 +23,7 @@ SCHEMA = pa.schema(
     + [(name, pa.float64()) for name in ("step", "regret_stderr", "passes")]
     + [(name, pa.float64()) for name in ("test_accuracy_sd", "test_example_loss", "loss_sd")]
     + [("setting", pa.string())]
+    + [(f"played_{name}", pa.float64()) for name in ("regret", "regret_sd", "loss", "loss_sd")]
 )
 
 
@@ -43,6 +44,10 @@ def _row(series: Series) -> dict[str, Any]:
         if len({*series.steps}) > 1
         else series.steps[0],
         "passes": series.passes,
+        "played_regret": series.values("played_regret")[:, -1].mean(),
+        "played_regret_sd": _spread(series.values("played_regret")[:, -1]),
+        "played_loss": series.values("played_loss").mean(),
+        "played_loss_sd": _spread(series.values("played_loss").mean(axis=1)),
         "loss_sd": _spread(series.values("loss").mean(axis=1)),
         "test_accuracy_sd": _spread(series.values("test_accuracy")[:, -1]),
         "test_example_loss": series.values("test_example_loss")[:, -1].mean(),
@@ -112,6 +117,11 @@ def as_text(summary: pa.Table) -> list[list[str]]:
         ("Test accuracy", "test_accuracy", _test_accuracy),
         ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
         ("Regret", "regret", _regret),
+        (
+            "As played",
+            "played_regret",
+            lambda row: with_spread(row["played_regret"], row["played_regret_sd"]),
+        ),
         (f"Mean {loss.replace('_', ' ')}", loss, lambda row: number(row[loss])),
         (f"{seen} accuracy", "accuracy", lambda row: f"{row['accuracy']:.1%}"),
         ("Messages", "messages", lambda row: number(row["messages"])),
@@ -131,12 +141,23 @@ def cells_of(rows: list[dict[str, Any]], columns: list[Column]) -> list[list[str
 
 def ranking(summary: pa.Table) -> tuple[str, list[dict[str, Any]]]:
     """The best measure that all share, and the rows that can be compared on it, best first."""
-    sound = [row for row in summary.to_pylist() if not row["diverged"]]
+    sound = [_as_played(row) for row in summary.to_pylist() if not row["diverged"]]
     rows = [row for row in sound if row["rounds"] == max(each["rounds"] for each in sound)]
     for measure in ("regret", "loss", "local_loss"):
         if all(row[measure] is not None for row in rows):
-            return measure, sorted(rows, key=lambda row: row[measure])
+            return measure, sorted(rows, key=lambda row: _rounded(row[measure]))
     return "local_loss", []
+
+
+def _as_played(row: dict[str, Any]) -> dict[str, Any]:
+    """A bandit is ranked at the points that it played, or its exploration would be free."""
+    played = {name: row[f"played_{name}"] for name in ("regret", "regret_sd", "loss", "loss_sd")}
+    return row | {name: value for name, value in played.items() if value is not None}
+
+
+def _rounded(figure: float) -> float:
+    """Figures that are equal to rounding tie, and keep the order of the experiment."""
+    return float(f"{figure:.9g}")
 
 
 def finding(summary: pa.Table) -> str:
@@ -162,12 +183,14 @@ def finding(summary: pa.Table) -> str:
 def _comparison(summary: pa.Table, rows: list[dict[str, Any]], measure: str) -> str:
     """Of the summary's `rows` that can be compared, best first."""
     what = {"regret": "regret", "loss": "mean loss", "local_loss": "mean local loss"}[measure]
-    at_best = [*{row["algorithm"]: row for row in reversed(rows)}.values()]
-    at_best.sort(key=lambda row: row[measure])
+    bests = {row["algorithm"]: row for row in reversed(rows)}
+    at_best = [row for row in rows if row is bests[row["algorithm"]]]
     best, rivals = at_best[0], at_best[1:3] or rows[1:2]
     start, value = f"After {best['rounds']:,} rounds", number(best[measure])
     if len(summary) > len({*summary["algorithm"].to_pylist()}) > 1:
         start += ", with each algorithm at its best"
+    if any(row.get(f"played_{measure}") is not None for row in rows):
+        start += ", at the points played"
     if not rivals:
         return f"{_held_out(at_best)}{start}, {best['name']} has a {what} of {value}."
     if value == number((at_best if len(at_best) > 1 else rows)[-1][measure]):

@@ -28,7 +28,8 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
         x = np.array(
             [each.variant[key] if is_numeric else swept.index(each.variant[key]) for each in sound]
         )
-        values = [each.values(column) for each in sound]
+        played = f"played_{column}"
+        values = [each.values(played if each.has(played) else column) for each in sound]
         seeds = [own[:, -1] if column == "regret" else own.mean(axis=1) for own in values]
         order, label = np.argsort(x), group[0].label
         mean, low, high = (np.array([*map(how, seeds)])[order] for how in (np.mean, np.min, np.max))

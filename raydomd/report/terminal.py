@@ -14,7 +14,6 @@ from rich.table import Column, Table
 
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan
-from raydomd.report.notices import tuning_line
 from raydomd.report.summary import as_text, number
 
 FIRST_LOG_SECONDS = 5.0
@@ -81,10 +80,7 @@ class Display:
         for line in workload.understood.values():
             self.say(line)
         self.say(plan.placement_line(workload.problem.learners))
-        for line in (plan.evaluation_line(), *plan.remarks):
-            self.say(line)
-        if workload.tuning:
-            self.say(tuning_line(workload.tuning))
+        self.say(plan.evaluation.sentences())
         self._rounds = workload.experiment.rounds
         with self.bars([algorithm.label for algorithm in workload.algorithms]):
             yield

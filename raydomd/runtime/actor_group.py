@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from raydomd.algorithms.gradient_tracking import GradientTracking
 from raydomd.base.arrays import Array
 from raydomd.consensus.exchange import Layout
 from raydomd.data.streams import Relayed
@@ -18,6 +17,7 @@ from raydomd.planning.plan import Plan, simulation_of
 from raydomd.problems.sequence import LossSequence
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import local_capacity
+from raydomd.storage import migrate
 from raydomd.storage.checkpoints import OBSERVER, Checkpoint
 
 LONGEST_STRETCH = 500
@@ -118,26 +118,18 @@ class ActorGroup:
                 self._wait([call(actor, "receive", piece)])
         if checkpoint is None:
             return
+        checkpoint = migrate.checkpoint(checkpoint, self.workload)
         for owner in checkpoint.files.keys() - {OBSERVER}:
-            for name, now in self._names(checkpoint, owner).items():
+            for name in checkpoint.files[owner]:
                 for learner, hosted in zip(learners, owned, strict=True):
                     for some, piece in checkpoint.pieces(owner, name, hosted):
-                        self._wait([call(learner, "restore", owner, now, some, piece)])
+                        self._wait([call(learner, "restore", owner, name, some, piece)])
 
     def _for_sending(self, problem: LossSequence) -> tuple[LossSequence, Iterator[Array]]:
         if not (problem.stored and self.plan.uses_ray):
             return problem, iter(())
         first, rows = problem.stored.for_sending()
         return problem.with_stream(first), rows
-
-    def _names(self, checkpoint: Checkpoint, owner: str) -> dict[str, str]:
-        """What each of an owner's arrays is called now."""
-        names = {name: name for name in checkpoint.files[owner]}
-        if owner.startswith("delayed") and names.keys() == {"1"}:
-            # After round 1, the first release kept its decisions in the place of its tracker.
-            rule = self.workload.algorithms[int(owner.removeprefix("delayed"))].rule
-            return {"1": "2"} if isinstance(rule, GradientTracking) else names
-        return names
 
     def _longest_stretch(self) -> int:
         simulation, problem = self.simulation, self.workload.problem
@@ -148,7 +140,10 @@ class ActorGroup:
             * problem.outputs
             * self.workload.itemsize
         )
+        points = sum(
+            1 + (each.bandit.points if each.bandit else 0) for each in simulation.algorithms
+        )
         rows = simulation.relays_rows * simulation.learners * problem.batch * problem.row_values
-        by_size = MOST_WATCHED_BYTES / max(1, size * len(simulation.algorithms) + 8 * rows)
+        by_size = MOST_WATCHED_BYTES / max(1, size * points + 8 * rows)
         by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
         return int(min(LONGEST_STRETCH, by_size, by_time))

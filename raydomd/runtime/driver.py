@@ -1,36 +1,43 @@
 """The driver sees a planned run through: it starts actors, records, and recovers from deaths."""
 
 import errno
+import math
 import traceback
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from contextlib import closing, nullcontext, suppress
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base import spelling
-from raydomd.base.errors import DivergedError, InputError, RunError
+from raydomd.base.errors import DivergedError, InputError, RunError, failed_with
 from raydomd.engine.events import DriverRequest, Event, Metrics
+from raydomd.evaluation.observer import Observed
 from raydomd.experiment.workload import Workload
-from raydomd.planning.plan import Plan
+from raydomd.planning.cautions import cautions
+from raydomd.planning.plan import Plan, with_steps
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
+from raydomd.runtime.tuning import tuning_line
 from raydomd.storage.remote import upload
 from raydomd.storage.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from raydomd.runtime.ray.worker_group import WorkerPool
 
+T = TypeVar("T")
 Tables = Generator[pa.Table, None, None]
 
 
-def group_on_ray(plan: Plan, workers: "WorkerPool | None") -> Callable[..., ActorGroup]:
+def _group_kind(plan: Plan, workers: "WorkerPool | None") -> Callable[..., ActorGroup]:
+    if not plan.uses_ray:
+        return ActorGroup
     # Only the session may import Ray first.
     from raydomd.runtime.ray.actor_group import RayActorGroup
     from raydomd.runtime.ray.worker_group import WorkerGroup
@@ -49,18 +56,21 @@ class Driver:
     folder: RunFolder
     interrupts: Interrupts
     say: Callable[[str], None]
-    cpus: float  # the most that it may take
+    cpus: float = math.inf  # the most that it may take
     workers: "WorkerPool | None" = None  # those of its study
     joint: JointRun | None = None
+    tune: Callable[[], dict[str, Any]] | None = None  # until the steps are known
+    in_study: bool = False
 
     def __post_init__(self) -> None:
         self.recorder = Recorder(self.folder, self.workload, self.plan.state_bytes)
-        self._shown, self._nodes = 0, 1
+        self._shown, self._nodes, self._restarts = 0, 1, 0
 
     def tables(self) -> Tables:
         """Each round's rows, once. However the run ends, run.json says how."""
         try:
             self.folder.begin(self.workload, self.plan)
+            self._settle_steps()
             yield from self._with_restarts()
             if not self.recorder.is_over:
                 if self.recorder.saved_round < self.workload.experiment.rounds:
@@ -73,12 +83,13 @@ class Driver:
                 nodes=self._nodes,
                 saving_seconds=self.recorder.total_saving_seconds,
                 held_back=self.recorder.held_back,
+                cautions=cautions(
+                    self.workload, self.plan.evaluation, self.recorder.replaced_minimiser
+                ),
             )
         except (KeyboardInterrupt, GeneratorExit) as interrupt:
-            message = (
-                f"Stopped, with {self.recorder.saved_round:,} rounds saved. "
-                f"{spelling.resume(self.folder.path)} continues."
-            )
+            saved = "the finished trials" if self.tune else f"{self.recorder.saved_round:,} rounds"
+            message = f"Stopped, with {saved} saved. {spelling.resume(self.folder.path)} continues."
             self._close("interrupted", message)
             raise type(interrupt)(message) from None
         except Exception as error:
@@ -90,40 +101,82 @@ class Driver:
         finally:
             upload(self.folder.path)
 
+    def trial(self, plan: Plan, workload: Workload, score: Callable[[Iterator[Observed]], T]) -> T:
+        """The score of all the rounds of a trial, which starts again if an actor dies."""
+        while True:
+            group = self._group(workload, plan)
+            try:
+                return score(self._observed(group))
+            except ActorLostError as lost:
+                self._count_restart(lost)
+                self._say_restart("Starting this trial again")
+            finally:
+                group.stop()
+
+    def _observed(self, group: ActorGroup) -> Iterator[Observed]:
+        for event in group.events(None):
+            if self.interrupts.requested:
+                raise KeyboardInterrupt
+            yield (observed := event.content)
+            last = observed.table["round"][-1].as_py()
+            if observed.is_over or last == group.workload.experiment.rounds:
+                return  # before its checkpoint
+
+    def _settle_steps(self) -> None:
+        workload = self.workload
+        if self.tune:
+            workload.tuning, self.tune = self.tune(), None
+            workload.algorithms = [
+                replace(each, step=workload.tuning["steps"].get(each.label, each.step))
+                for each in workload.algorithms
+            ]
+            self.plan = with_steps(self.plan, workload)
+            self.folder.begin(workload, self.plan)
+        if not self.in_study:
+            for line in self.plan.remarks:
+                self.say(line)
+            if workload.tuning:
+                self.say(tuning_line(workload.tuning))
+
     def _with_restarts(self) -> Iterator[pa.Table]:
-        experiment = self.workload.experiment
+        rounds = self.workload.experiment.rounds
         self._rewind()
-        if self.recorder.saved_round == experiment.rounds:
+        if self.recorder.saved_round == rounds:
             return
         for algorithm in self.workload.algorithms:  # those of a shorter run
             self.folder.decisions_path(algorithm.label).unlink(missing_ok=True)
-        if not self.plan.uses_ray:
-            yield from self._attempt(ActorGroup)
-            return
-        with ray_session():  # the call's own, if it has one by now
-            for restart in range(experiment.runtime.max_restarts + 1):
+        # The call's own Ray, if it has one by now.
+        with ray_session() if self.plan.uses_ray else nullcontext():
+            while True:
                 try:
-                    yield from self._attempt(group_on_ray(self.plan, self.workers))
+                    yield from self._attempt()
                     return
                 except ActorLostError as lost:
-                    if self.interrupts.requested:
+                    if self.recorder.saved_round == rounds:
                         return
-                    if self.recorder.saved_round == experiment.rounds:
-                        return
-                    if restart == experiment.runtime.max_restarts:
-                        raise RunError(
-                            f"An actor or a node died, after {restart} restarts, which is "
-                            f"runtime.max_restarts. Ray said: {lost} If memory or a node's "
-                            "limit on open files (ulimit -n) ran out, use fewer actors or "
-                            "raise it. "
-                            f"{spelling.resume(self.folder.path)} "
-                            "continues."
-                        ) from lost
+                    self._count_restart(lost)
                 self._rewind()
-                self.say(
-                    f"An actor or a node died. Going on from round {self.recorder.saved_round:,} "
-                    f"(restart {restart + 1} of {experiment.runtime.max_restarts})."
-                )
+                self._say_restart(f"Going on from round {self.recorder.saved_round:,}")
+
+    def _count_restart(self, lost: ActorLostError) -> None:
+        if self.interrupts.requested:
+            raise KeyboardInterrupt from None
+        if self._restarts == self.workload.experiment.runtime.max_restarts:
+            raise RunError(
+                f"An actor or a node died, after {self._restarts} restarts, which is "
+                f"runtime.max_restarts. Ray said: {lost} If memory or a node's limit on open files "
+                "(ulimit -n) ran out, use fewer actors or raise it. "
+                f"{spelling.resume(self.folder.path)} continues."
+            ) from lost
+        self._restarts += 1
+
+    def _say_restart(self, how: str) -> None:
+        most = self.workload.experiment.runtime.max_restarts
+        self.say(f"An actor or a node died. {how} (restart {self._restarts} of {most}).")
+
+    def _group(self, workload: Workload, plan: Plan) -> ActorGroup:
+        kind = _group_kind(plan, self.workers)
+        return kind(workload, plan, self.interrupts, self.say, self.cpus)
 
     def _rewind(self) -> None:
         if dropped := self.recorder.rewind():
@@ -132,15 +185,15 @@ class Driver:
                 f"goes on from round {self.recorder.saved_round:,}."
             )
 
-    def _attempt(self, kind: Callable[..., ActorGroup]) -> Iterator[pa.Table]:
+    def _attempt(self) -> Iterator[pa.Table]:
         recorder, joint = self.recorder, self.joint
         if joint and not joint.was_tried:
             joint.workload.solved = self.workload.solved
-            joint.record(self._events(kind, joint.workload, with_checkpoints=False))
+            joint.record(self._events(joint.workload, with_checkpoints=False))
         if joint and joint.has_played():
             events = joint.events_of(self.workload)
         else:
-            events = self._events(kind, self.workload, with_checkpoints=True)
+            events = self._events(self.workload, with_checkpoints=True)
         with closing(events):
             for event in events:
                 table = recorder.record(event)
@@ -153,10 +206,8 @@ class Driver:
                 if recorder.is_over:
                     return
 
-    def _events(
-        self, kind: Callable[..., ActorGroup], workload: Workload, with_checkpoints: bool
-    ) -> Generator[Event, None, None]:
-        group = kind(workload, self.plan, self.interrupts, self.say, self.cpus)
+    def _events(self, workload: Workload, with_checkpoints: bool) -> Generator[Event, None, None]:
+        group = self._group(workload, self.plan)
         try:
             for event in group.events(self.recorder.checkpoint):
                 self._nodes = group.nodes
@@ -184,7 +235,7 @@ class Driver:
                 spelling.public("".join(traceback.format_exception(error))), "utf-8"
             )
         return RunError(
-            f"The run failed with {type(error).__name__}: {' '.join(str(error).split())}. "
+            f"The run {failed_with(error)}. "
             f"The traceback is in {path / 'error.txt'}, and the metrics so far are kept."
         )
 

@@ -1,7 +1,6 @@
 """Starting a new run, or taking up one that stopped."""
 
-import math
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from copy import copy
 from dataclasses import dataclass
@@ -11,10 +10,7 @@ from typing import Any
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError
-from raydomd.engine.events import Event
-from raydomd.evaluation.scope import Scope
 from raydomd.experiment.inputs import Inputs
-from raydomd.experiment.own_code import blamed
 from raydomd.experiment.parsing import override, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
@@ -26,14 +22,16 @@ from raydomd.experiment.workload import (
     input_paths,
 )
 from raydomd.planning.plan import Plan, make_plan, with_steps
-from raydomd.runtime.actor_group import ActorGroup
+from raydomd.planning.trials import for_trials, trial_scope, tuning_seed
 from raydomd.runtime.cluster import Cluster
-from raydomd.runtime.driver import Driver, Tables, group_on_ray
+from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
-from raydomd.runtime.tuning import Tuner, for_trials, tuning_key, tuning_seed
+from raydomd.runtime.tuning import Tuner, tuning_key
+from raydomd.storage import migrate
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.trial_log import TrialLog
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,7 @@ class Membership:
     variant: dict[str, Any]  # its swept values
     cpus: float  # its share
     inputs: SharedInputs
+    trials: TrialLog
 
 
 @dataclass(frozen=True)
@@ -64,80 +63,71 @@ class Launcher:
     ) -> Tables:
         folder = RunFolder(out)
         folder.require_unused(overwrite)
-        tuning = self._tuning(experiment, data, network) if experiment.tuned else None
-        steps = tuning["steps"] if tuning else None
-        workload = self._workload(experiment, data, network, steps=steps)
-        workload.tuning = tuning
-        workload.variant = self.study.variant if self.study else None
-        plan = self._plan(workload)
+        driver = self._driver(folder, experiment, data, network)
         with folder.writing():
             folder.require_unused(overwrite)
-            clear(out, spared=input_paths(workload.experiment).values())
-            yield from self._drive(workload, plan, folder)
+            clear(out, spared=input_paths(driver.workload.experiment).values())
+            yield from self._drive(driver)
 
     def start_part(self, joint: JointRun, workload: Workload, plan: Plan, out: Path) -> Tables:
         """One of the runs that are played together. `plan` is that of any of them."""
-        folder = RunFolder(out)
+        folder, plan = RunFolder(out), with_steps(plan, workload)
         with folder.writing():
             folder.require_unused()
-            yield from self._drive(workload, with_steps(plan, workload), folder, joint)
+            yield from self._drive(
+                Driver(workload, plan, folder, self.interrupts, self.say, joint=joint)
+            )
 
     def resume(self, path: Path, overrides: Mapping[str, Any]) -> Tables:
         folder = RunFolder(path)
         folder.read()
         with folder.writing():
             record = folder.read()
-            experiment, before = _continued(record, path, overrides), record["plan"]
-            workload = self._workload(experiment, steps=before["steps"])
+            experiment = _continued(record, path, overrides)
+            yield from self._drive(self._driver(folder, experiment, record=record))
+
+    def _driver(
+        self,
+        folder: RunFolder,
+        experiment: Experiment,
+        *given: Any,
+        record: dict[str, Any] | None = None,
+    ) -> Driver:
+        """`record` is that of a run which is taken up again."""
+        must_tune = bool(experiment.tuned) and not (record and record.get("tuning"))
+        # The trials share the run's reading of the data.
+        inputs = self.study.inputs if self.study else SharedInputs() if must_tune else Inputs()
+        build = partial(workload_on, self.cluster, inputs, experiment, *given)
+        workload, scope = build(steps=record and record["plan"]["steps"]), None
+        workload.variant = self.study.variant if self.study else None
+        if record:
             require_same_sites(record.get("sites") or {}, workload)
             workload.variant, workload.tuning = record["variant"], record.get("tuning")
-            plan = self._plan(workload, Scope(**before["evaluation"]))
-            yield from self._drive(workload, plan, folder)
-
-    def _tuning(self, experiment: Experiment, data: Any, network: Any) -> dict[str, Any]:
-        def tune() -> dict[str, Any]:
-            trial = for_trials(self._workload(experiment, data, network, seed=seed))
-            trial.variant = self.study.variant if self.study else None
-            if (plan := self._plan(trial)).uses_ray:
-                self.cluster.start()
-            tuner = Tuner(trial, plan, partial(self._trial, plan))
-            if not self.study:
-                self.say(f"Tuning the steps, on {tuner.rounds:,} rounds of seed {seed}.")
-            return tuner.tune()
-
-        seed = tuning_seed(experiment)
-        return dict(self._inputs.once(tuning_key(experiment), tune))
-
-    def _trial(self, plan: Plan, workload: Workload) -> Generator[Event, None, None]:
-        cpus = self.study.cpus if self.study else math.inf
-        kind = group_on_ray(plan, self.cluster.workers) if plan.uses_ray else ActorGroup
-        group = kind(workload, plan, self.interrupts, self.say, cpus)
-        try:
-            with blamed("A trial run, to tune the steps,"):
-                for event in group.events(None):
-                    if self.interrupts.requested:
-                        raise KeyboardInterrupt
-                    yield event
-        finally:
-            group.stop()
-
-    @property
-    def _inputs(self) -> Inputs:
-        return self.study.inputs if self.study else Inputs()
-
-    def _workload(self, experiment: Experiment, *given: Any, **options: Any) -> Workload:
-        return workload_on(self.cluster, self._inputs, experiment, *given, **options)
-
-    def _plan(self, workload: Workload, scope: Scope | None = None) -> Plan:
-        return make_plan(workload, self.cluster.capacity(workload.experiment), scope)
-
-    def _drive(
-        self, workload: Workload, plan: Plan, folder: RunFolder, joint: JointRun | None = None
-    ) -> Tables:
-        with self.admit(workload, plan):
-            driver = Driver(
-                workload, plan, folder, self.interrupts, self.say, math.inf, joint=joint
+            scope = migrate.scope(record, workload)
+        plan = make_plan(workload, self.cluster.capacity(experiment), scope)
+        driver = Driver(workload, plan, folder, self.interrupts, self.say)
+        if must_tune:
+            driver.tune = lambda: inputs.once(
+                tuning_key(workload), partial(self._tune, driver, build)
             )
+        return driver
+
+    def _tune(self, driver: Driver, build: Callable[..., Workload]) -> dict[str, Any]:
+        run = driver.workload
+        trial = for_trials(build(seed=tuning_seed(run.experiment.seed)))
+        trial.variant, settings = run.variant, trial.experiment
+        plan = make_plan(trial, self.cluster.capacity(settings), trial_scope(trial))
+        if plan.uses_ray:
+            self.cluster.start()
+        if not self.study:
+            self.say(f"Tuning the steps, on {settings.rounds:,} rounds of seed {settings.seed}.")
+        log = self.study.trials if self.study else TrialLog(driver.folder.path)
+        return Tuner(run, trial, log, partial(driver.trial, plan)).tune()
+
+    def _drive(self, driver: Driver) -> Tables:
+        workload, plan = driver.workload, driver.plan
+        with self.admit(workload, plan):
+            driver.in_study = bool(self.study)
             if self.study:
                 driver.cpus, driver.workers = self.study.cpus, self.cluster.workers
                 workload.solved = (
@@ -195,18 +185,11 @@ def check_resumable(overrides: Mapping[str, Any]) -> None:
             )
 
 
-def keep_dense(tree: dict[str, Any]) -> None:
-    """The first release held all rows dense, and so could centre any."""
-    if tree["data"].get("scale", "none") not in ("none", "max-abs"):
-        tree["data"]["sparse"] = False
-
-
 def _continued(record: dict[str, Any], path: Path, overrides: Mapping[str, Any]) -> Experiment:
     """The recorded experiment, with only such changes as leave the rounds so far valid."""
     tree, rounds = record["experiment"], record["experiment"]["rounds"]
     check_resumable(overrides)
-    if "understood" not in record and "data" in tree:
-        keep_dense(tree)
+    migrate.settings(record)
     for key, value in overrides.items():
         override(tree, key, value)
     experiment = validate(tree, path)

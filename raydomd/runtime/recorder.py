@@ -25,7 +25,7 @@ class Recorder:
         self.checkpoint: Checkpoint | None = None
         self.diverged: dict[str, str] = {}
         self.held_back: list[str] = []  # by the set, at the end
-        self.is_over = False
+        self.is_over = self.replaced_minimiser = False
         self._saving_seconds = state_bytes / EXPECTED_BYTES_PER_SECOND
         self._saving_since: float | None = None
         self._last_saved = time.monotonic()
@@ -83,7 +83,9 @@ class Recorder:
         """Those of the last checkpoint, for each algorithm that has not diverged by then."""
         assert self.checkpoint
         algorithms, geometry = self.workload.algorithms, self.workload.geometry
-        self.diverged = divergences(algorithms, self.checkpoint.arrays(OBSERVER)["diverged_in"])
+        memory = self.checkpoint.arrays(OBSERVER)
+        self.diverged = divergences(algorithms, memory["diverged_in"])
+        self.replaced_minimiser = "replaced_minimiser" in memory
         learners = range(self.workload.problem.learners)
         for which, algorithm in enumerate(algorithms):
             label, pieces = (

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from raydomd.base import spelling
-from raydomd.base.errors import DivergedError, InputError, RunError
+from raydomd.base.errors import DivergedError, InputError, RunError, failed_with
 from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
@@ -36,15 +36,16 @@ from raydomd.runtime.launch import (
     Launcher,
     Membership,
     check_resumable,
-    keep_dense,
     require_same_sites,
     workload_on,
 )
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
+from raydomd.storage import migrate
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
+from raydomd.storage.trial_log import TrialLog
 
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
@@ -66,7 +67,7 @@ class StudyRunner:
         self._understood: dict[str, str] = {}
         self._ended: list[str] = []
         self._refused: dict[str, str] = {}
-        self._inputs = SharedInputs()
+        self._inputs, self._trials = SharedInputs(), TrialLog(self.folder.path)
 
     def start(self, tree: Tree, base: Path, data: Any, network: Any, overwrite: bool) -> None:
         files = RunFolder(self.folder.path)
@@ -100,8 +101,7 @@ class StudyRunner:
             record = self.folder.read()
             tree, before = record["experiment"], expand(record["experiment"], self.folder.path)
             self._understood = record.get("understood", {})
-            if "understood" not in record and "data" in tree:
-                keep_dense(tree)
+            migrate.settings(record)
             for key, value in overrides.items():
                 override(tree, key, value)
             members = expand(tree, self.folder.path)
@@ -143,7 +143,7 @@ class StudyRunner:
         groups, seconds = families(members, MOST_JOINED), 0.0
         places = np.unique(np.linspace(0, len(groups) - 1, MOST_ESTIMATED).round().astype(int))
         for family in (groups[place] for place in places):
-            with suppress(InputError):  # its own run will say so
+            with suppress(Exception):  # its own run will say so
                 workload = self._workload(family[0], data, network)
                 own = seconds_in_process(workload, local_capacity(), len(family))
                 seconds += own * len(groups) / len(places)
@@ -189,7 +189,8 @@ class StudyRunner:
                         self.count(shown, len(members))
         finally:
             stopped = self._interrupts.requested
-            status = "interrupted" if stopped else "failed" if refused else "done"
+            is_whole = len(self._ended) == len(waiting) and not refused
+            status = "interrupted" if stopped else "done" if is_whole else "failed"
             with suppress(OSError):
                 self.folder.update(status=status, refused=refused)
         again = spelling.resume(self.folder.path)
@@ -220,7 +221,7 @@ class StudyRunner:
             return []
         try:
             joint, plan = self._joined(members)
-        except InputError:  # each of their runs will say so
+        except Exception:  # each of their runs will say so
             return members
         if plan.actors or not plays_jointly(joint.parts[0]) or plan.seconds > IN_PROCESS_SECONDS:
             return members
@@ -245,7 +246,7 @@ class StudyRunner:
         )
 
     def _launcher(self, member: Member) -> Launcher:
-        study = Membership(member.variant, self._cpu_share, self._inputs)
+        study = Membership(member.variant, self._cpu_share, self._inputs, self._trials)
         return Launcher(
             self.cluster, self._interrupts, partial(self._say_of, member), self._admit, study
         )
@@ -261,11 +262,12 @@ class StudyRunner:
                 pass
         except DivergedError as error:
             self._say_of(member, str(error))
-        except (InputError, RunError) as error:
-            self._refused[member.name] = str(error)
-            self._say_of(member, str(error))
+        except Exception as error:
+            is_told = isinstance(error, InputError | RunError)
+            self._refused[member.name] = str(error) if is_told else f"It {failed_with(error)}."
+            self._say_of(member, self._refused[member.name])
         except KeyboardInterrupt:
-            pass
+            self._interrupts.request()
         self._ended.append(member.name)
 
     @contextmanager

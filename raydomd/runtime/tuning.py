@@ -1,121 +1,122 @@
 """step = "tune": trial runs on another seed, before the run itself."""
 
+import json
 import math
-from collections.abc import Callable, Generator
-from contextlib import closing
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
+from statistics import fmean, stdev
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
-from raydomd.engine.events import Event, Metrics
-from raydomd.experiment.settings import Experiment
+from raydomd.evaluation.observer import Observed
 from raydomd.experiment.workload import Workload, keeps_its_graphs
-from raydomd.planning.plan import Plan, is_small
+from raydomd.planning.plan import is_small
 from raydomd.planning.step_search import POINTS, StepSearch
+from raydomd.storage.trial_log import TrialLog
 
-TUNING_SEED = 1_000_003
-# A trial is a fifth of the run, but no shorter than this, or than what is cheap.
-FEWEST_ROUNDS = 50
-CHEAP_SECONDS = 0.5
-MOST_CHEAP_ROUNDS = 1000
-SCORED = 5
+# One set of a bandit's random directions can favour a step by luck.
+BANDIT_REPEATS = 4
 
 
-def tuning_seed(experiment: Experiment) -> int:
-    return TUNING_SEED + (experiment.seed == TUNING_SEED)
-
-
-def tuning_key(experiment: Experiment) -> object:
-    """Seeds share their tuning, unless a trial keeps something of each one's own."""
-    data = experiment.data
+def tuning_key(workload: Workload) -> list[Any]:
+    """The seeds of a study share their trials, unless those keep something of each one's own."""
+    experiment, data = workload.experiment, workload.experiment.data
     is_own = (data.test_fraction and data.shuffle) or keeps_its_graphs(experiment)
-    settings = experiment.model_dump(mode="json", exclude=set() if is_own else {"seed"})
-    return [settings, tuning_seed(experiment)]
+    return [workload.variant, experiment.seed if is_own else None, experiment.rounds]
 
 
-def for_trials(workload: Workload) -> Workload:
-    """With the algorithms to be tuned, placed for speed, and judged by the global loss alone."""
-    experiment = workload.experiment.model_copy(deep=True)
-    runtime, metrics = experiment.runtime, experiment.metrics
-    runtime.actors = "auto" if runtime.actors == "per-learner" else runtime.actors
-    runtime.consensus, metrics.static_regret = "auto", False
-    metrics.evaluation = "auto" if metrics.evaluation == "local" else metrics.evaluation
-    problem = workload.problem
-    if (
-        metrics.evaluation == "auto"
-        and problem.score_elements
-        and (is_small(workload) or not problem.convex)
-        and workload.judged > SCORED
-    ):
-        metrics.evaluation, metrics.sample = "sampled", SCORED  # every step gets the same sample
-    return replace(
-        workload,
-        experiment=experiment,
-        learning=replace(workload.learning, held_out=None),
-        algorithms=[each for each in workload.algorithms if each.label in experiment.tuned],
-        is_trial=True,
-    )
+def tuning_line(tuning: dict[str, Any]) -> str:
+    steps = ", ".join(f"{label} {step:g}" for label, step in tuning["steps"].items())
+    return f"Steps tuned on {tuning['rounds']:,} rounds of seed {tuning['seed']}: {steps}."
 
 
 @dataclass
 class Tuner:
-    workload: Workload  # on the tuning seed
-    plan: Plan
-    play: Callable[[Workload], Generator[Event, None, None]]
-
-    def __post_init__(self) -> None:
-        self._whole = self.workload.experiment.rounds
-        cheap = min(MOST_CHEAP_ROUNDS, int(self._whole * CHEAP_SECONDS / self.plan.seconds))
-        self.rounds = min(self._whole, max(FEWEST_ROUNDS, self._whole // 5, cheap))
+    run: Workload
+    trial: Workload
+    log: TrialLog
+    play: Callable[[Workload, Callable[[Iterable[Observed]], list[float]]], list[float]]
 
     def tune(self) -> dict[str, Any]:
-        """The record for run.json."""
-        algorithms, small = self.workload.algorithms, is_small(self.workload)
-        searches = [StepSearch(each.step, 1 if small else POINTS // 4) for each in algorithms]
+        """The record for run.json. A trial that the log holds is not run again."""
+        finest = 1 if is_small(self.trial) else POINTS // 4
+        searches = {each.label: StepSearch(each.step, finest) for each in self.trial.algorithms}
         while wanted := [
-            (search, point, replace(algorithm, step=search.step(point)))
-            for algorithm, search in zip(algorithms, searches, strict=True)
-            for point in search.wanted()
+            (point, replace(algorithm, step=searches[algorithm.label].step(point)))
+            for algorithm in self.trial.algorithms
+            for point in searches[algorithm.label].wanted()
         ]:
-            # No trial of a large workload needs more memory than the run.
-            for some in cut(len(wanted), len(wanted) if small else len(algorithms)):
-                scores = self._scores([algorithm for _, _, algorithm in wanted[some]])
-                for (search, point, _), score in zip(wanted[some], scores, strict=True):
-                    search.scores[point] = score
-        by_label = {each.label: search for each, search in zip(algorithms, searches, strict=True)}
+            self._try([each for _, each in wanted if self.log.score(*self._key(each)) is None])
+            for point, each in wanted:
+                score = self.log.score(*self._key(each))
+                assert score is not None
+                searches[each.label].scores[point] = score
         return {
-            "seed": self.workload.experiment.seed,
-            "rounds": self.rounds,
-            "steps": {label: _chosen(label, search) for label, search in by_label.items()},
-            "tried": {label: _tried(search) for label, search in by_label.items()},
+            "seed": self.trial.experiment.seed,
+            "rounds": self.trial.experiment.rounds,
+            "steps": {label: _chosen(label, search) for label, search in searches.items()},
+            "tried": {label: _tried(search) for label, search in searches.items()},
         }
 
-    def _scores(self, algorithms: list[ConfiguredAlgorithm]) -> list[float]:
-        """The mean loss of the whole run, if the rest of it went on like the trial's last fifth."""
-        experiment = self.workload.experiment.model_copy(update={"rounds": self.rounds})
-        numbered = [replace(each, label=str(place)) for place, each in enumerate(algorithms)]
-        losses = np.full((self.rounds, len(algorithms)), math.inf)
-        with closing(
-            self.play(replace(self.workload, experiment=experiment, algorithms=numbered))
-        ) as events:
-            for observed in (event.content for event in events if isinstance(event, Metrics)):
-                rounds, places = (
-                    observed.table[name].cast(pa.int64()).to_numpy() for name in ("round", "label")
-                )
-                losses[rounds - 1, places] = observed.table["loss"].to_numpy()
-                if observed.is_over or rounds[-1] == self.rounds:
-                    break
-        with np.errstate(all="ignore"):
-            late = losses[-max(1, self.rounds // 5) :].mean(axis=0)
-            scores = (losses.sum(axis=0) + (self._whole - self.rounds) * late) / self._whole
-        return [
-            *np.where(np.isfinite(scores) & (observed.diverged_in == 0), scores, math.inf).tolist()
-        ]
+    def _key(self, algorithm: ConfiguredAlgorithm) -> tuple[str, float]:
+        return json.dumps([*tuning_key(self.run), algorithm.label]), algorithm.step
+
+    def _try(self, algorithms: list[ConfiguredAlgorithm]) -> None:
+        repeats = [(self._key(each), one) for each in algorithms for one in _repeats(each)]
+        scores: dict[tuple[str, float], list[float]] = {key: [] for key, _ in repeats}
+        counts = Counter(key for key, _ in repeats)
+        # No trial of a large workload needs more memory than the run.
+        at_once = len(repeats) if is_small(self.trial) else len(self.trial.algorithms)
+        for some in cut(len(repeats), at_once):
+            keys, together = zip(*repeats[some], strict=True)
+            named = [
+                replace(each, label=f"{each.label}, trial {k}") for k, each in enumerate(together)
+            ]
+            found = self.play(replace(self.trial, algorithms=named), partial(self._scores, named))
+            for key, score in zip(keys, found, strict=True):
+                scores[key].append(score)
+            self.log.add(
+                {key: _cautious(scores[key]) for key in keys if len(scores[key]) == counts[key]}
+            )
+
+    def _scores(
+        self, algorithms: list[ConfiguredAlgorithm], seen: Iterable[Observed]
+    ) -> list[float]:
+        """The run's mean loss. The rounds that a trial leaves out go on like its last fifth."""
+        whole, rounds = self.run.experiment.rounds, self.trial.experiment.rounds
+        late = max(1, rounds // 5)
+        labels, scores = pa.array([each.label for each in algorithms]), np.zeros(len(algorithms))
+        for observed in seen:
+            table = observed.table
+            losses = pc.coalesce(table["played_loss"], table["loss"]).to_numpy()
+            counts = np.where(
+                table["round"].to_numpy() > rounds - late, 1 + (whole - rounds) / late, 1
+            )
+            with np.errstate(all="ignore"):  # in the order of the rounds, however they were cut
+                np.add.at(scores, pc.index_in(table["label"], labels).to_numpy(), counts * losses)
+        is_sound = np.isfinite(scores) & (observed.diverged_in == 0)
+        return [*np.where(is_sound, scores / whole, math.inf).tolist()]
+
+
+def _repeats(algorithm: ConfiguredAlgorithm) -> list[ConfiguredAlgorithm]:
+    if not (bandit := algorithm.bandit):
+        return [algorithm]
+    return [replace(algorithm, bandit=replace(bandit, repeats=(k,))) for k in range(BANDIT_REPEATS)]
+
+
+def _cautious(scores: list[float]) -> float:
+    """Their mean plus its standard error, since a noisy step can do worse than standing still."""
+    if len(scores) == 1 or math.inf in scores:
+        return max(scores)
+    return fmean(scores) + stdev(scores) / math.sqrt(len(scores))
 
 
 def _chosen(label: str, search: StepSearch) -> float:

@@ -24,6 +24,11 @@ class Minima:
     weights: Array  # [rounds, features, outputs]
     values: Array
     gaps: Array  # each value is at most this far above the true minimum
+    replaces_given: Array  # in which rounds a problem's own minimiser was found wrong
+
+    @classmethod
+    def of(cls, weights: Array, values: Array, gaps: Array) -> "Minima":
+        return cls(weights, values, gaps, np.zeros(len(values), bool))
 
 
 def newton_applies(feasible: FeasibleSet, l1: float) -> bool:
@@ -57,21 +62,10 @@ def _minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: fl
         rounded = program.objective.rounded(width)
         found = _smooth(replace(program, objective=rounded or program.objective), weights)
         if rounded is None:
-            return Minima(found.weights, found.values, found.gaps)
+            return Minima.of(found.weights, found.values, found.gaps)
         weights, floor = found.weights, np.maximum(floor, found.values - found.gaps)
     values = program.at(weights).values[:, 0].sum(axis=1)
-    return Minima(weights, values, np.maximum(values - floor, 0))
-
-
-@np.errstate(all="ignore")
-def at_given(objective: Objective, feasible: FeasibleSet, weights: Array, convex: bool) -> Minima:
-    """Minimisers that are taken on trust. A gap is NaN where nothing bounds it."""
-    program = Program(objective, feasible, 0)
-    point = program.at(weights)
-    gaps = program.certify(point)[0][:, 0].sum(axis=1)
-    return Minima(
-        weights, point.values[:, 0].sum(axis=1), np.where(convex & np.isfinite(gaps), gaps, np.nan)
-    )
+    return Minima.of(weights, values, np.maximum(values - floor, 0))
 
 
 def _better_start(program: Program, guesses: Array) -> Array:

@@ -4,7 +4,7 @@ import json
 import shutil
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +16,7 @@ from raydomd.base.threads import cut
 from raydomd.engine.coordinator import PIECE_BYTES
 from raydomd.storage.atomic import sync, sync_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KEPT = 2
 OBSERVER = "observer"
 
@@ -24,17 +24,23 @@ OBSERVER = "observer"
 @dataclass(frozen=True)
 class Checkpoint:
     round: int
-    files: dict[str, dict[str, Path]]  # by owner (an algorithm's number, or OBSERVER) and name
+    # By owner (an algorithm's number, or OBSERVER) and name. A migration may put in an array.
+    files: dict[str, dict[str, Path | Array]]
+    version: int = FORMAT_VERSION
 
     def arrays(self, owner: str) -> dict[str, Array]:
-        return {name: np.load(path, mmap_mode="r") for name, path in self.files[owner].items()}
+        return {name: _mapped(file) for name, file in self.files[owner].items()}
 
     def pieces(self, owner: str, name: str, learners: range) -> Iterator[tuple[slice, Array]]:
         """Some learners' rows, a few at a time, with their places among those learners."""
-        path = self.files[owner][name]
-        for rows in cut(len(learners), PIECE_BYTES // np.load(path, "r")[:1].nbytes):
+        file = self.files[owner][name]
+        for rows in cut(len(learners), PIECE_BYTES // _mapped(file)[:1].nbytes):
             # Mapped afresh each time, or the pages read so far would count as this process's.
-            yield rows, np.array(np.load(path, "r")[learners.start : learners.stop][rows])
+            yield rows, np.array(_mapped(file)[learners.start : learners.stop][rows])
+
+
+def _mapped(file: Path | Array) -> Array:
+    return np.load(file, "r") if isinstance(file, Path) else file
 
 
 def write_npy_header(
@@ -112,7 +118,10 @@ def _verified(folder: Path) -> Checkpoint | None:
         newer = manifest["format_version"] > FORMAT_VERSION
         if not newer:
             checkpoint = _checkpoint(folder, manifest["round"], manifest["files"])
-            for path in (path for own in checkpoint.files.values() for path in own.values()):
+            checkpoint = replace(checkpoint, version=manifest["format_version"])
+            for path in (
+                folder / name for own in manifest["files"].values() for name in own.values()
+            ):
                 with path.open("rb") as stream:
                     if _checksum(stream) != manifest["crc32"][path.name]:
                         return None

@@ -3,4 +3,5 @@
 RECORDS = ("run.json", "study.json")
 FOLDERS = ("metrics", "decisions", "checkpoints")
 GIVEN = ("given-data.npz", "given-data.arrow", "given-network.npz")  # inputs from Python
-FILES = ("report.html", "error.txt", "topologies.json", "scaling.npz", *GIVEN)
+TRIALS = "trials.jsonl"
+FILES = (TRIALS, "report.html", "error.txt", "topologies.json", "scaling.npz", *GIVEN)

@@ -28,13 +28,13 @@ from raydomd.planning.plan import Plan
 from raydomd.storage.atomic import replacing
 from raydomd.storage.checkpoints import Checkpoints, write_npy_header
 from raydomd.storage.metric_parts import MetricParts
-from raydomd.storage.names import FOLDERS, GIVEN, RECORDS
+from raydomd.storage.names import FOLDERS, GIVEN, RECORDS, TRIALS
 from raydomd.storage.remote import upload
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PACKAGES = ("raydomd", "ray", "numpy", "scipy", "numba", "networkx", "pyarrow")
 MOST_SKETCHES = 6
-TAKEN_NAMES = (*RECORDS, *FOLDERS, "report.html")
+TAKEN_NAMES = (*RECORDS, *FOLDERS, TRIALS, "report.html")
 
 
 def file_stem(label: str) -> str:
@@ -183,7 +183,7 @@ class RunFolder:
             "understood": workload.understood,
             "plan": plan.as_json(),
             "tuning": workload.tuning,
-            "cautions": cautions(workload),
+            "cautions": cautions(workload, plan.evaluation),
             "passes": passes(workload),
             "rows": workload.problem.stored_rows,
             "weights": [workload.problem.features, workload.problem.outputs],

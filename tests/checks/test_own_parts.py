@@ -16,6 +16,7 @@ from raydomd import InputError
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks import check
 from raydomd.checks.trial import trial
+from raydomd.consensus.faulty import FaultyRound
 from raydomd.experiment.build_algorithms import MIRRORS
 from raydomd.problems.losses import LOSSES, Squared
 
@@ -74,6 +75,16 @@ class Remembers(raydomd.Algorithm):
         return {"x": x}
 
 
+class Anchored(raydomd.Algorithm):
+    def start(self, x):
+        return {"x": x, "first": x.copy()}
+
+    def round(self, state, local, net):
+        g = yield net.mix(local.gradient(state["x"]))
+        pull = 3 * (state["x"] - state["first"] + (yield net.average(state["first"] - state["x"])))
+        return state | {"x": local.mirror_step(state["x"], g + pull)}
+
+
 class Aged(np.ndarray):
     pass
 
@@ -97,6 +108,7 @@ class Unseeded(raydomd.GraphSchedule):
         (Peeks, "Placement changes"),
         (Escapes, "leave the feasible set"),
         (Remembers, "Resuming changes"),
+        (Anchored, "start apart do not come to agree"),
         (WrongSlope, "finite differences"),
         (Unseeded, "Running it again"),
     ],
@@ -188,3 +200,15 @@ def test_prints_and_warnings_in_actors_reach_the_caller(ray, capsys, placement):
     printed = capsys.readouterr().out.splitlines()
     assert len(given) == 1 and {"round 3 from 0", "round 5 from 0"} <= set(printed)
     assert "seeds" in placement or "round 4 from 4" in printed
+
+
+def test_the_suite_sees_a_message_that_was_never_sent(monkeypatch):
+    fates = FaultyRound._fates
+
+    def with_ghosts(self, links, stamps, in_flight, name):
+        _, sent, lost = fates(self, links, stamps, in_flight, name)
+        return stamps > 0, sent, lost
+
+    monkeypatch.setattr(FaultyRound, "_fates", with_ghosts)
+    with pytest.raises(AssertionError, match="was not sent"):
+        check(ALGORITHMS["alone"])

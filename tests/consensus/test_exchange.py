@@ -18,6 +18,7 @@ from helpers import (
 )
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import raydomd
 from raydomd.planning.plan import Capacity, make_plan
@@ -187,10 +188,25 @@ def test_an_equal_budget():
     algorithms = [{"name": "domd"}, {"label": "k5", "consensus_steps": 5}]
     run = raydomd.run(changed(TARGET, network__latency=0.1, algorithms=algorithms), quiet=True)
     excess = column(run.metrics, "loss", "k5") - column(run.metrics, "optimal_loss", "k5")
+    # The decisions that two rounds buy are scored in the third, and none after the last round.
     for table in (run.at_budget(seconds=2), run.at_budget(bytes=20 * 24 * 32)):
-        assert table["rounds"].to_pylist() == [20, 2]
-        assert table["excess_loss"][1].as_py() == pytest.approx(excess[1])
+        assert table["rounds"].to_pylist() == [19, 2]
+        assert table["excess_loss"][1].as_py() == pytest.approx(excess[2])
     assert run.at_budget(bytes=1)["rounds"].to_pylist() == [0, 0]
+    assert run.at_budget(bytes=1)["excess_loss"][1].as_py() == pytest.approx(excess[0])
     assert "After 1 simulated seconds each" in cli("report", run.path, "--budget-seconds", 1).stdout
     with pytest.raises(raydomd.InputError, match=r"network\.latency"):
         raydomd.run(TARGET, quiet=True).at_budget(seconds=1)
+
+
+def test_a_budget_scores_the_model_that_a_run_of_that_cost_ends_with():
+    data = {"name": "digits", "scale": "max-abs", "test_fraction": 0.2}
+    algorithms = [{"name": "centralised", "step": 0.5}]
+    experiment = changed(TARGET, rounds=5, data=data, loss={"l2": 0.1}, algorithms=algorithms)
+    long, short = (raydomd.run(experiment | {"rounds": t}, quiet=True) for t in (5, 2))
+    [row] = long.at_budget(bytes=column(short.metrics, "bytes").sum()).to_pylist()
+    held_out = workload_of(experiment).learning.held_out
+    _, accuracy = held_out.score(short.decisions["centralised"][None])
+    assert (row["rounds"], row["test_accuracy"]) == (2, pytest.approx(accuracy.mean()))
+    line = long.plot("test_accuracy_by_bytes", Figure().add_subplot()).lines[0]
+    assert line.get_xydata()[2] == pytest.approx([row["bytes"], row["test_accuracy"]])

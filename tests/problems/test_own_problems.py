@@ -13,6 +13,7 @@ import raydomd
 from raydomd import InputError
 from raydomd.experiment.build_own_problem import PROBLEMS
 from raydomd.report.problem import as_toml
+from raydomd.storage.run_folder import RunFolder
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,47 @@ def test_regret_is_the_closed_form(kind, where, is_certified):
     assert (gaps < 1e-7).all() if is_certified else np.isnan(gaps).all()
 
 
+@pytest.mark.parametrize("where", ["none", "ball"])
+@pytest.mark.parametrize("comparator", ["minimiser", "given"])
+def test_a_wrong_minimiser_is_used_only_if_asked_for_and_the_run_says_which(
+    where, comparator, capsys
+):
+    beside = but(minimiser=lambda self, t: [2.5, self.speed * t])  # the loss there is ⅛ higher
+    keys = {"problem__name": beside, "geometry__set": where, "metrics__comparator": comparator}
+    run, is_given = raydomd.run(changed(PULLS, **keys)), comparator == "given"
+    np.testing.assert_allclose(
+        run.metrics["regret"], REGRET - is_given * np.arange(1, 11) / 8, 1e-7
+    )
+    said = capsys.readouterr()
+    assert run.record["plan"]["evaluation"]["comparator"] == comparator
+    assert ("minimiser(), which is taken as it is" in said.err) == is_given
+    assert ("point of the set that minimises" in said.err) != is_given
+    assert ("is not always the point" in said.out) != is_given and "did not reach" not in said.out
+
+
+def test_a_right_minimiser_at_a_kink_stands():
+    median = but(
+        Known,
+        value=lambda self, t, i, x: np.abs(x - self.centres(t, i)).sum(axis=1),
+        gradient=lambda self, t, i, x: np.where(x >= self.centres(t, i), 1.0, -1.0),
+    )
+    run = raydomd.run(changed(PULLS, problem__name=median, geometry__set="none"), quiet=True)
+    np.testing.assert_allclose(run.metrics["optimal_loss"], 6 / 5, 1e-9)
+    assert not run.record["cautions"]
+
+
+def test_an_older_run_keeps_the_comparator_that_it_began_with(tmp_path):
+    beside = but(minimiser=lambda self, t: [2.5, self.speed * t])
+    experiment = changed(
+        PULLS, problem__name=beside, geometry__set="none", metrics__comparator="given"
+    )
+    record = raydomd.run(experiment | {"rounds": 5}, tmp_path, quiet=True).record
+    del record["experiment"]["metrics"]["comparator"], record["plan"]["evaluation"]["comparator"]
+    RunFolder(tmp_path).update(**record | {"format_version": 1})
+    extended = raydomd.resume(tmp_path, rounds=10, quiet=True)
+    np.testing.assert_allclose(extended.metrics["regret"], REGRET - np.arange(1, 11) / 8, 1e-7)
+
+
 def test_a_formula_gives_way_to_a_set_that_binds():
     metrics = trial_of(
         changed(PULLS, problem={"name": Known, "speed": 0.0}, geometry__radius=1.0)
@@ -113,6 +155,7 @@ def test_otherwise_regret_is_null_with_the_reason(kind, where, reason):
         ({"data__name": "digits"}, r"\[data\] has no use"),
         ({"loss__l2": 0.1}, r"\[loss\] has no use"),
         ({"metrics__static_regret": True}, "only for linear"),
+        ({"metrics__comparator": "given"}, "there is none here"),
         ({"metrics__follow": [5]}, "no learner 5"),
         ({"start": [1, 2, 3]}, r"shape \[3\]"),
         ({"start": [[1], [2, 3]]}, "no array of numbers"),

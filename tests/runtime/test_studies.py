@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,7 +24,9 @@ from raydomd.algorithms.domd import Domd
 from raydomd.engine.block import Block
 from raydomd.evaluation import comparators
 from raydomd.planning import plan
+from raydomd.problems.moving_target import MovingTarget
 from raydomd.runtime import study_runner
+from raydomd.storage.study_folder import StudyFolder
 
 STUDY = changed(TARGET, data__moves=10, seeds=[3, 4], sweep={"learners": [6, 8]})
 
@@ -98,6 +101,44 @@ def test_a_member_that_cannot_run_does_not_stop_the_rest(tmp_path):
     with pytest.raises(raydomd.RunError, match=r"1 of 3 runs failed.*even number"):
         raydomd.run(changed(TARGET, sweep={"learners": [6, 7, 8]}), tmp_path, quiet=True)
     assert list(raydomd.load(tmp_path).runs) == ["0000", "0002"]
+
+
+@pytest.mark.parametrize(
+    "sweep", [{"learners": [6, 10, 8]}, {"learners": [6, 10], "step": [0.1, 0.2]}]
+)
+def test_a_member_whose_set_up_runs_out_of_memory_is_a_failure(sweep, tmp_path, monkeypatch):
+    draw = MovingTarget.draw
+
+    def greedy(learners, *others, **options):
+        return np.empty(1 << 60, "u1") if learners == 10 else draw(learners, *others, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(raydomd.RunError, match="MemoryError"):
+        patch.setattr(MovingTarget, "draw", greedy)
+        raydomd.run(changed(TARGET, sweep=sweep), tmp_path, quiet=True)
+    study = raydomd.load(tmp_path)
+    assert study.status == "failed" and len(study.runs) == 2
+    assert len(raydomd.resume(tmp_path, quiet=True).runs) == len(study.record["members"])
+    assert study.status == "done"
+
+
+def test_a_member_waits_until_there_is_memory_for_it(tmp_path):
+    runner = study_runner.StudyRunner(StudyFolder(tmp_path), None, print, print)
+    runner._memory, waits, order = 100.0, threading.Event(), []
+    wait = runner._room.wait
+    runner._room.wait = lambda *given: waits.set() or wait(*given)
+
+    def member(memory):
+        with runner._admit(None, SimpleNamespace(memory=memory)):
+            order.append(memory)
+
+    with runner._admit(None, SimpleNamespace(memory=60)):
+        (large := threading.Thread(target=member, args=[50])).start()
+        wait_until(lambda: waits.is_set() or order)
+        member(40)
+        order.append("room")
+    large.join()
+    member(1000)  # alone, any may try
+    assert order == [40, "room", 50, 1000]
 
 
 @pytest.mark.parametrize(

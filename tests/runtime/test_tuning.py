@@ -1,15 +1,17 @@
 """step = "tune"."""
 
 import math
+import os
 
 import numpy as np
 import pytest
-from helpers import DIGITS, TARGET, assert_same_bits, changed, workload_of
+from helpers import DIGITS, TARGET, actors_under, assert_same_bits, changed, workload_of
 from hypothesis import given
 from hypothesis import strategies as st
 
 import raydomd
 from raydomd.planning.step_search import StepSearch
+from raydomd.planning.trials import for_trials
 from raydomd.runtime import launch, tuning
 
 NAMES = ("domd-madgc", "domd", "gradient-tracking")
@@ -39,13 +41,15 @@ def test_the_search_ends_inside_a_plateau(score):
 
 
 @pytest.mark.filterwarnings("ignore:The step")
-@pytest.mark.parametrize("experiment", [TUNED, changed(TUNED, rounds=1500, data__moves=50)])
+@pytest.mark.parametrize(
+    "experiment", [TUNED, changed(TUNED, rounds=1000, data__path_length=4.0, data__moves=200)]
+)
 def test_the_regret_is_near_the_best_of_a_fine_grid(experiment):
     run = raydomd.run(experiment, quiet=True)
     grid = raydomd.run(experiment | {"sweep": {"step": np.geomspace(0.002, 1, 32)}}, quiet=True)
     assert (np.divide(run.summary["regret"], grid.best().summary["regret"]) < 1.3).all()
     record = run.record["tuning"]
-    assert record["seed"] != 0 and record["rounds"] <= 1000
+    assert record["seed"] != 0 and record["rounds"] == experiment["rounds"]
     assert record["steps"] == run.record["plan"]["steps"]
 
 
@@ -68,7 +72,7 @@ def test_it_is_shown_and_kept_when_the_run_is_extended(tmp_path, capsys):
 
 
 def test_no_trial_sees_a_row_that_is_held_out(monkeypatch, capsys):
-    seen, for_trials = [], tuning.for_trials
+    seen, for_trials = [], launch.for_trials
     monkeypatch.setattr(launch, "for_trials", lambda each: seen.append(each) or for_trials(each))
     experiment = changed(TUNED, rounds=5, data={"test_fraction": 0.5}, seeds=[0, 1])
     rows = np.arange(40.0)[:, None] / 40
@@ -91,8 +95,83 @@ def test_data_in_a_fixed_order_is_tuned_once_and_says_so(monkeypatch, capsys):
     assert len(tunings) == 1 and "The data cannot differ by seed" in capsys.readouterr().out
 
 
-def test_on_actors_it_chooses_the_same_steps(ray, monkeypatch):
-    experiment = changed(TUNED, rounds=10, network__learners=8, algorithms=TUNED["algorithms"][1:2])
+def test_scores_that_differ_by_rounding_choose_alike():
+    def flat(step, last_bit):
+        return max(1.0, step / 4, 1 / step) + last_bit * (step > 2)
+
+    assert len({searched(lambda step, e=e: flat(step, e)).chosen() for e in (-1e-15, 1e-15)}) == 1
+
+
+def test_a_bandit_is_tuned_to_learn_despite_its_noise():
+    bandit = {"name": "centralised", "feedback": "one-point"}
+    experiment = changed(
+        TARGET, rounds=200, data={"name": "moving-target"}, network={"learners": 20}
+    )
+    step = raydomd.run(
+        experiment | {"algorithms": [bandit | {"step": "tune"}]}, quiet=True
+    ).summary["step"]
+    grid = [
+        bandit | {"label": str(k), "step": step[0].as_py() * 2.0**k} for k in (0, -1, -2, 1, -20)
+    ]
+    study = raydomd.run(experiment | {"algorithms": grid, "seeds": range(12)}, quiet=True)
+    tuned, *others, resting = study.summary["played_regret"].to_pylist()
+    assert tuned < resting and tuned < 1.3 * min(others)
+
+
+def test_only_shuffled_rows_get_a_shorter_trial():
+    long = changed(DIGITS, rounds=10_000, algorithms__step="tune")
+    in_order = changed(long, data__shuffle=False)
+    assert [for_trials(workload_of(each)).experiment.rounds for each in (long, in_order)] == [
+        2000,
+        10_000,
+    ]
+
+
+SHORT = changed(TUNED, rounds=10, algorithms=TUNED["algorithms"][1:2])
+
+
+def test_on_actors_it_chooses_the_same_steps_though_one_dies(ray, monkeypatch, capsys):
     monkeypatch.setattr(tuning, "StepSearch", lambda start, _: StepSearch(start, 16))
-    here, there = (raydomd.run(changed(experiment, runtime__actors=n), quiet=True) for n in (0, 1))
-    assert here.record["tuning"] == there.record["tuning"]
+    here, scores, victims = raydomd.run(SHORT, quiet=True), tuning.Tuner._scores, ["LearnerActor"]
+
+    def deadly(seen):
+        for observed in seen:
+            yield observed
+            if victims:
+                actors_under(os.getpid(), victims.pop())[0].kill()
+
+    monkeypatch.setattr("raydomd.runtime.actor_group.LONGEST_STRETCH", 1)
+    monkeypatch.setattr(
+        tuning.Tuner, "_scores", lambda self, own, seen: scores(self, own, deadly(seen))
+    )
+    there = raydomd.run(changed(SHORT, runtime__actors=2))
+    assert "Starting this trial again (restart 1 of 10)" in capsys.readouterr().err
+    assert here.record["tuning"]["steps"] == there.record["tuning"]["steps"]
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"seeds": [0, 1], "network": {"learners": 8, "graph": "ring"}}]
+)
+@pytest.mark.parametrize("end", [KeyboardInterrupt, SystemExit])
+def test_finished_trials_outlast_the_process(keys, end, tmp_path, monkeypatch):
+    scores, tried, budget = tuning.Tuner._scores, [], [math.inf]
+
+    def counted(self, algorithms, seen):
+        if len(tried) >= budget[0]:
+            raise end
+        tried.extend(each.step for each in algorithms)
+        return scores(self, algorithms, seen)
+
+    monkeypatch.setattr(tuning.Tuner, "_scores", counted)
+    whole, expected = raydomd.run(SHORT | keys, quiet=True), tried.copy()
+    tried.clear()
+    budget[0] = 6
+    with pytest.raises(end):
+        raydomd.run(SHORT | keys, tmp_path, quiet=True)
+    assert 6 <= len(tried) < len(expected) and raydomd.load(tmp_path).status != "done"
+    with (tmp_path / "trials.jsonl").open("a") as log:
+        log.write('\n["cut sh')
+    budget[0] = math.inf
+    resumed = raydomd.resume(tmp_path, quiet=True)
+    assert tried == expected
+    assert resumed.metrics.drop("seconds").equals(whole.metrics.drop("seconds"))

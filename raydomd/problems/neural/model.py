@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from raydomd.base.randomness import uniform
 from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.example_model import ExampleModel
 from raydomd.problems.neural.module import FlatModule
-from raydomd.problems.predictor import Predictor
+from raydomd.problems.predictor import Predictor, winners
 from raydomd.problems.sequence import Scorable, squared_norms
 
 
@@ -29,7 +30,7 @@ class NeuralModel(ExampleModel):
         return self.module.first[None, :, None]
 
     def scores(self, rows: RowStack, weights: Array) -> Array:
-        pairs = zip(weights[..., 0], np.asarray(rows, weights.dtype), strict=True)
+        pairs = zip(weights[..., 0], cycle(np.asarray(rows, weights.dtype)))
         return np.array([self.module.scores(*pair) for pair in pairs])
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
@@ -81,6 +82,6 @@ class _Rows(Scorable):
             scores = self.module.scores_of_one(many[t, decision, :, 0], self.rows[own])
             targets = predictor.targets(self.labels[own], scores.dtype)
             losses[t, decision] = predictor.loss.value(scores, targets).sum(dtype=float)
-            hits[t, decision] = predictor.hits(scores, self.labels[own]).sum()
+            hits[t, decision] = (winners(scores) == self.labels[own]).sum()
         losses = self.weight * losses / self.examples + 0.5 * self.l2 * squared_norms(many)
         return losses, hits / self.examples if predictor.classes else None

@@ -1,0 +1,62 @@
+"""What folders of format version 1 mean today. Nothing else knows of older folders."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from raydomd.algorithms.gradient_tracking import GradientTracking
+from raydomd.algorithms.push_diging import PushDiging
+from raydomd.algorithms.push_sum import PushSum
+from raydomd.evaluation.scope import Scope
+from raydomd.experiment.workload import Workload
+from raydomd.storage.checkpoints import Checkpoint
+
+# Late messages of what were several mixes, by their names and by their places in the round.
+_JOINED = {
+    PushSum: {"named mass #1": "named value #1 [1]", "2": "named value #1 [1]"},
+    PushDiging: {"named mass #1": "named value #1 [1]", "named tracker #1": "named value #1 [2]"},
+}
+
+
+def settings(record: dict[str, Any]) -> None:
+    """Bring the experiment in a run's or a study's record up to date."""
+    data = record["experiment"].get("data", {})
+    # The first release, which recorded nothing as understood, held all rows dense.
+    if "understood" not in record and data.get("scale", "none") not in ("none", "max-abs"):
+        data["sparse"] = False
+
+
+def scope(record: dict[str, Any], workload: Workload) -> Scope:
+    """That which the run's sums began with."""
+    before, problem = Scope(**record["plan"]["evaluation"]), workload.problem
+    if record["format_version"] > 1:
+        return before
+    was_trusted = problem.has_minimisers and not problem.convex
+    if problem.has_minimisers and workload.honest is None and not was_trusted:
+        is_free = workload.experiment.geometry.set == "none"
+        was_trusted = is_free and not getattr(problem.objective(range(1, 2)), "convexity", 0)
+    return replace(before, comparator="given" if was_trusted else "minimiser")
+
+
+def checkpoint(saved: Checkpoint, workload: Workload) -> Checkpoint:
+    if saved.version > 1:
+        return saved
+    files = {owner: dict(own) for owner, own in saved.files.items()}
+    for which, algorithm in enumerate(workload.algorithms):
+        kind, late = type(algorithm.rule), files.get(f"delayed{which}", {})
+        names = _JOINED.get(kind, {})
+        if kind is GradientTracking and late.keys() == {"1"}:
+            names = {"1": "2"}  # after round 1, its decisions stood in the place of its tracker
+        for name in names.keys() & late.keys():
+            late[names[name]] = late.pop(name)
+        if kind is PushDiging:  # its tracker was mixed as the next round began
+            tracker = saved.arrays(str(which))["tracker"]
+            mixed = workload.schedule.at(saved.round + 1).weights @ tracker.reshape(
+                len(tracker), -1
+            )
+            del files[str(which)]["tracker"]
+            files[str(which)]["mixed_tracker"] = np.asarray(mixed, tracker.dtype).reshape(
+                tracker.shape
+            )
+    return replace(saved, files=files)
