@@ -1,10 +1,16 @@
-"""The metrics/ folder: Parquet parts named after their first and last round."""
+"""The metrics/ folder: Parquet parts named after their first and last round.
+
+An earlier release could leave parts that overlap, so nothing here takes them all on trust.
+"""
 
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from raydomd.base import spelling
@@ -15,6 +21,36 @@ from raydomd.storage.atomic import replacing
 MOST_PENDING_ROWS = 20_000
 
 
+class Part(NamedTuple):
+    first: int
+    last: int
+    path: Path
+
+    @classmethod
+    def at(cls, path: Path) -> "Part":
+        _, first, last = path.stem.split("-")
+        return cls(int(first), int(last), path)
+
+    def is_sound(self) -> bool:
+        try:
+            return bool(pq.read_table(self.path, page_checksum_verification=True))
+        except (OSError, pa.ArrowException):
+            return False
+
+
+def _chain(parts: Iterable[Part], until: int | None = None) -> list[Part]:
+    """Sorted parts that follow each other from round 1: to `until` if any do, else the furthest."""
+    ending_at: dict[int, Part] = {}
+    for part in parts:
+        if part.first == 1 or part.first - 1 in ending_at:
+            ending_at.setdefault(part.last, part)
+    chain, end = [], until if until in ending_at else max(ending_at, default=0)
+    while end:
+        chain.append(ending_at[end])
+        end = chain[-1].first - 1
+    return chain[::-1]
+
+
 class MetricParts:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -22,31 +58,27 @@ class MetricParts:
         self._columns_written = len(SCHEMA)
         self._started = self._flushed = time.monotonic()
 
-    def spans(self) -> list[tuple[int, int, Path]]:
-        names = [(path.stem.split("-"), path) for path in self.folder.glob("rounds-*-*.parquet")]
-        return sorted((int(first), int(last), path) for (_, first, last), path in names)
+    def spans(self) -> list[Part]:
+        return sorted(map(Part.at, self.folder.glob("rounds-*-*.parquet")))
 
     def whole_until(self) -> int:
-        """The last round up to which every part is there and can be read."""
-        reached = 0
-        for first, last, path in self.spans():
-            if not last:
-                continue
-            try:
-                if first != reached + 1 or not pq.read_table(path, page_checksum_verification=True):
-                    break
-            except (OSError, pa.ArrowException):
-                break
-            reached = last
-        return reached
+        """The last round up to which every round is there and can be read."""
+        chain = _chain(filter(Part.is_sound, self.spans()))
+        return chain[-1].last if chain else 0
 
     def rewind(self, last_kept: int) -> None:
-        """Drop later rounds, newest first. A checkpoint always falls between two parts."""
+        """Leave each round up to this one once, and drop all other parts, newest first."""
         self._pending.clear()
         self.folder.mkdir(exist_ok=True)
-        for first, _, path in reversed(self.spans()):
-            if first > last_kept:
-                path.unlink()
+        parts = [part for part in self.spans() if part.last]
+        sound = (part for part in parts if part.first <= last_kept and part.is_sound())
+        kept = _chain(sound, last_kept)
+        for part in sorted(set(parts) - set(kept), reverse=True):
+            part.path.unlink()
+        if kept and (part := kept[-1]).last > last_kept:  # the checkpoint is another writer's
+            rows = pq.read_table(part.path).filter(pc.field("round") <= last_kept)
+            self._write(rows, part.first, last_kept)
+            part.path.unlink()
         self._write_columns(self._schema())
 
     def add(self, table: pa.Table) -> None:
@@ -82,10 +114,18 @@ class MetricParts:
         with replacing(self.folder / f"rounds-{first:010d}-{last:010d}.parquet") as stream:
             pq.write_table(table, stream, write_page_checksum=True)
 
+    def _without_overlaps(self) -> list[Part]:
+        parts = self.spans()
+        chosen = [part for part in parts if not part.last] + _chain(parts)
+        for part in parts:  # those beyond a gap
+            if not chosen or part.first > chosen[-1].last:
+                chosen.append(part)
+        return chosen
+
     def read(self) -> pa.Table:
-        """All rows. A column that an older release did not write is null."""
+        """Each round's rows, once. A column that an older release did not write is null."""
         try:
-            paths = [path for _, _, path in self.spans()]
+            paths = [part.path for part in self._without_overlaps()]
             return pq.read_table(paths, schema=self._schema()) if paths else SCHEMA.empty_table()
         except (OSError, pa.ArrowException) as error:
             raise InputError(
