@@ -1,11 +1,16 @@
-"""Places that `pyarrow.fs` knows, such as s3://bucket/folder."""
+"""Places that `pyarrow.fs` knows, such as s3://bucket/folder. Every call has a time limit."""
 
+import io
 import os
 import re
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 from urllib.parse import unquote, urlsplit
 
+from raydomd.base.errands import note_progress, patiently
 from raydomd.base.errors import InputError
+
+PIECE_BYTES = 10 << 20  # one part of an upload to S3
 
 
 def is_uri(place: object) -> bool:
@@ -24,7 +29,7 @@ def filesystem(uri: str) -> tuple[Any, str]:
     from pyarrow import fs
 
     try:
-        system, path = fs.FileSystem.from_uri(uri)
+        system, path = patiently(lambda: fs.FileSystem.from_uri(uri))
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"Cannot open {uri}: {error}. Check the address and your access."
@@ -36,12 +41,39 @@ def files_under(system: Any, folder: str) -> dict[str, Any]:
     """Each file's `FileInfo`, by its path within the folder."""
     from pyarrow import fs
 
-    found = system.get_file_info(fs.FileSelector(folder, recursive=True, allow_not_found=True))
+    selector = fs.FileSelector(folder, recursive=True, allow_not_found=True)
+    found = patiently(lambda: system.get_file_info(selector))
     return {each.path[len(folder) + 1 :]: each for each in found if each.is_file}
 
 
-def copy(source: str, target: str, **systems: Any) -> None:
-    """One file. `source_filesystem` or `destination_filesystem` names the far end."""
-    from pyarrow import fs
+def copy(source: str, target: str, source_filesystem: Any) -> None:
+    """Fetch one file."""
+    with Path(target).open("wb") as stream:
+        read(source_filesystem, source, stream)
 
-    fs.copy_files(source, target, use_threads=False, **systems)
+
+def read(system: Any, path: str, target: IO[bytes]) -> None:
+    def work() -> None:
+        with system.open_input_stream(path, compression=None) as stream:
+            while piece := stream.read(PIECE_BYTES):
+                target.write(piece)
+                note_progress()
+
+    patiently(work)
+
+
+def write(system: Any, path: str, content: Path | bytes) -> None:
+    def work() -> None:
+        if system.type_name not in ("s3", "gcs"):  # those have no folders to make
+            system.create_dir(path.rpartition("/")[0])
+        with (
+            io.BytesIO(content) if isinstance(content, bytes) else content.open("rb") as source,
+            system.open_output_stream(path, compression=None) as stream,
+        ):
+            while piece := source.read(PIECE_BYTES):
+                stream.write(piece)
+                if len(piece) == PIECE_BYTES:
+                    stream.flush()  # or Arrow queues the whole file, and no progress shows
+                    note_progress()
+
+    patiently(work)
