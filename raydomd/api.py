@@ -25,7 +25,8 @@ from raydomd.runtime.driver import Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.launch import Launcher
 from raydomd.runtime.study_runner import StudyRunner
-from raydomd.storage.remote import RemoteFolder, WorkingCopy
+from raydomd.storage.remote import WorkingCopy
+from raydomd.storage.remote_folder import RemoteFolder
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder, is_study
 from raydomd.storage.temporary import TemporaryFolder, owner_of
@@ -186,9 +187,7 @@ def _destination(
                 RunFolder(path).require_unused(overwrite)
 
         copy = WorkingCopy(str(out), display.warn)
-        if for_study:
-            copy.remote.require_room_for_study()
-        with copy.opened(check, bool(overwrite)) as path:
+        with copy.opened(check, bool(overwrite), for_study) as path:
             yield (destination := _Destination(path))
         assert copy.result
         destination.path, destination.keeper = copy.result.path, copy.result

@@ -10,7 +10,7 @@ from raydomd.report.budget import budget_cells, budgets
 from raydomd.report.contents import Report
 from raydomd.report.page import export, write_page
 from raydomd.report.terminal import plain_console, print_table
-from raydomd.storage.remote import RemoteFolder
+from raydomd.storage.remote_folder import RemoteFolder
 from raydomd.storage.temporary import TemporaryFolder
 
 

@@ -3,128 +3,68 @@
 import hashlib
 import json
 import shutil
-import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from fnmatch import fnmatch
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import filelock
 
-from raydomd.base import spelling, uris
+from raydomd.base import errands, spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.files import cache_folder
 from raydomd.storage.atomic import replacing
-from raydomd.storage.names import FILES, FOLDERS, RECORDS
+from raydomd.storage.inventory import TOP, Stamp, folder_of, kind_of, parsed, take_inventories
+from raydomd.storage.mirror import HELD_PREFIX, WRITER, DisplacedError, Mirror
+from raydomd.storage.names import RECORDS
+from raydomd.storage.remote_folder import RemoteFolder
 from raydomd.storage.temporary import TemporaryFolder
+from raydomd.storage.uploader import Uploader
 
-OWN_NAMES = (*RECORDS, *FOLDERS, *FILES)
-# Whoever changes the remote folder first puts a token of its own in this file.
-WRITER = ".writer"
-RETRY_SECONDS = (1, 4)
 # A store has no locks. A run that is said to be running, and was written to so lately, may be.
 ACTIVE_SECONDS = 600
+# After this long without progress, a run that was stopped gives up, and any other says so.
+BRIEF_SECONDS = 10.0
 
 _copies: dict[Path, "WorkingCopy"] = {}
 
 
 def upload(path: Path) -> None:
-    """Bring the remote folder up to date with this one, if it is part of a working copy."""
+    """Have this run's or study's folder uploaded as it is now, if it is in a working copy.
+
+    Returns at once. Raises RunError if another driver has taken the address over.
+    """
     if copy := next(filter(None, map(_copies.get, [path, *path.parents])), None):
-        copy.upload(path)
+        if copy.uploader.is_displaced:
+            raise RunError(f"Another driver has taken over {copy.remote.uri}.")
+        copy.uploader.ask(folder_of(f"{path.relative_to(copy.path).as_posix()}/"))
 
 
 def note_replaced(path: Path) -> None:
     """If this is a working copy, what is at its address belongs to a run that is gone."""
     if copy := _copies.get(path):
-        copy.note(replaces=True)
-
-
-class RemoteFolder:
-    def __init__(self, uri: str) -> None:
-        self.uri, (self.system, self.root) = uri, uris.filesystem(uri)
-        self.name = PurePosixPath(self.root).name
-
-    def own_files(self) -> dict[str, Any]:
-        """Those that a run or a study there has written."""
-        with self._reaching():
-            files = uris.files_under(self.system, self.root)
-        own = (*OWN_NAMES, *["runs"] * ("study.json" in files))
-        return {name: each for name, each in files.items() if name.partition("/")[0] in own}
-
-    def require_room_for_study(self) -> None:
-        with self._reaching():
-            files = uris.files_under(self.system, self.root)
-        if "study.json" not in files and any(fnmatch(name, "runs/*/run.json") for name in files):
-            raise InputError(
-                f"{self.uri} already has runs under 'runs', which a study would overwrite. Give "
-                f"{spelling.option('out')} another folder."
-            )
-
-    def last_writer(self) -> str:
-        with self._reaching():
-            if not self.system.get_file_info(f"{self.root}/{WRITER}").is_file:
-                return ""
-            with self.system.open_input_stream(f"{self.root}/{WRITER}") as stream:
-                return str(stream.read().decode())
-
-    def delete(self, name: str) -> None:
-        with suppress(FileNotFoundError):
-            self.system.delete_file(f"{self.root}/{name}")
-
-    def snapshot(self, names: Iterable[str] | None = None) -> TemporaryFolder:
-        """A copy to read: by default of all but the checkpoints."""
-        if names is None:
-            names = [name for name in self.own_files() if "checkpoints/" not in name]
-            if not set(RECORDS) & set(names):
-                raise InputError(f"{self.uri} holds no run. Check the address.")
-        folder = TemporaryFolder(self.name)
-        self.download(names, folder.path)
-        return folder
-
-    def download(self, names: Iterable[str], path: Path) -> None:
-        path.mkdir(parents=True)
-        for name in names:
-            if ".." not in name.split("/"):  # a store takes any name
-                (path / name).parent.mkdir(parents=True, exist_ok=True)
-                with self._reaching():
-                    uris.copy(
-                        f"{self.root}/{name}", str(path / name), source_filesystem=self.system
-                    )
-
-    def put(self, file: Path, name: str) -> None:
-        if self.system.type_name not in ("s3", "gcs"):  # those have no folders to make
-            self.system.create_dir(str(PurePosixPath(self.root, name).parent))
-        uris.copy(str(file), f"{self.root}/{name}", destination_filesystem=self.system)
-
-    @contextmanager
-    def _reaching(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(
-                f"Cannot read {self.uri}: {error}. Check the address and your access."
-            ) from None
+        copy.uploader.replace()
 
 
 class WorkingCopy:
     """It stays on this machine until all of it has been uploaded."""
 
+    uploader: Uploader  # while it is open
+
     def __init__(self, uri: str, say: Callable[[str], None]) -> None:
         self.remote, self.say = RemoteFolder(uri), say
-        key = hashlib.sha256(spelling.without_credentials(uri).encode()).hexdigest()[:16]
+        self._address = spelling.without_credentials(uri)
+        key = hashlib.sha256(self._address.encode()).hexdigest()[:16]
         self.path = (cache_folder() / "remote" / key / self.remote.name).resolve()
         self.result: TemporaryFolder | None = None  # what it becomes once it is uploaded
-        self._sent: dict[str, tuple[int, int] | None] = {}
-        self._lock, self._failure = threading.Lock(), ""
         self._notes = self.path.with_name(".notes.json")
-        self._is_signed = False
 
     @contextmanager
-    def opened(self, check: Callable[[Path], None], overwrite: bool) -> Iterator[Path]:
+    def opened(
+        self, check: Callable[[Path], None], overwrite: bool, for_study: bool
+    ) -> Iterator[Path]:
         """`check` sees a copy of the remote record before the rest is fetched."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self.path.parent / ".lock", timeout=0, thread_local=False)
@@ -135,76 +75,40 @@ class WorkingCopy:
                 f"Another process is writing {self.remote.uri}. Wait for it to end, or stop it."
             ) from None
         try:
-            self._fetch(check, overwrite)
-            _copies[self.path] = self
+            with self.remote.reaching():
+                writer = self.remote.read(WRITER)  # first, so that any later one shows
+                files = self.remote.own_files(for_study)
+                stored = self._fetch(files, writer, self._allowed(files, check, overwrite))
+            notes = _json(self._notes)
+            mirror = Mirror(self.remote, self.path, stored, writer, notes["token"].encode())
+            self.uploader = Uploader(mirror, self._warn, lambda to: self._note(replaces=to))
+            if notes["replaces"]:
+                self.uploader.replace()
+            _copies[self.path], ending = self, None
             try:
                 with spelling.standing_for(self.path, self.remote.uri):
                     yield self.path
+            except BaseException as error:
+                ending = error
+                raise
             finally:
                 del _copies[self.path]
-                self._finish()
+                self._finish(ending)
         finally:
             lock.release()
 
-    def note(self, **notes: Any) -> None:
+    def _note(self, **notes: Any) -> None:
         """Kept beside the copy: the `writer` that it came after, its `token`, and `replaces`."""
         with replacing(self._notes) as stream:
             stream.write(json.dumps(_json(self._notes) | notes).encode())
 
-    def upload(self, path: Path) -> None:
-        """A failure is reported, and the run goes on: the next upload makes up for it."""
-        with self._lock:
-            for pause in (*RETRY_SECONDS, None):
-                try:
-                    self._send(path)
-                except OSError as error:
-                    self._failure = spelling.public(" ".join(str(error).split()))
-                    time.sleep(pause or 0)
-                else:
-                    self._failure = ""
-                    return
-        self.say(
-            f"Uploading to {spelling.without_credentials(self.remote.uri)} failed: {self._failure} "
-            f"Nothing is lost: it is all in {self.path}, and goes with the next upload."
-        )
-
-    def _send(self, path: Path) -> None:
-        """What vouches for other files goes after them, so a part of an upload is still sound."""
-        if _json(self._notes).get("replaces"):
-            self._sign()
-            # The record goes last, so that a folder that is half cleared can be overwritten.
-            for name in sorted(
-                self._sent, key=lambda name: (name.endswith(RECORDS), not name.endswith(".json"))
-            ):
-                self.remote.delete(name)
-            self._sent, path = {}, self.path
-            self.note(replaces=False)
-        files = {file.relative_to(self.path).as_posix(): file for file in path.rglob("*")}
-        files = {
-            name: file for name, file in files.items() if "/." not in f"/{name}" and file.is_file()
-        }
-        for name in sorted(
-            files, key=lambda name: (name.endswith(RECORDS), name.endswith(".json"))
-        ):
-            if (stamp := _stamp(files[name])) and stamp != self._sent.get(name):
-                self._sign()
-                self.remote.put(files[name], name)
-                self._sent[name] = stamp
-        for name in [name for name in self._sent if name not in files]:
-            if (self.path / name).is_relative_to(path):
-                self.remote.delete(name)
-                del self._sent[name]
-
-    def _sign(self) -> None:
-        if not self._is_signed:
-            (token := self.path.with_name(WRITER)).write_text(_json(self._notes)["token"])
-            self.remote.put(token, WRITER)
-            self._is_signed = True
-
-    def _fetch(self, check: Callable[[Path], None], overwrite: bool) -> None:
-        files = self.remote.own_files()
-        records = self.remote.snapshot(name for name in RECORDS if name in files)
-        theirs, ours = _record(records.path), _record(self.path)
+    def _allowed(
+        self, files: dict[str, Any], check: Callable[[Path], None], overwrite: bool
+    ) -> dict[str, Any]:
+        """The remote record, if this run may be written there."""
+        records = TemporaryFolder(self.remote.name)
+        self.remote.download([name for name in RECORDS if name in files], records.path)
+        theirs = _record(records.path)
         if files:
             for name in {name.partition("/")[0] for name in files} - set(RECORDS):
                 (records.path / name).touch()
@@ -220,43 +124,97 @@ class WorkingCopy:
                 f"A run may still be writing {self.remote.uri}. Wait until nothing has been "
                 f"uploaded there for {ACTIVE_SECONDS // 60} minutes, or choose another folder."
             )
-        writer, notes = self.remote.last_writer() or json.dumps(theirs), _json(self._notes)
-        if ours and notes and (not theirs or writer in (notes["writer"], notes["token"])):
-            self._sent = dict.fromkeys(files)  # an upload did not finish
-            return
-        if ours:
-            aside = self.path.rename(self.path.with_name(f"{self.path.name}-{time.time_ns()}"))
-            self.say(
-                f"{spelling.public(self.remote.uri)} has been written from elsewhere since this "
-                f"machine's copy was left behind. That copy is now in {aside}."
-            )
-        incoming = self.path.with_name(".incoming")
-        for stale in (self.path, incoming):
-            shutil.rmtree(stale, ignore_errors=True)
-        self.remote.download(files, incoming)
-        incoming.rename(self.path)
-        self._sent = {name: _stamp(self.path / name) for name in files}
-        self.note(writer=writer, token=uuid.uuid4().hex, replaces=False)
+        return theirs
 
-    def _finish(self) -> None:
-        self.upload(self.path)
-        if self._failure:
-            raise RunError(
-                f"The results are not all at {self.remote.uri}, but they are in {self.path}. "
-                f"{spelling.resume(self.remote.uri)} on this machine uploads the rest."
+    def _fetch(
+        self, files: dict[str, Any], token: bytes, theirs: dict[str, Any]
+    ) -> dict[str, Stamp | None]:
+        """Returns the stamp of the local file that each remote one is known to equal."""
+        incoming = self.path.with_name(".incoming")
+        for stale in (incoming, *self.path.parent.glob(f"{HELD_PREFIX}*")):
+            shutil.rmtree(stale, ignore_errors=True)
+        writer, notes = token.decode() or json.dumps(theirs), _json(self._notes)
+        ours, unknown = _record(self.path), dict.fromkeys(files)
+        is_ahead = writer in (notes.get("writer"), notes.get("token"))  # an upload did not finish
+        if ours and notes and (is_ahead or not theirs):
+            return unknown
+        if is_ahead and not theirs and any(self.path.glob("*.json")):  # nor did the tuning
+            return unknown
+        if ours:
+            self.say(
+                f"{self._address} has been written from elsewhere since this machine's copy was "
+                f"left behind. That copy is now in {self._set_aside()}."
             )
+        names = [name for name in files if not _lacks_manifest(name, files)]
+        self.remote.download(names, incoming)
+        fetched = take_inventories(incoming).values()
+        stamps = {name: stamp for each in fetched for name, stamp in each.stamps.items()}
+        if any(name not in stamps or stamps[name][0] != files[name].size for name in names):
+            raise InputError(
+                f"Another driver is writing {self.remote.uri}. Wait for it to end, or stop it."
+            )
+        shutil.rmtree(self.path, ignore_errors=True)
+        incoming.rename(self.path)
+        self._note(writer=writer, token=uuid.uuid4().hex, replaces=False)
+        return unknown | stamps
+
+    def _set_aside(self) -> Path:
+        return self.path.rename(self.path.with_name(f"{self.path.name}-{time.time_ns()}"))
+
+    def _warn(self, cause: str) -> None:
+        self.say(
+            f"Uploading to {self._address} failed: {_sentence(cause)} Nothing is lost: it is all "
+            f"in {self.path}, and goes with the next upload."
+        )
+
+    def _finish(self, ending: BaseException | None) -> None:
+        """`ending` is what the run itself ended with."""
+        is_stopped = isinstance(ending, KeyboardInterrupt)
+        rest = (
+            f"The results are not all at {self._address}, but they are in {self.path}. "
+            f"{spelling.resume(self.remote.uri)} on this machine uploads the rest."
+        )
+        try:
+            self._upload_rest(is_stopped)
+        except DisplacedError:
+            raise RunError(
+                f"Another driver has taken over {self._address}, or the folder was deleted, so "
+                f"this one has stopped. Its own results are in {(aside := self._set_aside())}, "
+                f"where {spelling.resume(aside)} continues them. Give each run its own address."
+            ) from None
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(f"Stopped. {rest}") from None
+        except Exception as error:
+            if is_stopped:
+                raise KeyboardInterrupt(f"Stopped. {rest}") from None
+            own = f"{ending} " if isinstance(ending, InputError | RunError) else ""
+            raise RunError(f"{own}Uploading failed: {_sentence(str(error))} {rest}") from ending
         self.result = TemporaryFolder(self.path.name, within=self.path.parent)
         self.path.rename(self.result.path)
-        for spent in (self._notes, self.path.with_name(WRITER)):
-            spent.unlink(missing_ok=True)
+        self._notes.unlink()
+        del self.uploader  # it refers back to this, which would keep the result on the disk
+
+    def _upload_rest(self, is_stopped: bool) -> None:
+        errand, patience = self.uploader.errand, errands.SILENT_SECONDS
+        try:
+            self.uploader.ask(TOP, is_last=True)
+            if not errand.ends_unless_silent_for(min(BRIEF_SECONDS, patience)):
+                if is_stopped:
+                    raise KeyboardInterrupt
+                self.say(f"Waiting for {self._address}. Ctrl-C ends the wait, and loses nothing.")
+            errand.result(patience - BRIEF_SECONDS)
+        finally:
+            self.uploader.give_up()
 
 
-def _stamp(file: Path) -> tuple[int, int] | None:
-    try:
-        status = file.stat()
-    except FileNotFoundError:
-        return None
-    return status.st_size, status.st_mtime_ns
+def _lacks_manifest(name: str, files: dict[str, Any]) -> bool:
+    """Of a checkpoint that was half uploaded or half deleted, which is no damage to report."""
+    manifest = str(PurePosixPath(name).with_name("manifest.json"))
+    return kind_of(name) == "checkpoint" and manifest not in files
+
+
+def _sentence(cause: str) -> str:
+    return spelling.without_credentials(" ".join(cause.split())).rstrip(".") + "."
 
 
 def _record(path: Path) -> dict[str, Any]:
@@ -265,6 +223,6 @@ def _record(path: Path) -> dict[str, Any]:
 
 def _json(file: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads(file.read_bytes()))
-    except (OSError, ValueError, TypeError):
+        return parsed(file.read_bytes())
+    except OSError:
         return {}

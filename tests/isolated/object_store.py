@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 
 import raydomd
 from raydomd.cli.main import app
-from raydomd.storage import remote
+from raydomd.storage import uploader
+from raydomd.storage.remote_folder import RemoteFolder
 
 assert os.environ["RAYDOMD_TEST_ISOLATED"]
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "RAYDOMD_CACHE": "first-disk"}
@@ -50,7 +51,7 @@ sites = {"data.sites": uri("sites/*.npz")}
 DOOMED = """
 import os, signal
 from raydomd.cli.main import main
-from raydomd.storage.remote import RemoteFolder
+from raydomd.storage.remote_folder import RemoteFolder
 put, names = RemoteFolder.put, []
 def fatal(self, file, name):
     put(self, file, name)
@@ -72,7 +73,7 @@ raydomd.resume(uri("killed"), overrides=calm)
 print(CliRunner().invoke(app, ["report", uri("killed"), "--format", "csv"]).stdout)
 fs.copy_files("results/killed", str(Path("killed").resolve()), source_filesystem=store)
 
-put, remote.RETRY_SECONDS, failures = remote.RemoteFolder.put, (0, 0), []
+put, uploader.RETRY_SECONDS, failures = RemoteFolder.put, (0, 0), []
 
 
 def failing(self, file, name):
@@ -83,9 +84,9 @@ def failing(self, file, name):
 
 
 short = experiment | {"rounds": 5, "runtime": {"actors": 0}}
-remote.RemoteFolder.put = failing
+RemoteFolder.put = failing
 found["cut off"] = refusal(lambda: raydomd.run(short, uri("cut"), quiet=True))
-found["tries"], remote.RemoteFolder.put = len(failures), put
+found["tries"], RemoteFolder.put = len(failures), put
 raydomd.resume(uri("cut"), quiet=True)
 found["uploaded later"] = [
     len(raydomd.load(uri("cut")).metrics),
