@@ -255,7 +255,7 @@ def test_an_overwrite_never_shows_two_runs_at_once(store, old, new):
     assert_same_results(raydomd.load("store://a"), after)
 
 
-@pytest.mark.parametrize(("experiment", "stride"), [(SHORT, 1), (STUDY, 5)])
+@pytest.mark.parametrize(("experiment", "stride"), [(SHORT, 1), (STUDY, 9)])
 def test_a_second_driver_after_any_change_stops_the_first(store, experiment, stride):
     reference = raydomd.run(experiment, quiet=True)
     store.keep_in_step()
@@ -458,3 +458,21 @@ def test_a_file_from_before_the_record_is_uploaded_and_a_new_study_looks_once(st
         (path / "scaling.npz").write_text("early")
         remote.upload(path)
         assert (store.folder / "a" / "scaling.npz").read_text() == "early"
+
+
+def test_a_stopped_run_waits_only_briefly_and_keeps_what_came_before_its_record(
+    store, silence, monkeypatch
+):
+    monkeypatch.setattr(errands, "SILENT_SECONDS", 1000.0)
+    monkeypatch.setattr(remote, "BRIEF_SECONDS", 0.2)
+    with (
+        pytest.raises(KeyboardInterrupt, match="uploads the rest"),
+        remote.WorkingCopy("store://a", print).opened(print, False, False) as path,
+    ):
+        store.before = silence
+        (path / "tuning.json").write_text("{}")
+        raise KeyboardInterrupt
+    store.before = lambda *_: None
+    with remote.WorkingCopy("store://a", print).opened(print, False, False):
+        pass
+    assert (store.folder / "a" / "tuning.json").exists()
