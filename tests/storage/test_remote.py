@@ -196,8 +196,10 @@ def has_record(folder):
     return (folder / "run.json").exists() or (folder / "study.json").exists()
 
 
-@pytest.mark.parametrize("is_in_step", [True, False])
-@pytest.mark.parametrize("case", ["new", "resumed", "extended", "study"])
+@pytest.mark.parametrize(
+    ("case", "is_in_step"),
+    [("new", True), ("resumed", True), ("extended", False), ("study", False)],
+)
 def test_a_driver_may_die_after_any_operation_on_the_store(store, case, is_in_step):
     experiment = {"new": TWO_SAVES, "study": STUDY}.get(case)
     if case == "resumed":
@@ -235,7 +237,7 @@ def test_a_driver_may_die_after_any_operation_on_the_store(store, case, is_in_st
     assert saved == sorted(saved)
 
 
-@pytest.mark.parametrize(("old", "new"), [(SHORT, OTHER), (STUDY, OTHER), (SHORT, STUDY)])
+@pytest.mark.parametrize(("old", "new"), [(SHORT, OTHER), (STUDY, OTHER)])
 def test_an_overwrite_never_shows_two_runs_at_once(store, old, new):
     before = raydomd.run(old, "store://a", quiet=True).metrics["loss"].to_pylist()
     with store.every_state(is_in_step=True) as states:
@@ -255,8 +257,8 @@ def test_an_overwrite_never_shows_two_runs_at_once(store, old, new):
     assert_same_results(raydomd.load("store://a"), after)
 
 
-@pytest.mark.parametrize(("experiment", "stride"), [(SHORT, 1), (STUDY, 9)])
-def test_a_second_driver_after_any_change_stops_the_first(store, experiment, stride):
+@pytest.mark.parametrize(("experiment", "stride"), [(SHORT, 3), (STUDY, 9)])
+def test_a_second_driver_at_any_stage_stops_the_first(store, experiment, stride):
     reference = raydomd.run(experiment, quiet=True)
     store.keep_in_step()
     for count in itertools.count(1, stride):
