@@ -39,11 +39,15 @@ class Inventory:
         return with_status(self.record, "running")
 
 
-def take_inventories(top: Path, folder: str = TOP) -> dict[str, Inventory]:
+def take_inventories(
+    top: Path, folder: str = TOP, with_members: bool = True
+) -> dict[str, Inventory]:
     """Of that folder and of any members in it."""
     found = {folder: Inventory(folder)}
     for parent, folders, files in os.walk(top / folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if not with_members and "runs" in folders:
+            folders.remove("runs")
         for file in (Path(parent, name) for name in files if not name.startswith(".")):
             name = file.relative_to(top).as_posix()
             inventory = found.setdefault(folder_of(name), Inventory(folder_of(name)))

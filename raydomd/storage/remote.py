@@ -31,7 +31,7 @@ BRIEF_SECONDS = 10.0
 _copies: dict[Path, "WorkingCopy"] = {}
 
 
-def upload(path: Path) -> None:
+def upload(path: Path, with_members: bool = True) -> None:
     """Have this run's or study's folder uploaded as it is now, if it is in a working copy.
 
     Returns at once. Raises RunError if another driver has taken the address over.
@@ -39,7 +39,9 @@ def upload(path: Path) -> None:
     if copy := next(filter(None, map(_copies.get, [path, *path.parents])), None):
         if copy.uploader.is_displaced:
             raise RunError(f"Another driver has taken over {copy.remote.uri}.")
-        copy.uploader.ask(folder_of(f"{path.relative_to(copy.path).as_posix()}/"))
+        copy.uploader.ask(
+            folder_of(f"{path.relative_to(copy.path).as_posix()}/"), with_members=with_members
+        )
 
 
 def note_replaced(path: Path) -> None:
@@ -137,8 +139,6 @@ class WorkingCopy:
         ours, unknown = _record(self.path), dict.fromkeys(files)
         is_ahead = writer in (notes.get("writer"), notes.get("token"))  # an upload did not finish
         if ours and notes and (is_ahead or not theirs):
-            return unknown
-        if is_ahead and not theirs and any(self.path.glob("*.json")):  # nor did the tuning
             return unknown
         if ours:
             self.say(

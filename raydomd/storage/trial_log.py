@@ -31,7 +31,7 @@ class TrialLog:
             # The break comes first, since a kill may have cut the last line short.
             stream.write("".join(f"\n{json.dumps(trial)}" for trial in trials).encode())
             sync(stream)
-        upload(self._file.parent)
+        upload(self._file.parent, with_members=False)  # which others are writing
 
     def _read(self) -> dict[tuple[str, float], float]:
         if self._scores is None:

@@ -27,9 +27,9 @@ class Uploader:
         self._is_busy = self._has_warned = False
         self.errand = errands.Errand(self._serve)
 
-    def ask(self, folder: str, is_last: bool = False) -> None:
+    def ask(self, folder: str, is_last: bool = False, with_members: bool = True) -> None:
         """For the folder's writer, at a moment when its files agree."""
-        inventories = take_inventories(self._mirror.path, folder)
+        inventories = take_inventories(self._mirror.path, folder, with_members)
         with self._changed:
             self._latest |= inventories
             self._due |= dict.fromkeys(inventories)

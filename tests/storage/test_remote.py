@@ -462,9 +462,7 @@ def test_a_file_from_before_the_record_is_uploaded_and_a_new_study_looks_once(st
         assert (store.folder / "a" / "scaling.npz").read_text() == "early"
 
 
-def test_a_stopped_run_waits_only_briefly_and_keeps_what_came_before_its_record(
-    store, silence, monkeypatch
-):
+def test_a_stopped_run_waits_only_briefly_and_keeps_its_copy(store, silence, monkeypatch):
     monkeypatch.setattr(errands, "SILENT_SECONDS", 1000.0)
     monkeypatch.setattr(remote, "BRIEF_SECONDS", 0.2)
     with (
@@ -472,9 +470,9 @@ def test_a_stopped_run_waits_only_briefly_and_keeps_what_came_before_its_record(
         remote.WorkingCopy("store://a", print).opened(print, False, False) as path,
     ):
         store.before = silence
-        (path / "tuning.json").write_text("{}")
+        (path / "run.json").write_text('{"status": "running"}')
         raise KeyboardInterrupt
     store.before = lambda *_: None
     with remote.WorkingCopy("store://a", print).opened(print, False, False):
         pass
-    assert (store.folder / "a" / "tuning.json").exists()
+    assert (store.folder / "a" / "run.json").exists()
