@@ -87,7 +87,9 @@ def test_example_experiments(file):
     if file.parent.name == "paper":
         overrides = {"data.path": "elec.csv", "network.learners": 12}
     if file.stem == "regret_against_path_length":
-        overrides |= {"data.moves": 999}
+        overrides |= {"data.moves": 999, "sweep.path_length": [0.0, 900.0]}
+    if "step_schedule" in read_source(file)[0].get("sweep", {}):
+        overrides |= {"sweep.step_schedule": ["inverse"]}
     if file.stem == "steps_against_learners":
         overrides |= {"sweep.learners": [9, 16]}
     assert raydomd.run(file, "out", overrides=overrides, quiet=True).status == "done"
@@ -96,7 +98,7 @@ def test_example_experiments(file):
 def test_example_scripts(tmp_path, capsys):
     script("ranking.py", "ranked", "--elec", "elec.csv", "--rounds", 3)
     ranked, robust = capsys.readouterr().out, {"robust-push-sum", "clipped-gossip", "trimmed-mean"}
-    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in ALGORITHMS.keys() - robust)
+    assert all(len(re.findall(rf"^{name} \(", ranked, re.M)) == 2 for name in ALGORITHMS.keys() - robust)
     script("track_from_ranges.py", "tracked")
     assert "miss" in raydomd.load("tracked").metrics.column_names
     raydomd.run(TARGET | {"seeds": [0, 1], "sweep": {"step": [0.1, 0.2]}}, "swept", quiet=True)
