@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterable
 
 import pyarrow as pa
 
@@ -24,14 +25,21 @@ _LATEX = str.maketrans(
 
 
 def as_csv(summary: pa.Table) -> str:
+    rows = [summary.column_names, *(row.values() for row in summary.to_pylist())]
+    return "".join(map(_csv_line, rows))
+
+
+def _csv_line(cells: Iterable[object]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, summary.column_names, lineterminator="\n")
-    writer.writeheader()
-    for row in summary.to_pylist():
-        # A spreadsheet would run such a cell as a formula.
-        is_formula = row["name"].lstrip().startswith(("=", "+", "-", "@"))
-        writer.writerow(row | {"name": "'" * is_formula + row["name"]})
-    return text.getvalue()
+    # Only with its own line ending does the writer quote a carriage return, which starts a row.
+    csv.writer(text).writerow(map(_never_a_formula, cells))
+    return text.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _never_a_formula(cell: object) -> object:
+    """A spreadsheet would run text that starts like one."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
 
 
 def as_latex(summary: pa.Table) -> str:
