@@ -4,6 +4,7 @@ import copy
 import difflib
 import itertools
 import math
+import os
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,13 +78,19 @@ def expand(tree: Tree, folder: Path) -> list[Member]:
 def anchor_paths(tree: Tree, base: Path) -> None:
     """Make every path absolute, for a tree that is about to leave its file."""
     for key, value in tree.items():
-        if isinstance(value, dict):
-            if key != "relabel":
-                anchor_paths(value, base)
-        elif key.endswith(PATH_ENDINGS) and isinstance(value, list):
-            tree[key] = [located(each, base) for each in value]
-        elif key.endswith(PATH_ENDINGS) and value is not None:
-            tree[key] = located(value, base)
+        # These hold labels and options, whatever their keys are called.
+        if key != "algorithms" and key.rpartition(".")[2] != "relabel":
+            tree[key] = _anchored(key, value, base)
+
+
+def _anchored(key: str, value: Any, base: Path) -> Any:
+    if isinstance(value, list):
+        return [_anchored(key, each, base) for each in value]
+    if isinstance(value, dict):
+        anchor_paths(value, base)
+    elif key.endswith(PATH_ENDINGS) and isinstance(value, str | os.PathLike):
+        return located(value, base)
+    return value
 
 
 def _flattened(table: Tree, prefix: str = "") -> dict[str, Any]:
