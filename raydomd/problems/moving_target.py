@@ -13,6 +13,7 @@ from raydomd.problems.bowl import Bowl
 from raydomd.problems.sequence import Curvature, LossSequence, inner, squared_norms
 
 ORBIT_RADIUS = 0.5
+_START = np.array([1.0, 0.0])
 
 
 @dataclass
@@ -83,12 +84,12 @@ class MovingTarget(LossSequence):
         return np.asarray(np.eye(self.features) + self.plane @ change @ self.plane.T)
 
     def history(self, t: int) -> Bowl:
-        angles = self.turn * np.minimum(np.arange(min(t, self.moves + 1)), self.moves)
-        stays = np.ones(len(angles))
-        stays[-1] += t - len(angles)
-        points = ORBIT_RADIUS * np.array([np.cos(angles), np.sin(angles)])
-        centre = self.plane @ np.average(points, axis=1, weights=stays)[:, None]
-        spread = ((self.plane @ np.cov(points, aweights=stays, ddof=0)) * self.plane).sum(axis=1)
+        moved = min(t - 1, self.moves)
+        resting = _Visits.at_start(t - moved).turned(self.turn * moved)
+        visits = resting.joined(_arc(self.turn, moved))
+        centre = self.plane @ (ORBIT_RADIUS * (_START + visits.mean))[:, None]
+        covariance = ORBIT_RADIUS**2 * visits.scatter / t
+        spread = ((self.plane @ covariance) * self.plane).sum(axis=1)
         mean = self._around(centre[None], None)
         mean.level += 0.5 * float(spread @ (mean.stiffness[:, 0] - self.l2))
         return mean
@@ -148,6 +149,40 @@ class MovingTarget(LossSequence):
 
     def stored_bytes(self) -> int:
         return self.stiffness.nbytes + self.offsets.nbytes
+
+
+@dataclass(frozen=True)
+class _Visits:
+    """Points on the unit circle, measured from its start so that a short arc keeps its digits."""
+
+    count: int
+    mean: Array
+    scatter: Array  # the sum of the deviations' outer products
+
+    @classmethod
+    def at_start(cls, count: int) -> "_Visits":
+        return cls(count, np.zeros(2), np.zeros((2, 2)))
+
+    def turned(self, angle: float) -> "_Visits":
+        cosine, sine = math.cos(angle), math.sin(angle)
+        rotation = np.array([[cosine, -sine], [sine, cosine]])
+        mean = rotation @ self.mean + (-2 * math.sin(angle / 2) ** 2, sine)
+        return _Visits(self.count, mean, rotation @ self.scatter @ rotation.T)
+
+    def joined(self, other: "_Visits") -> "_Visits":
+        count, gap = self.count + other.count, other.mean - self.mean
+        share = other.count / count
+        scatter = self.scatter + other.scatter + self.count * share * np.outer(gap, gap)
+        return _Visits(count, self.mean + share * gap, scatter)
+
+
+def _arc(turn: float, count: int) -> _Visits:
+    """The first so many points. Their second half is the first one turned, so none is listed."""
+    if count <= 1:
+        return _Visits.at_start(count)
+    half = _arc(turn, count // 2)
+    odd = _Visits.at_start(count % 2).turned(turn * (count - 1))
+    return half.joined(half.turned(turn * half.count)).joined(odd)
 
 
 def _moments(stiffness: Array, offsets: Array) -> tuple[Array, Array, float]:
