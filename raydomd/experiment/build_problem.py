@@ -13,7 +13,7 @@ from raydomd.base.randomness import generator
 from raydomd.data.hold_out import hold_out
 from raydomd.data.labels import check_test_labels, encode, guess_task, joined_labels
 from raydomd.data.partitions import deal, site_owners
-from raydomd.data.rows import Rows, check_size
+from raydomd.data.rows import Rows
 from raydomd.data.scaling import Moments, Scaling, fit_scaling, needs_moments
 from raydomd.data.shards import ScaledRows, Shards, Stored
 from raydomd.data.site_files import find_sites
@@ -259,7 +259,6 @@ def _moving_target(experiment: Experiment, learners: int) -> MovingTarget:
         )
     data.features = data.features or 10
     data.moves = experiment.rounds - 1 if data.moves is None else data.moves
-    check_size(max(learners, data.features), data.features, "The moving target")
     target = MovingTarget.draw(
         learners,
         data.features,

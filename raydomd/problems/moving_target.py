@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, size_text
 from raydomd.base.randomness import generator
+from raydomd.data.rows import MOST_CELLS, MOST_SPARSE_FEATURES
 from raydomd.problems.bowl import Bowl
 from raydomd.problems.sequence import Curvature, LossSequence, inner, squared_norms
 
 ORBIT_RADIUS = 0.5
+MOST_ROTATED_FEATURES = math.isqrt(MOST_CELLS)
 _START = np.array([1.0, 0.0])
 
 
@@ -57,6 +59,12 @@ class MovingTarget(LossSequence):
             raise InputError(
                 "The moving target circles in a plane. Set data.features to 2 or more."
             )
+        if features > MOST_SPARSE_FEATURES or learners * features > MOST_CELLS:
+            raise InputError(
+                f"The moving target has {features:,} features for each of {learners:,} learners. "
+                f"Its limits are {MOST_SPARSE_FEATURES:,} features, and {MOST_CELLS:,} over all "
+                "learners. Lower data.features or network.learners."
+            )
         if stride > 2 * ORBIT_RADIUS:
             raise InputError(
                 f"The target can move at most {2 * ORBIT_RADIUS:g} a round, so {moves} moves "
@@ -77,6 +85,13 @@ class MovingTarget(LossSequence):
         return np.asarray(self.plane @ (ORBIT_RADIUS * points[..., None]))
 
     def dynamics(self, t: int) -> Array:
+        if self.features > MOST_ROTATED_FEATURES:
+            raise InputError(
+                f"domd-dynamics holds the moving target's rotation as a {self.features:,} × "
+                f"{self.features:,} matrix, which would take {size_text(8 * self.features**2)}. "
+                f"Lower data.features to {MOST_ROTATED_FEATURES:,} or less, or use another "
+                "algorithm."
+            )
         turn = self.turn if t <= self.moves else 0.0
         change = np.array(
             [[math.cos(turn) - 1, -math.sin(turn)], [math.sin(turn), math.cos(turn) - 1]]

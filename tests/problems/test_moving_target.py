@@ -4,7 +4,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from helpers import TARGET, changed, column
 
+import raydomd
 from raydomd.problems.moving_target import MovingTarget
 
 
@@ -33,3 +35,27 @@ def test_the_history_takes_no_memory_for_each_round():
     finally:
         tracemalloc.stop()
     assert peak < 100_000
+
+
+@pytest.mark.parametrize("geometry", [{}, {"radius": 0.1}])
+def test_a_wide_target_runs_with_its_regret(geometry):
+    wide = changed(TARGET, rounds=3, data__features=100_000, geometry=geometry)
+    metrics = raydomd.run(wide, quiet=True).metrics
+    assert (column(metrics, "regret") > 0).all() and metrics["static_regret"].null_count == 0
+    assert column(metrics, "optimality_gap").max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"data.features": 10**12}, "limits are 32,000,000 features.*Lower data.features"),
+        ({"data.features": 10**7, "network.learners": 10**4}, "each of 10,000 learners"),
+        (
+            {"data.features": 200_000, "algorithms": [{"name": "domd-dynamics", "step": 0.1}]},
+            "domd-dynamics holds.*320 GB. Lower data.features to 44,721",
+        ),
+    ],
+)
+def test_what_is_too_wide_is_refused_in_the_targets_terms(changes, message):
+    with pytest.raises(raydomd.InputError, match=message):
+        raydomd.run(TARGET, overrides=changes, quiet=True)
