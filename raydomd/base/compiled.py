@@ -1,29 +1,22 @@
 """Compiling a kernel once per machine."""
 
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import TypeVar, cast
 
 import numba
+
+from raydomd.base.kernel_cache import KernelCache
 
 T = TypeVar("T")
 
 
 def kernel(function: Callable[..., T], fastmath: set[str] | bool = False) -> Callable[..., T]:
-    """Compile without the GIL. Numba caches beside the package, or else in the user's cache."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
-    compiled: Callable[..., T]
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither can be written, as in many containers
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _private_folder()
-        try:
-            compiled = numba.njit(cache=bool(numba.config.CACHE_DIR), **options)(function)
-        finally:
-            numba.config.CACHE_DIR = before
-    return compiled
+    """Compile without the GIL, and keep the result if there is a place for it."""
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    with suppress(Exception):
+        compiled._cache = KernelCache(function)
+    return cast(Callable[..., T], compiled)
 
 
 def summing_kernel(function: Callable[..., T]) -> Callable[..., T]:
@@ -35,14 +28,3 @@ def inlined(function: Callable[..., T]) -> Callable[..., T]:
     """A part of kernels, compiled into each so that it costs no call."""
     compiled: Callable[..., T] = numba.njit(inline="always", error_model="numpy")(function)
     return compiled
-
-
-def _private_folder() -> str:
-    """A lasting temporary folder that nobody else can put code into, or '' if there is none."""
-    try:
-        folder = Path(tempfile.gettempdir()) / f"raydomd-kernels-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except (OSError, AttributeError):
-        return ""
-    return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else ""
