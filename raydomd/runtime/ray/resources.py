@@ -2,17 +2,20 @@
 
 import math
 import time
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import ray
-from ray._private.state import available_resources_per_node, total_resources_per_node
 from ray.util.scheduling_strategies import (
     NodeAffinitySchedulingStrategy,
     PlacementGroupSchedulingStrategy,
 )
 
 from raydomd.base.errors import InputError
+from raydomd.runtime.ray import internals, session
 
 
 @dataclass(frozen=True)
@@ -27,18 +30,25 @@ class Room:
     """The CPUs that a run may use: the cluster's, or those of the caller's placement group."""
 
     def __init__(self) -> None:
-        is_driver = ray._private.worker.global_worker.mode != ray.WORKER_MODE
+        self._read_free = internals.free_resources_reader(ray)
         context: Any = ray.get_runtime_context()
-        self.group = None if is_driver else ray.util.get_current_placement_group()
+        self.group = ray.util.get_current_placement_group()
         # The CPUs of a caller that is itself a task or an actor. It only waits during the run.
-        self.held = 0 if is_driver else context.get_assigned_resources().get("CPU", 0)
+        self.held = 0
+        with suppress(AssertionError):  # which is Ray's answer to a driver
+            self.held = context.get_assigned_resources().get("CPU", 0)
         self._resource = f"CPU_group_{self.group.id.hex()}" if self.group else "CPU"
 
     def total(self) -> list[float]:
-        return self._by_node(total_resources_per_node())  # type: ignore[no-untyped-call]
+        if not self.group:
+            return self._by_node(session.node_resources())
+        table, cpus = ray.util.placement_group_table(self.group), Counter[str]()
+        for bundle, node in table["bundles_to_node_id"].items():
+            cpus[node] += table["bundles"][bundle].get("CPU", 0)
+        return [each for node, each in cpus.items() if node and each]
 
     def free(self) -> list[float]:
-        return self._by_node(available_resources_per_node())  # type: ignore[no-untyped-call]
+        return self._by_node(self._read_free().values())
 
     def strategy(self, spread: bool) -> Any:
         """For actors that should be apart, or else near the driver."""
@@ -49,8 +59,7 @@ class Room:
 
     def each_node(self) -> list[Any]:
         """A strategy for each node that offers CPUs."""
-        nodes = total_resources_per_node()  # type: ignore[no-untyped-call]
-        offering = [node for node, resources in nodes.items() if resources.get("CPU")]
+        offering = [node["NodeID"] for node in session.live_nodes() if node["Resources"].get("CPU")]
         if self.group or not offering:
             return [self.strategy(spread=True)]
         return [NodeAffinitySchedulingStrategy(node, soft=True) for node in offering]
@@ -88,8 +97,8 @@ class Room:
             time.sleep(0.1)
         return free
 
-    def _by_node(self, resources: dict[str, dict[str, float]]) -> list[float]:
-        return [cpus for node in resources.values() if (cpus := node.get(self._resource, 0))]
+    def _by_node(self, nodes: Iterable[dict[str, float]]) -> list[float]:
+        return [cpus for node in nodes if (cpus := node.get(self._resource, 0))]
 
 
 def _fit(free: list[float], cpus: int) -> float:

@@ -23,10 +23,10 @@ from raydomd.base.errors import InputError, RunError
 from raydomd.planning.plan import Capacity
 from raydomd.runtime.interrupts import handlers_restored
 from raydomd.runtime.machine import local_capacity
+from raydomd.runtime.ray import internals
 
 # Unix sockets under Ray's folder must keep their paths within about 100 bytes.
 LONGEST_TEMPORARY_ROOT = 20
-UNUSED_SERVERS = ("start_monitor", "start_api_server", "start_log_monitor")
 
 _private = False
 
@@ -46,7 +46,11 @@ def named_address(address: str | None) -> str | None:
 
 
 def node_resources() -> list[dict[str, float]]:
-    return [node["Resources"] for node in sys.modules["ray"].nodes() if node["Alive"]]
+    return [node["Resources"] for node in live_nodes()]
+
+
+def live_nodes() -> list[dict[str, Any]]:
+    return [node for node in sys.modules["ray"].nodes() if node["Alive"]]
 
 
 def cluster_capacity() -> Capacity:
@@ -146,77 +150,43 @@ def _store_bytes() -> int | None:
 
 @contextmanager
 def _initialised(environment: Mapping[str, str], **options: object) -> Iterator[None]:
+    """`environment` is that of a private Ray, or else empty."""
     with ExitStack() as stack:
         stack.callback(setattr, sys, "excepthook", sys.excepthook)
         with _environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             import ray
 
-            stack.enter_context(_ray_settings(ray, loopback=bool(environment)))
-            stack.callback(ray.shutdown)
-            try:
-                with _environment(environment), handlers_restored(), _lean_head(ray):
-                    _reread_environment(ray)
-                    ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)  # type: ignore[arg-type]
-            except (ConnectionError, ray.exceptions.AuthenticationError) as error:
-                raise InputError(
-                    f"Cannot join Ray at {options['address']}: {' '.join(str(error).split())} "
-                    "Check the address, and RAY_AUTH_MODE and RAY_AUTH_TOKEN if it needs a token."
-                ) from None
-            except Exception as error:
-                raise RunError(
-                    f"Ray did not start: {' '.join(str(error).split())} "
-                    "runtime.actors = 0 runs without Ray."
-                ) from error
-        if environment:  # the janitor ends what is left, so there is no need to wait for it
-            node: Any = ray._private.worker._global_node
-            end_all = node.kill_all_processes
-            node.kill_all_processes = lambda **how: end_all(**how | {"allow_graceful": False})
+            internals.free_resources_reader(ray)  # so that its lack shows before the start
+            stack.callback(internals.reread_environment, ray)
+            stack.enter_context(internals.quiet(ray))
+            with _environment(environment), handlers_restored(), internals.lean_head(ray):
+                internals.reread_environment(ray)
+                if environment:
+                    stack.enter_context(internals.on_loopback(ray))
+                    internals.require_token(ray, environment["RAY_AUTH_TOKEN"])
+                stack.callback(ray.shutdown)
+                _init(ray, options)
+        if environment:
+            internals.end_without_waiting(ray)
+            internals.require_loopback(ray, [node["NodeManagerAddress"] for node in live_nodes()])
         yield
 
 
-@contextmanager
-def _lean_head(ray: ModuleType) -> Iterator[None]:
-    """Leave out the servers that a private Ray has no use for. They take half of its start."""
-    stand_ins: list[tuple[Any, str, object]] = [
-        (ray._private.node.Node, name, None) for name in UNUSED_SERVERS
-    ]
-    # Its agent then starts as it does in an install without the dashboard.
-    stand_ins.append((ray._private.utils, "get_dashboard_dependency_error", ImportError()))
-    with ExitStack() as stack:
-        for owner, name, result in stand_ins:
-            if name in vars(owner):
-                stack.callback(setattr, owner, name, vars(owner)[name])
-                setattr(owner, name, lambda *_, result=result, **__: result)
-        yield
-
-
-@contextmanager
-def _ray_settings(ray: ModuleType, loopback: bool) -> Iterator[None]:
-    """Settings that Ray reads at import, which the caller may already have done."""
-    constants, logger = ray._private.ray_constants, logging.getLogger("ray")
-    before = constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV, logger.level
-    constants.ENABLE_RAY_CLUSTER &= not loopback
-    constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-    # Ray prints its own warnings, such as one about many actors, whatever the logging level.
-    worker, printed = (
-        ray._private.worker,
-        getattr(ray._private.worker, "_worker_logs_enabled", True),
-    )
-    worker._worker_logs_enabled = False
+def _init(ray: ModuleType, options: Mapping[str, object]) -> None:
     try:
-        yield
-    finally:
-        constants.ENABLE_RAY_CLUSTER, constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV, level = before
-        logger.setLevel(level)
-        worker._worker_logs_enabled = printed
-        _reread_environment(ray)
-
-
-def _reread_environment(ray: ModuleType) -> None:
-    """Ray's C++ side keeps the authentication mode and token that it saw first."""
-    ray._raylet.Config.initialize("")
-    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+        ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+    except (ConnectionError, ray.exceptions.AuthenticationError) as error:
+        raise InputError(
+            f"Cannot join Ray at {options['address']}: {' '.join(str(error).split())} "
+            "Check the address, and RAY_AUTH_MODE and RAY_AUTH_TOKEN if it needs a token."
+        ) from None
+    except Exception as error:
+        raise RunError(
+            f"Ray did not start: {' '.join(str(error).split())} This is Ray {ray.__version__}, "
+            f"and raydomd works with ray{internals.WORKING_VERSIONS}. "
+            "runtime.actors = 0 runs without Ray."
+        ) from error
 
 
 @contextmanager
