@@ -5,10 +5,17 @@ from contextlib import suppress
 from typing import TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock as _compiling
 
+from raydomd.base.forks import at_fork
 from raydomd.base.kernel_cache import KernelCache
 
 T = TypeVar("T")
+
+# A fork waits for other threads' compilations, or the child would wait for them for ever.
+at_fork(
+    before=_compiling.acquire, after_in_parent=_compiling.release, after_in_child=_compiling.release
+)
 
 
 def kernel(function: Callable[..., T], fastmath: set[str] | bool = False) -> Callable[..., T]:

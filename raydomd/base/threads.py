@@ -13,6 +13,8 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from raydomd.base.forks import at_fork
+
 T = TypeVar("T")
 
 CHUNK_ELEMENTS = 1 << 17
@@ -28,6 +30,9 @@ _libraries = cache(ThreadpoolController)
 @cache
 def _helpers(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="raydomd")
+
+
+at_fork(after_in_child=_helpers.cache_clear)
 
 
 def context_with_threads(count: int) -> contextvars.Context:

@@ -1,6 +1,7 @@
 """Folders for runs that were given none. Each lasts as long as any result that reads it."""
 
 import atexit
+import os
 import shutil
 import tempfile
 import weakref
@@ -13,12 +14,17 @@ class TemporaryFolder:
     def __init__(self, name: str = "run", within: Path | None = None) -> None:
         home = Path(tempfile.mkdtemp(prefix="raydomd-", dir=within)).resolve()
         self.path = home / name
-        weakref.finalize(self, shutil.rmtree, home, ignore_errors=True)
+        weakref.finalize(self, _remove, home, os.getpid())
         _living[self.path] = self
 
     def keep_until_exit(self) -> None:
         """For a run that has no result to hold it, since it failed or was stopped."""
         atexit.register(id, self)
+
+
+def _remove(home: Path, maker: int) -> None:
+    if os.getpid() == maker:  # a forked child leaves its parent's folders alone
+        shutil.rmtree(home, ignore_errors=True)
 
 
 def owner_of(path: Path) -> TemporaryFolder | None:

@@ -12,6 +12,7 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
+from raydomd.base.forks import at_fork, is_forked
 from raydomd.base.threads import cut, thread_count
 from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.neural.dropout import GivenDropout
@@ -23,19 +24,27 @@ MOST_ROWS_AT_ONCE = 2048
 MOST_VALUES_AT_ONCE = 1 << 24
 
 
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+at_fork(after_in_child=_renew_lock)
+
+
 class FlatModule:
     def __init__(
         self, make: Callable[[], Any], seed: int, shape: tuple[int, int, int], dtype: str
     ) -> None:
         """`shape` is the batch, the features of a row, and the outputs."""
-        with _lock, torch.random.fork_rng(devices=[]):
+        with _torch_with(torch.get_num_threads()), torch.random.fork_rng(devices=[]):
             torch.manual_seed(seed)
             self.module = _checked(make()).to("cpu", getattr(torch, dtype))
+            named = dict(self.module.named_parameters())
+            self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
         self.outputs, self.dtype = shape[2], dtype
-        named = dict(self.module.named_parameters())
         self._shapes = {name: each.shape for name, each in named.items()}
         self._learned = [name for name, each in named.items() if each.requires_grad]
-        self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
         self.frozen = np.flatnonzero(
             ~np.repeat(
                 [name in self._learned for name in named], [each.numel() for each in named.values()]
@@ -90,14 +99,9 @@ class FlatModule:
 
     @contextmanager
     def _calling(self, training: bool) -> Iterator[None]:
-        with _lock:
-            before = torch.get_num_threads()
-            _use_threads(thread_count())
+        with _torch_with(thread_count()):
             self.module.train(training)
-            try:
-                yield
-            finally:
-                _use_threads(before)
+            yield
 
     def _tried(
         self, batch: int, features: int, outputs: int
@@ -128,6 +132,19 @@ class FlatModule:
                 "loss.name."
             )
         return dropout.shapes, counter.get_total_flops() / 2
+
+
+@contextmanager
+def _torch_with(threads: int) -> Iterator[None]:
+    with _lock:
+        before = torch.get_num_threads()
+        if is_forked():  # for good, or OpenMP would wait for threads that only the parent has
+            before = threads = 1
+        _use_threads(threads)
+        try:
+            yield
+        finally:
+            _use_threads(before)
 
 
 def _use_threads(count: int) -> None:

@@ -20,6 +20,7 @@ import psutil
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
+from raydomd.base.forks import at_fork
 from raydomd.planning.plan import Capacity
 from raydomd.runtime.interrupts import handlers_restored
 from raydomd.runtime.machine import local_capacity
@@ -29,6 +30,21 @@ from raydomd.runtime.ray import internals
 LONGEST_TEMPORARY_ROOT = 20
 
 _private = False
+_janitors: set["subprocess.Popen[bytes]"] = set()
+_was_started = False
+# Ray's client cannot be used or started again in a forked child: it hangs or crashes.
+_is_inherited = False
+
+
+def _leave_ray_to_the_parent() -> None:
+    global _private, _is_inherited
+    _private, _is_inherited = False, _is_inherited or _was_started or is_running()
+    while _janitors:  # each waits until no process has its pipe open
+        if pipe := _janitors.pop().stdin:
+            pipe.close()
+
+
+at_fork(after_in_child=_leave_ray_to_the_parent)
 
 
 def is_private() -> bool:
@@ -36,7 +52,8 @@ def is_private() -> bool:
 
 
 def is_running() -> bool:
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+    is_initialised = getattr(sys.modules.get("ray"), "is_initialized", None)
+    return not _is_inherited and bool(is_initialised and is_initialised())
 
 
 def named_address(address: str | None) -> str | None:
@@ -68,6 +85,11 @@ def cluster_capacity() -> Capacity:
 @contextmanager
 def ray_session(address: str | None = None) -> Iterator[None]:
     """Have Ray running inside the block. What was started here is stopped afterwards."""
+    if _is_inherited:
+        raise RunError(
+            "This process was forked from one that had used Ray, and Ray does not survive a fork. "
+            'Start it with multiprocessing.get_context("spawn"), or set runtime.actors = 0.'
+        )
     if is_running():
         yield
     elif address := named_address(address):
@@ -110,6 +132,7 @@ def _private_ray() -> Iterator[None]:
         stdin=subprocess.PIPE,
         start_new_session=True,  # out of reach of Ctrl-C
     )
+    _janitors.add(janitor)
     try:
         # Without this file, Ray asks cloud metadata services where it is running.
         (home / "ray_bootstrap_config.yaml").write_text("{}")
@@ -139,6 +162,7 @@ def _private_ray() -> Iterator[None]:
             yield
     finally:
         _private = False
+        _janitors.discard(janitor)
         janitor.communicate()
 
 
@@ -174,6 +198,8 @@ def _initialised(environment: Mapping[str, str], **options: object) -> Iterator[
 
 
 def _init(ray: ModuleType, options: Mapping[str, object]) -> None:
+    global _was_started
+    _was_started = True
     try:
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
     except (ConnectionError, ray.exceptions.AuthenticationError) as error:
