@@ -1,8 +1,9 @@
 """From the [model] table to a PyTorch module."""
 
 import inspect
+import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -56,8 +57,20 @@ def build_module(experiment: Experiment, features: int, outputs: int) -> "FlatMo
     with blamed(f"The model {experiment.model.name}", f"It is given rows of [batch, {features}]."):
         try:
             shape = experiment.data.batch, features, outputs
-            return FlatModule(
+            module = FlatModule(
                 partial(function, **sizes, **options), experiment.seed, shape, experiment.dtype
             )
         except ValidationError as error:
             raise InputError(explain(error, "model.")) from None
+    if module.obstacle_to_vmap:
+        _warn_of_looping(experiment.model.name, module.obstacle_to_vmap)
+    return module
+
+
+@cache  # tuning and studies build a model many times
+def _warn_of_looping(name: str, obstacle: str) -> None:
+    warnings.warn(
+        f"The model {name} is run for one learner after another, which is slower, because "
+        f"torch.func.vmap cannot take it: {obstacle}",
+        stacklevel=1,
+    )

@@ -1,7 +1,9 @@
 """[model]: PyTorch modules, against torch.optim."""
 
+import random
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from raydomd import InputError
 
 torch = torch_or_skip()
 nn = torch.nn
+pytestmark = pytest.mark.filterwarnings("ignore:.*which is slower")
 
 MLP = {
     "rounds": 5,
@@ -57,9 +60,48 @@ def partly_frozen(outputs):
     return module
 
 
+class Recurrent(nn.Module):
+    def __init__(self, outputs, dropout=0.0):
+        super().__init__()
+        self.cell, self.head = nn.LSTM(8, 4, batch_first=True), nn.Linear(4, outputs)
+        self.dropout = nn.Dropout(dropout)
+
+    def forward(self, rows):
+        return self.head(self.dropout(self.cell(rows.reshape(-1, 8, 8))[0][:, -1]))
+
+
+class Branching(nn.Module):
+    """Some learners leave a layer unused."""
+
+    def __init__(self, outputs):
+        super().__init__()
+        self.dark, self.light = nn.Linear(64, outputs), nn.Linear(64, outputs)
+
+    def forward(self, rows):
+        return self.dark(rows) if rows[0, 20] > 0.5 else self.light(rows)
+
+
+class Scaled(nn.Linear):
+    """Its rows are multiplied by `factor(self, rows)`."""
+
+    def __init__(self, factor):
+        super().__init__(64, 10)
+        nn.init.zeros_(self.weight)
+        self.register_buffer("level", torch.ones(()))
+        self.factor, self.calls, self.seen = factor, 0, []
+        self.numpys, self.torchs = np.random.default_rng(0), torch.Generator()
+
+    def forward(self, rows):
+        self.calls += 1
+        return super().forward(rows * self.factor(self, rows))
+
+
 @pytest.mark.parametrize(
     ("model", "make"),
-    [(MLP["model"], plain_mlp), ({"name": cnn}, cnn), ({"name": partly_frozen}, partly_frozen)],
+    [
+        (MLP["model"], plain_mlp),
+        *(({"name": make}, make) for make in (cnn, partly_frozen, Recurrent)),
+    ],
 )
 def test_on_a_complete_graph_it_is_sgd_on_the_pooled_batch(model, make):
     experiment = changed(MLP, model=model, loss__l2=0.01)
@@ -82,8 +124,88 @@ def test_on_a_complete_graph_it_is_sgd_on_the_pooled_batch(model, make):
     assert metrics["regret"].null_count == 5
 
 
-def test_dropout_belongs_to_the_learner_and_the_round():
-    experiment = changed(MLP, model={"name": cnn, "dropout": 0.5}, network__drop=0.2)
+@pytest.mark.parametrize("make", [Recurrent, Branching])
+def test_looped_gradients_are_each_learners_own(make):
+    problem = workload_of(changed(MLP, model={"name": make})).problem
+    weights = np.random.default_rng(0).normal(0, 0.3, (6, problem.features, 1))
+    problem.gradient(1, range(6), weights, found := np.empty_like(weights))
+    module, examples = make(10).double(), problem.stream.examples(1, range(6))
+    for own, rows, labels, gradient in zip(weights, *examples, found, strict=True):
+        nn.utils.vector_to_parameters(torch.tensor(own[:, 0]), module.parameters())
+        loss = nn.functional.cross_entropy(module(torch.tensor(rows)), torch.tensor(labels))
+        expected = torch.autograd.grad(loss, [*module.parameters()], materialize_grads=True)
+        np.testing.assert_allclose(
+            gradient[:, 0], nn.utils.parameters_to_vector(expected), atol=1e-12
+        )
+
+
+def test_a_loop_is_called_slower_once_and_resumes_on_ray(ray, tmp_path):
+    def lstm(outputs):
+        return Recurrent(outputs, 0.3)
+
+    experiment = changed(MLP, model={"name": lstm}, dtype="float32", runtime__actors=0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        workload_of(changed(MLP, model={"name": cnn, "dropout": 0.5}))
+        whole = raydomd.run(experiment, quiet=True)
+        raydomd.run(experiment | {"rounds": 2}, tmp_path, quiet=True)
+        resumed = raydomd.resume(tmp_path, rounds=5, overrides={"runtime.actors": 1}, quiet=True)
+    [said] = [str(each.message) for each in caught if "slower" in str(each.message)]
+    assert "lstm is run for one learner after another" in said
+    np.testing.assert_allclose(resumed.decisions["net"], whole.decisions["net"], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("factor", "message"),
+    [
+        (lambda m, _: m.level.add_(1), "buffer 'level'"),
+        (lambda m, rows: setattr(m, "level", m.level + rows.mean()) or 1, "buffer 'level'"),
+        (lambda m, _: m.training or m.level.mul_(0.9), "buffer 'level'"),
+        (lambda *_: np.random.rand(), "from numpy.random"),  # noqa: NPY002
+        (lambda *_: random.random() > 1e-6, "from Python's random"),
+        (lambda m, _: m.training or torch.rand(()), "from PyTorch"),
+        (lambda _, rows: nn.functional.dropout(rows, training=True), "from PyTorch"),
+        (lambda m, _: m.numpys.random() > 1e-6, "generator 'numpys'"),
+        (lambda m, _: torch.rand((), generator=m.torchs), "generator 'torchs'"),
+        (lambda *_: np.random.default_rng().random(), "other scores"),
+        (lambda m, _: m.calls, "other scores"),
+        (lambda m, _: m.calls % 2, "other scores"),
+        (lambda m, _: m.level.neg_().abs(), "buffer 'level'"),
+        (lambda m, _: m.calls % 1000 == 0, "depend on 'calls'"),
+        (lambda m, rows: m.seen.append(rows.max()) or max(m.seen), "other scores"),
+        (lambda m, _: 1 + (m.calls > 500), "depend on 'calls'"),
+        (
+            lambda m, rows: nn.functional.dropout(rows, 0.5, m.training) if rows.any() else 1,
+            "same ones",
+        ),
+    ],
+)
+def test_a_module_that_does_not_repeat_itself_is_refused(factor, message):
+    with pytest.raises(InputError, match=message):
+        workload_of(changed(MLP, model={"name": lambda: Scaled(factor)}))
+
+
+def test_constant_buffers_and_notes_that_change_nothing_are_fine():
+    def factor(module, rows):
+        module.seen.append(rows.mean())
+        return module.level * nn.functional.one_hot(rows.long(), 2)[..., 0]
+
+    def make():
+        module = Scaled(factor)
+        module.level += np.random.rand() + random.random()  # noqa: NPY002
+        return module
+
+    experiment, before = changed(MLP, model={"name": make}), random.getstate()
+    module = workload_of(experiment).problem.module
+    assert random.getstate() == before and np.isfinite([*map(float, module.module.seen)]).all()
+    np.random.rand(), random.random()  # noqa: NPY002
+    assert workload_of(experiment).problem.module.module.level == module.module.level > 1
+    assert np.ptp(column(trial_of(experiment).metrics, "loss")) > 0
+
+
+@pytest.mark.parametrize("make", [cnn, Recurrent])
+def test_dropout_belongs_to_the_learner_and_the_round(make):
+    experiment = changed(MLP, model={"name": make, "dropout": 0.5}, network__drop=0.2)
     whole = trial_of(experiment).metrics
     assert_close_metrics(trial_of(experiment, blocks=4, pause=2).metrics, whole)
     without = column(trial_of(changed(experiment, model__dropout=0.0)).metrics, "loss")

@@ -1,8 +1,9 @@
 """A PyTorch module as a function of flat weights, for many learners at once."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from torch.func import functional_call, vmap
 from torch.utils.flop_counter import FlopCounterMode
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, brief
 from raydomd.base.forks import at_fork, is_forked
+from raydomd.base.randomness import generator
 from raydomd.base.threads import cut, thread_count
 from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.neural.dropout import GivenDropout
+from raydomd.problems.neural.repeatability import require_repeatable, seeded
 
 # A call swaps the module's parameters, and the seed and the number of threads are the process's.
 _lock = threading.Lock()
@@ -37,8 +40,7 @@ class FlatModule:
         self, make: Callable[[], Any], seed: int, shape: tuple[int, int, int], dtype: str
     ) -> None:
         """`shape` is the batch, the features of a row, and the outputs."""
-        with _torch_with(torch.get_num_threads()), torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
+        with _torch_with(torch.get_num_threads()), seeded(seed):
             self.module = _checked(make()).to("cpu", getattr(torch, dtype))
             named = dict(self.module.named_parameters())
             self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
@@ -51,11 +53,14 @@ class FlatModule:
             )
         )
         self.dropouts, self.products = self._tried(*shape)
+        self._require_repeatable(shape[:2])
+        self.obstacle_to_vmap = ""  # if there is one, the learners are taken one by one
+        self.obstacle_to_vmap = self._tried_with_vmap(shape[:2])
 
     def scores(self, weights: Array, rows: Array) -> Array:
         """Of each learner's rows [learners, batch, features], without dropout."""
         with self._calling(training=False), torch.no_grad():
-            return np.asarray(vmap(self._one)(self._parameters(weights), _tensor(rows), []))
+            return np.asarray(self._many(self._parameters(weights), _tensor(rows), []))
 
     def scores_of_one(self, weights: Array, rows: RowStack) -> Array:
         with self._calling(training=False), torch.no_grad():
@@ -76,13 +81,24 @@ class FlatModule:
         with self._calling(training=True), torch.enable_grad():
             parameters = self._parameters(weights)
             learned = [parameters[name].requires_grad_() for name in self._learned]
-            scores = vmap(self._one)(parameters, _tensor(rows), [*map(_tensor, draws)])
+            scores = self._many(parameters, _tensor(rows), [*map(_tensor, draws)])
             pull = _tensor(slopes(scores.detach().numpy()))
             found = torch.autograd.grad(scores, learned, pull, materialize_grads=True)
             out[:, self.frozen] = 0
             targets = self._parameters(out)
             for name, each in zip(self._learned, found, strict=True):
                 targets[name].copy_(each)
+
+    def _many(self, parameters: dict[str, Any], rows: Any, draws: list[Any]) -> Any:
+        if not self.obstacle_to_vmap:
+            return vmap(self._one)(parameters, rows, draws)
+        learners = zip(zip(*parameters.values(), strict=True), rows, *draws, strict=True)
+        return torch.stack(
+            [
+                self._one(dict(zip(parameters, weights, strict=True)), own_rows, own_draws)
+                for weights, own_rows, *own_draws in learners
+            ]
+        )
 
     def _one(self, parameters: dict[str, Any], rows: Any, draws: list[Any]) -> Any:
         with GivenDropout(draws) if draws else nullcontext():
@@ -114,15 +130,8 @@ class FlatModule:
             GivenDropout() as dropout,
             FlopCounterMode(display=False) as counter,
         ):
-            before, scores = torch.get_rng_state(), self.module(rows)
-            draws_itself = not torch.equal(before, torch.get_rng_state())
+            scores = self.module(rows)
         self._edits_rows = rows._version > 0
-        if draws_itself:
-            raise InputError(
-                "The model draws random numbers other than through dropout layers, and they "
-                "would depend on where a learner is placed. Use nn.Dropout or nn.Dropout2d, and "
-                "give attention layers dropout=0."
-            )
         found = list(getattr(scores, "shape", ()))
         if found != [batch, outputs] and (found, outputs) != ([batch], 1):
             raise InputError(
@@ -132,6 +141,38 @@ class FlatModule:
                 "loss.name."
             )
         return dropout.shapes, counter.get_total_flops() / 2
+
+    def _require_repeatable(self, shape: tuple[int, int]) -> None:
+        """Away from the first weights, in which a layer of zeros may hide the rest."""
+        random = generator(0, "probe")
+        weights = (self.first + random.normal(0, 0.01, self.first.shape)).astype(self.dtype)
+        batches = random.random(shape), random.normal(0, 3, shape), np.zeros(shape)
+
+        def call(rows: Any, training: bool) -> tuple[Any, list[tuple[int, ...]]]:
+            self.module.train(training)
+            dropout = GivenDropout()
+            with torch.set_grad_enabled(training), dropout if training else nullcontext():
+                scores = functional_call(self.module, self._parameters(weights), rows)
+            self._edits_rows |= rows._version > 0
+            return scores, dropout.shapes
+
+        with _torch_with(1), torch.random.fork_rng(devices=[]):
+            tensors = [_tensor(rows.astype(self.dtype)) for rows in batches]
+            require_repeatable(self.module, call, tensors)
+
+    def _tried_with_vmap(self, shape: tuple[int, int]) -> str:
+        """What goes wrong, if anything."""
+        trial = self
+        with suppress(Exception):  # a copy, since what a module keeps of vmap cannot be pickled
+            trial = copy.deepcopy(self)
+        weights, rows = np.tile(self.first, (2, 1)), np.zeros((2, *shape), self.dtype)
+        draws = [np.ones((2, *each)) for each in self.dropouts]
+        try:
+            trial.gradient(weights, rows, draws, np.ones_like, np.empty_like(weights))
+            trial.scores(weights, rows)
+        except Exception as error:
+            return brief(error, 80) or type(error).__name__
+        return ""
 
 
 @contextmanager
