@@ -35,13 +35,21 @@ def test_the_tutorial_in_a_real_kernel(tmp_path):
 def test_without_out_the_results_last_as_long_as_something_reads_them(tmp_path):
     study = raydomd.run(changed(TARGET, seeds=[0, 1]), quiet=True)
     path, member = study.path, study.runs["0001"]
-    assert not (path / "report.html").exists()
     del study
     gc.collect()
     assert len(raydomd.resume(member.path, rounds=21, quiet=True).metrics) == 42
     del member
     gc.collect()
     assert not path.parent.exists()
+
+
+def test_a_report_is_drawn_only_into_a_folder_that_was_asked_for(tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("raydomd.report.page.write_page", lambda _, page: drawn.append(page))
+    for experiment in (TARGET, changed(TARGET, seeds=[0, 1])):
+        raydomd.run(experiment, quiet=True)
+    raydomd.run(TARGET, tmp_path, quiet=True)
+    assert drawn == [tmp_path / "report.html"]
 
 
 def test_a_failed_run_without_out_keeps_what_its_message_names():

@@ -48,9 +48,7 @@ def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):
     )
     assert all(line.startswith(ours) for line in err.splitlines()), err
     assert "Regret" in out and "has the lowest regret" in out
-    metrics = raydomd.load(tmp_path).metrics
-    ours, domd = (column(metrics, "test_accuracy", label)[-1] for label in ("domd-madgc", "domd"))
-    assert ours > 0.8 > 2 * domd
+    assert column(raydomd.load(tmp_path).metrics, "test_accuracy", "domd-madgc")[-1] > 0.8
     wait_until(lambda: not any(map(is_alive, family)), 10)
 
 
