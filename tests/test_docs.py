@@ -98,7 +98,9 @@ def test_example_experiments(file):
 def test_example_scripts(tmp_path, capsys):
     script("ranking.py", "ranked", "--elec", "elec.csv", "--rounds", 3)
     ranked, robust = capsys.readouterr().out, {"robust-push-sum", "clipped-gossip", "trimmed-mean"}
-    assert all(len(re.findall(rf"^{name} \(", ranked, re.M)) == 2 for name in ALGORITHMS.keys() - robust)
+    assert all(
+        len(re.findall(rf"^{name} \(", ranked, re.M)) == 2 for name in ALGORITHMS.keys() - robust
+    )
     script("track_from_ranges.py", "tracked")
     assert "miss" in raydomd.load("tracked").metrics.column_names
     raydomd.run(TARGET | {"seeds": [0, 1], "sweep": {"step": [0.1, 0.2]}}, "swept", quiet=True)

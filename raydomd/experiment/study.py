@@ -31,7 +31,7 @@ LATER_KEYS = (
     *("data.test_labels_path", "data.relabel", "data.missing", "data.missing_marks", "data.sparse"),
     *("data.categories", "data.skip_lines", "data.sheet", "data.array", "network.source"),
     *("network.target", "network.time", "network.header", "network.coordinates"),
-    "network.comments",
+    *("network.comments", "metrics.comparator"),
 )
 
 

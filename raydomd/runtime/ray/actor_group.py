@@ -119,7 +119,7 @@ class RayActorGroup(ActorGroup):
         self._await_places(count, share.cpus, free)
         self._output = [channel.output.remote()]
         speakers = [*learners, observer, self._host]
-        homes = self._wait([actor.work.remote(redirect_to, None, channel) for actor in speakers])
+        homes = self._wait([actor.work.remote(redirect_to, channel) for actor in speakers])
         self.nodes, nodes = len(set(homes[:count])), len(session.node_resources())
         if not (
             session.is_private() or self.workload.variant is not None or self.workload.is_trial

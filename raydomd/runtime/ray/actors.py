@@ -53,7 +53,7 @@ class MetricsChannel:
         pass
 
 
-def redirect_to(_: Actor, channel: "ActorHandle[MetricsChannel]") -> str:
+def redirect_to(channel: "ActorHandle[MetricsChannel]") -> str:
     """Returns the actor's node."""
 
     def send(output: Output) -> None:
