@@ -18,8 +18,8 @@ from pyarrow import csv
 from sklearn.datasets import dump_svmlight_file
 
 import raydomd
+from raydomd.data.loading import load_rows
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_rows
 from raydomd.network.build import load_network
 from raydomd.network.settings import NetworkSettings
 

@@ -13,8 +13,8 @@ import numpy as np
 from sklearn.model_selection import train_test_split
 
 import raydomd
+from raydomd.data.loading import load_rows
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_rows
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("out", type=Path)

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -13,8 +13,18 @@ from raydomd.base.uris import is_uri, local_path
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True, frozen=True
     )
+
+    def changed(self, keys: Mapping[str, Any]) -> Self:
+        """A copy with these values, which are not checked. A dotted key reaches into a table."""
+        values: dict[str, Any] = {}
+        for key, value in keys.items():
+            table, _, inner = key.partition(".")
+            if inner:
+                value = values.get(table, getattr(self, table)).changed({inner: value})
+            values[table] = value
+        return self.model_copy(update=values)
 
 
 def warn_of_unused(settings: Section, table: str, used: Collection[str], subject: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from raydomd.base.errors import InputError, PairingError
 from raydomd.experiment.parsing import Tree, read_source, validate
-from raydomd.experiment.workload import Workload, build_workload
+from raydomd.experiment.workload import NAMING_DATA, Workload, build_workload
 from raydomd.planning.dry_run import dry_run
 
 LEARNERS = 6
@@ -74,9 +74,9 @@ def workload_with(keys: Mapping[str, Any], base: Tree = BASE) -> Workload:
     unused |= {"data", "loss", "geometry"} if "problem" in named else set()
     base = {key: value for key, value in base.items() if key not in unused}
     experiment = validate(*read_source(base, keys))
-    data, labels = experiment.data, np.arange(50) % 3
+    labels = np.arange(50) % 3
     rows = np.random.default_rng(0).normal(size=(50, 4)) + labels[:, None] * [1, -1, 0, 0]
-    has_data = data.stream or data.name or data.path or experiment.problem
+    has_data = experiment.problem or any(getattr(experiment.data, key) for key in NAMING_DATA)
     workload = build_workload(experiment, None if has_data else (rows, labels))
     dry_run(workload, workload.algorithms[0])
     return workload

@@ -96,8 +96,8 @@ def _check_gradients(workload: Workload) -> None:
     if workload.experiment.model.is_neural:  # PyTorch derives them
         return
     if workload.experiment.problem:  # it has been probed within its set
-        if workload.learning.flaw:
-            raise AssertionError(f"At random points, {workload.learning.flaw}.")
+        if workload.source.flaw:
+            raise AssertionError(f"At random points, {workload.source.flaw}.")
         return
     for learner in range(LEARNERS):
         own = range(learner, learner + 1)

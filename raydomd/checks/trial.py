@@ -32,8 +32,7 @@ def trial(
     workload: Workload, blocks: int = 1, consensus: str = "fused", pause: int | None = None
 ) -> Trial:
     """`pause` is a round after which the run is rebuilt from a checkpoint."""
-    runtime = workload.experiment.runtime.model_copy(update={"actors": 0, "consensus": consensus})
-    experiment = workload.experiment.model_copy(update={"runtime": runtime})
+    experiment = workload.experiment.changed({"runtime.actors": 0, "runtime.consensus": consensus})
     plan = make_plan(replace(workload, experiment=experiment), Capacity(1, 1, math.inf))
     plan = replace(plan, actors=blocks)
     with TemporaryDirectory() as scratch:
@@ -41,7 +40,7 @@ def trial(
         recorder = Recorder(folder, workload, 0)
         for rounds in filter(None, (pause, experiment.rounds)):
             recorder.rewind()
-            part = replace(workload, experiment=experiment.model_copy(update={"rounds": rounds}))
+            part = replace(workload, experiment=experiment.changed({"rounds": rounds}))
             for event in ActorGroup(part, plan, Interrupts(), print, 1).events(recorder.checkpoint):
                 recorder.record(event)
         assert recorder.checkpoint

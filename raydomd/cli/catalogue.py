@@ -6,11 +6,11 @@ from typing import get_args
 
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.experiment.build_algorithms import MIRRORS
-from raydomd.experiment.build_own_problem import PROBLEMS
 from raydomd.geometry.sets import SETS
 from raydomd.network.build import SCHEDULES
 from raydomd.network.settings import Family, WeightRule
 from raydomd.problems.losses import LOSSES
+from raydomd.sources.own_problem import PROBLEMS
 
 
 def show_catalogue() -> None:

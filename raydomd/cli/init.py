@@ -15,12 +15,14 @@ from raydomd.base.errors import InputError, listed
 from raydomd.base.files import require_file
 from raydomd.data.cells import Cells, is_text
 from raydomd.data.labels import as_toml, check_test_labels, look_like_amounts, respellings
+from raydomd.data.loading import load_tables, rows_of, with_files_found
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_tables, rows_of
 from raydomd.data.table_rows import usual_label
 from raydomd.data.tables import Table
-from raydomd.data.understood import describe, warn_of_unused_keys
+from raydomd.data.understood import describe
 from raydomd.experiment.parsing import read_source, validate
+from raydomd.parts.tables import from_table
+from raydomd.sources.file import File
 
 MOST_CATEGORIES = 1000
 IN_TEMPLATE = ("data.partition", "data.scale", "data.intercept", "data.batch")
@@ -35,7 +37,8 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
         )
     source = {"path": str(data)} if data else {"name": "digits"}
     tree, folder = read_source({"data": source}, overrides)
-    settings, keys = validate(tree, folder).data, tree["data"]
+    table, keys = validate(tree, folder).data, tree["data"]
+    settings = from_table(File, table)
     if settings.path:
         require_file(settings.path, "The command")
     for key in keys:
@@ -44,9 +47,9 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
                 os.path.relpath(getattr(settings, key), out.resolve().parent)
             ).as_posix()
 
-    tables = load_tables(settings)
-    guesses = _guess_columns(tables[0], settings)
-    settings.missing = keys.get("missing", "fill")
+    tables = load_tables(settings := with_files_found(settings))
+    guessed, guesses = _guess_columns(tables[0], settings)
+    settings = settings.changed({**guessed, "missing": keys.get("missing", "fill")})
     rows, test = rows_of(tables, settings)
     if "missing" not in keys and any(
         each.reading.filled or each.reading.dropped for each in (rows, test) if each
@@ -60,12 +63,12 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
     classes = np.unique(rows.labels) if task == "classification" else np.empty(0)
     if test and len(classes):
         if not settings.relabel and (alike := respellings(rows.labels, test.labels)):
-            settings.relabel = alike
+            settings = settings.changed({"relabel": alike})
             rows, test = rows_of(tables, settings)
             guesses.append("Test labels are matched to those of training: check data.relabel.")
         assert test
         check_test_labels(rows.labels, test.labels, settings)
-    warn_of_unused_keys(settings, rows)
+    settings.warn_of_idle(table, rows)
     for key in ("label", "drop", "categories", "relabel"):
         keys |= {key: value} if (value := getattr(settings, key)) else {}
 
@@ -91,9 +94,10 @@ def _as_toml(value: Any) -> str:
     return as_toml(value) if isinstance(value, dict) else json.dumps(value, ensure_ascii=False)
 
 
-def _guess_columns(table: Table, settings: DataSettings) -> list[str]:
+def _guess_columns(table: Table, settings: DataSettings) -> tuple[dict[str, Any], list[str]]:
     """Choose the label, and what becomes of each column of text, and say so."""
     cells, guesses = Cells(table, settings), []
+    keys: dict[str, Any] = {"label": settings.label}
     text = [each for each in np.flatnonzero(~table.numeric).tolist() if cells.holds_text(each)]
     taken = {
         table.find(each, "data.drop or data.site")
@@ -108,8 +112,8 @@ def _guess_columns(table: Table, settings: DataSettings) -> list[str]:
                 last = max({*range(len(table.columns))} - taken, default=0)
                 label = 0 if classes == [0] else last
                 guesses.append(f"Column {table.key(label)!r} is taken for the label: check that.")
-            settings.label = table.key(label)
-        taken.add(table.find(settings.label, "data.label"))
+            keys["label"] = table.key(label)
+        taken.add(table.find(keys["label"], "data.label"))
     taken |= {table.find(each, "data.categories") for each in settings.categories}
     if settings.columns is not None:
         taken |= {*text} - {table.find(each, "data.columns") for each in settings.columns}
@@ -118,14 +122,14 @@ def _guess_columns(table: Table, settings: DataSettings) -> list[str]:
     text = [each for each in text if each not in taken]
     categories = [each for each in text if _is_category(cells, each)]
     if categories:
-        settings.categories += map(table.key, categories)
+        keys["categories"] = [*settings.categories, *map(table.key, categories)]
         guesses.append(
             f"Columns of text are made one-hot: {listed(map(table.key, categories), 12)}."
         )
     if others := [table.key(each) for each in text if each not in categories]:
-        settings.drop += others
+        keys["drop"] = [*settings.drop, *others]
         guesses.append(f"Columns of dates, ids or other text are left out: {listed(others, 12)}.")
-    return guesses
+    return keys, guesses
 
 
 def _is_category(cells: Cells, column: int) -> bool:

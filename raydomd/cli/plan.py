@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from raydomd.base.errors import duration, size_text
-from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.parsing import Tree, read_source, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.study import expand, is_study_tree
@@ -14,6 +13,7 @@ from raydomd.report.summary import number
 from raydomd.report.terminal import plain_console, print_table
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.launch import workload_on
+from raydomd.sources.inputs import Inputs
 
 
 def show_plan(file: Path, overrides: dict[str, Any], address: str | None) -> None:

@@ -14,7 +14,7 @@ import scipy.sparse
 from raydomd.base.arrays import Matrix
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
-from raydomd.data.rows import Reading, check_size, check_sparse_size
+from raydomd.data.rows import ReadingNotes, check_size, check_sparse_size
 from raydomd.data.tables import LazyColumns, Table, matrix_column
 
 _ATTRIBUTE = re.compile(r"""(?i)@attribute\s+('(?:\\.|[^'])*'|"[^"]*"|[^\s{]+)\s*(.*)""")
@@ -86,7 +86,7 @@ def read_arff(path: Path, encoding: str | None) -> Table:
         matrix,
         usual_label=None if has_many_labels else len(names) - 1,
         marks=("",),
-        reading=Reading(skipped=sum(line[:1] == "%" for line in lines)),
+        reading=ReadingNotes(skipped=sum(line[:1] == "%" for line in lines)),
     )
 
 

@@ -17,7 +17,7 @@ from raydomd.base.files import check_unpacked_size, open_for_library, open_seeka
 from raydomd.base.foreign_formats import refuse_format
 from raydomd.data.array_tables import array_table
 from raydomd.data.names import USUAL_LABELS
-from raydomd.data.rows import Reading, check_sparse_size
+from raydomd.data.rows import ReadingNotes, check_sparse_size
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
 
@@ -50,7 +50,7 @@ def table_of_arrays(
         if features.shape[0] != labels.shape[0] == features.shape[-1]:
             features = features.T if features.ndim == 2 else np.moveaxis(features, -1, 0)
             remarks[0] = f"the rows run along the last axis of '{brief(x)}'"
-    reading = Reading(label=f"the array '{brief(y)}'", remarks=tuple(remarks))
+    reading = ReadingNotes(label=f"the array '{brief(y)}'", remarks=tuple(remarks))
     return replace(array_table(features, labels, path), reading=reading)
 
 

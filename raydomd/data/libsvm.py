@@ -10,7 +10,7 @@ from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
 from raydomd.base.foreign_formats import refuse_format
 from raydomd.data.array_tables import array_table
-from raydomd.data.rows import MOST_SPARSE_FEATURES, Reading
+from raydomd.data.rows import MOST_SPARSE_FEATURES, ReadingNotes
 from raydomd.data.tables import Table
 
 _VALUE = r"[\d.eE+-]+"
@@ -60,7 +60,7 @@ def read_libsvm(path: Path, encoding: str | None, has_labels: bool) -> Table:
         features, labels = _load(text)
     except (ValueError, OverflowError):
         raise _bad_line(text.split("\n"), path) from None
-    reading = Reading(label="first on each line", skipped=comments)
+    reading = ReadingNotes(label="first on each line", skipped=comments)
     return replace(array_table(features, labels, path), reading=reading)
 
 

@@ -21,7 +21,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingNotes:
     """What was made of a source, to tell the user."""
 
     source: str = ""
@@ -39,7 +39,7 @@ class Rows:
     labels: Array  # [rows], numbers or text
     sites: Array | None = None  # [rows], who holds each
     columns: Columns = field(default_factory=Columns)
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadingNotes = field(default_factory=ReadingNotes)
 
     def take(self, index: Array) -> "Rows":
         sites = None if self.sites is None else self.sites[index]
@@ -47,7 +47,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Agreed:
+class SharedReading:
     """What all the files of one data set must be read with."""
 
     first: str = ""  # the file that set the pattern

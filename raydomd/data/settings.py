@@ -1,20 +1,10 @@
-"""The [data] table."""
+"""The keys of [data] that say how files are read, and how their rows are dealt."""
 
-import os
-from pathlib import Path
 from typing import Literal
 
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    ValidationInfo,
-    field_validator,
-)
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-from raydomd.base.section import InputPath, Section, located
+from raydomd.base.section import InputPath, Section
 
 Task = Literal["classification", "regression"]
 Scale = Literal["none", "standard", "max-abs", "center", "center-max-abs"]
@@ -27,11 +17,9 @@ Name = Literal["digits", "moving-target", "aloi", "cifar10", "notmnist", "notmni
 
 class DataSettings(Section):
     path: InputPath | None = None
-    sites: str | None = None
     format: Format | None = None
     name: Name | None = None
     url: str | None = None
-    stream: str | None = None
     task: Task | None = None
     partition: Partition = "iid"
     concentration: PositiveFloat = 0.5
@@ -64,19 +52,6 @@ class DataSettings(Section):
 
     image_size: int | None = Field(default=None, ge=1, le=512)
 
-    # The moving target.
-    features: PositiveInt | None = None
-    path_length: NonNegativeFloat = 1.0
-    moves: NonNegativeInt | None = None
-    spread: NonNegativeFloat = 1.0
-    condition: float = Field(default=4.0, ge=1)
-
-    @field_validator("sites", mode="before")
-    @classmethod
-    def _located(cls, pattern: object, info: ValidationInfo) -> object:
-        is_path = isinstance(pattern, str | os.PathLike)
-        return located(pattern, (info.context or {}).get("folder", Path())) if is_path else pattern  # type: ignore[arg-type]
-
     @property
     def centres(self) -> bool:
         return self.scale not in ("none", "max-abs")
@@ -85,13 +60,3 @@ class DataSettings(Section):
     def named_columns(self) -> list[str]:
         given = [self.label, self.site, *(self.columns or []), *self.drop, *self.categories]
         return [column for column in given if isinstance(column, str)]
-
-    @property
-    def depends_on_seed(self) -> bool:
-        """Whether another seed gives the learners other rows, or the same in another order."""
-        is_dealt_at_random = (
-            self.site is None and not self.sites and self.partition in ("iid", "dirichlet")
-        )
-        return bool(
-            self.stream or self.name == "moving-target" or self.shuffle or is_dealt_at_random
-        )

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from raydomd.data.scaling import Scaling
 
 PIECE_ELEMENTS = 16 * CHUNK_ELEMENTS
+# Above this, the driver scales rows as they are needed, so as not to hold them twice.
+LARGE_BYTES = 256 << 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Stored(Stream):
     sizes: Array  # of each learner's shard
     itemsize: int
     is_large: bool  # if so, no process but the driver should hold all of it, and that only once
+    is_with_learners = False  # if so, not even the driver does
 
     @property
     @abstractmethod

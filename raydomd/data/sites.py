@@ -13,13 +13,13 @@ from raydomd.base.randomness import generator
 from raydomd.data import libsvm
 from raydomd.data.formats import detect_format
 from raydomd.data.hold_out import hold_out
+from raydomd.data.loading import read_rows, read_table
 from raydomd.data.names import as_text
-from raydomd.data.rows import Agreed, Rows
+from raydomd.data.rows import Rows, SharedReading
 from raydomd.data.scaling import Moments, Scaling
 from raydomd.data.settings import DataSettings, Format
 from raydomd.data.shards import RowFacts, ScaledRows, Shards, Stored
 from raydomd.data.site_files import SiteFile
-from raydomd.data.sources import read_rows, read_table
 from raydomd.data.sparse_rows import RowStack, joined
 from raydomd.data.sparsity import stored_values
 
@@ -47,7 +47,7 @@ class SiteReader:
     dtype: str
     seed: int
     split_seed: int
-    agreed: Agreed = field(default_factory=Agreed)
+    agreed: SharedReading = field(default_factory=SharedReading)
     scaling: Scaling | None = None
 
     def format(self, site: Site) -> Format:
@@ -143,6 +143,7 @@ class Sites(Stored):
     first_batch: tuple[RowStack, Array]
     _stored_values: float | None
     first: int = 0
+    is_with_learners = True
 
     def __post_init__(self) -> None:
         _, self.batch, self.features = self.first_batch[0].shape

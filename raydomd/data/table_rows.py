@@ -13,12 +13,12 @@ from raydomd.data.cells import FIX_GAP, Cells, is_list
 from raydomd.data.features import Features, declared_categories, rows_with_gaps
 from raydomd.data.labels import labels_of, relabelled
 from raydomd.data.names import USUAL_LABELS, simplify, warn_of_twins
-from raydomd.data.rows import Agreed, Columns, Rows
+from raydomd.data.rows import Columns, Rows, SharedReading
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
 
 
-def table_rows(table: Table, settings: DataSettings, agreed: Agreed) -> Rows:
+def table_rows(table: Table, settings: DataSettings, agreed: SharedReading) -> Rows:
     label = [label_column(table, settings)] if table.labels is None else []
     site = [] if settings.site is None else [table.find(settings.site, "data.site")]
     chosen = _feature_columns(table, settings, [*label, *site])
@@ -124,7 +124,7 @@ def _refuse_a_second_label(table: Table, chosen: Array) -> None:
             )
 
 
-def _in_agreed_order(table: Table, chosen: Array, agreed: Agreed) -> Array:
+def _in_agreed_order(table: Table, chosen: Array, agreed: SharedReading) -> Array:
     assert agreed.columns
     wanted = agreed.columns.names
     own = table.names and [simplify(table.names[column]) for column in chosen]
@@ -151,14 +151,14 @@ def _in_agreed_order(table: Table, chosen: Array, agreed: Agreed) -> Array:
     raise _unlike(table, agreed, f"it lacks [{lacks}] and adds [{adds}]")
 
 
-def _unlike(table: Table, agreed: Agreed, how: str) -> InputError:
+def _unlike(table: Table, agreed: SharedReading, how: str) -> InputError:
     return InputError(
         f"{table.path} does not have the features of {agreed.first}: {how}. Give both the same "
         "columns."
     )
 
 
-def _one_hot_places(cells: Cells, chosen: Array, agreed: Agreed) -> list[int]:
+def _one_hot_places(cells: Cells, chosen: Array, agreed: SharedReading) -> list[int]:
     if agreed.columns:
         return list(agreed.columns.categories)
     named = [cells.table.find(each, "data.categories") for each in cells.settings.categories]

@@ -12,7 +12,7 @@ from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief, suggestion
 from raydomd.data.names import simplify
 from raydomd.data.numbers import GAPS
-from raydomd.data.rows import Reading
+from raydomd.data.rows import ReadingNotes
 
 
 class LazyColumns(Sequence[pa.ChunkedArray]):
@@ -42,7 +42,7 @@ class Table:
     usual_label: int | None = None  # the column that the format keeps for them
     usual_decimal: str = "."
     marks: tuple[str, ...] = GAPS  # that the format has for a gap
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadingNotes = field(default_factory=ReadingNotes)
 
     def find(self, column: str | int, setting: str) -> int:
         return find_column(column, setting, self.path, self.names, len(self.columns))

@@ -14,7 +14,7 @@ from pyarrow import csv
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
 from raydomd.data.numbers import decimal_mark, to_numbers
-from raydomd.data.rows import Reading, check_size
+from raydomd.data.rows import ReadingNotes, check_size
 from raydomd.data.settings import DataSettings
 from raydomd.data.split_text import SplitText, broken_quote, numbered_rows
 from raydomd.data.tables import LazyColumns, Table
@@ -45,7 +45,7 @@ def text_table(text: str, path: Path, settings: DataSettings, unit: str = "line"
         return f"{unit} {line + layout.first_line - 1}"
 
     header = f"{unit} {layout.header_line} is the header" if layout.names else "there is no header"
-    return replace(table, place=place, reading=Reading(remarks=(header,), skipped=skipped))
+    return replace(table, place=place, reading=ReadingNotes(remarks=(header,), skipped=skipped))
 
 
 def _without_comments(body: str, layout: TextLayout) -> tuple[str, int]:

@@ -7,19 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm, State
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm, State
 from raydomd.base.arrays import Array
 from raydomd.geometry.geometry import Geometry
-
-
-def _is_built_in(part: Algorithm | Geometry) -> bool:
-    return type(part).__module__.startswith("raydomd.")
+from raydomd.parts.own_code import is_built_in
 
 
 def can_stack(algorithm: ConfiguredAlgorithm, geometry: Geometry) -> bool:
     """A user's part has been promised one number as its step, and one row for each learner."""
     rule = algorithm.rule
-    return _is_built_in(rule) and _is_built_in(geometry) and rule._stacks
+    return is_built_in(type(rule)) and is_built_in(type(geometry)) and rule._stacks
 
 
 @dataclass

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.mean import column_sums
@@ -221,19 +220,6 @@ def _watched(blocks: list[Readings], rounds: int) -> tuple[list[Array], dict[int
         for which in blocks[0].played
     }
     return [each.reshape(rounds, -1, *each.shape[1:]) for each in watched], played
-
-
-def divergences(algorithms: list[ConfiguredAlgorithm], diverged_in: Array) -> dict[str, str]:
-    rounds = zip(algorithms, diverged_in, strict=True)
-    return {each.label: divergence_message(each, int(t)) for each, t in rounds if t}
-
-
-def divergence_message(algorithm: ConfiguredAlgorithm, t: int) -> str:
-    return (
-        f"'{algorithm.label}' diverged in round {t:,}. Lower its step size from "
-        f'{algorithm.step:g}, or scale the features with data.scale = "standard". '
-        "The metrics up to that round are kept."
-    )
 
 
 def _count(totals: Array) -> Array:

@@ -10,10 +10,6 @@ from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
 from raydomd.algorithms.bandit import Bandit
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.errors import InputError, PairingError
-from raydomd.experiment.build_own_problem import problem_class
-from raydomd.experiment.classes import find_class, with_options
-from raydomd.experiment.own_code import blamed
-from raydomd.experiment.parsing import explain
 from raydomd.experiment.settings import (
     AlgorithmSettings,
     Experiment,
@@ -26,20 +22,30 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.geometry.sets import SETS
 from raydomd.network.mixing_facts import MixingFacts
 from raydomd.network.schedules import Schedule
+from raydomd.parts.classes import find_class, with_options
+from raydomd.parts.explain import explain
+from raydomd.parts.own_code import blamed
 from raydomd.problems.sequence import Curvature
+from raydomd.sources.own_problem import problem_class
 
 MIRRORS: dict[str, type[Geometry]] = {"euclidean": Euclidean, "entropy": Entropy}
 USUAL_STEP = 0.1
 LEAST_SHARE = 1e-8
 
 
-def build_geometry(experiment: Experiment) -> Geometry:
-    if experiment.problem:
+def geometry_settings(experiment: Experiment) -> GeometrySettings:
+    """With a problem's own defaults."""
+    if not experiment.problem:
+        return experiment.geometry
+    kind = problem_class(experiment.problem, experiment.module_path)
+    with blamed("The problem's geometry"):
         own = experiment.geometry.model_dump(exclude_unset=True)
-        with blamed("The problem's geometry"):
-            experiment.geometry = GeometrySettings(**{**problem_class(experiment).geometry, **own})
+        return GeometrySettings(**{**kind.geometry, **own})
+
+
+def build_geometry(experiment: Experiment) -> Geometry:
     settings = experiment.geometry
-    kind = find_class(settings.mirror, MIRRORS, Geometry, "geometry.mirror", experiment)
+    kind = find_class(settings.mirror, MIRRORS, Geometry, "geometry.mirror", experiment.module_path)
     if kind is Entropy and settings.set != "simplex":
         if settings.set != "l1-ball":
             raise InputError(
@@ -55,11 +61,12 @@ def build_rules(experiment: Experiment) -> list[Algorithm]:
     rules = []
     for index, entry in enumerate(experiment.algorithms, 1):
         table = f"algorithms[{index}]"
-        kind = find_class(entry.name, ALGORITHMS, Algorithm, f"{table}.name", experiment)
+        kind = find_class(
+            entry.name, ALGORITHMS, Algorithm, f"{table}.name", experiment.module_path
+        )
         common = _feedback_keys(kind)
         own = {key: value for key, value in entry.options.items() if key not in common}
         rules.append(with_options(kind, own, table, [*AlgorithmSettings.model_fields, *common]))
-        entry.options.update(own)
     return rules
 
 

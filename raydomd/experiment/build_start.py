@@ -6,9 +6,9 @@ from raydomd.algorithms.start import Start
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import require_file
-from raydomd.experiment.own_code import blamed
 from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
+from raydomd.parts.own_code import blamed
 from raydomd.problems.sequence import LossSequence
 
 

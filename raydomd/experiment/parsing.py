@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -16,10 +17,11 @@ from raydomd.base.errors import InputError, suggestion
 from raydomd.base.files import read_text
 from raydomd.base.section import located
 from raydomd.data.streams import Stream
-from raydomd.experiment.own_code import name_of
 from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import GraphSchedule
+from raydomd.parts.explain import explain
+from raydomd.parts.own_code import name_of
 from raydomd.problems.losses import Loss
 from raydomd.problems.problem import Problem
 
@@ -126,50 +128,23 @@ def validate(tree: Tree, folder: Path) -> Experiment:
     try:
         return Experiment.model_validate(tree, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(explain(error)) from None
+        raise InputError(explain(error, nearest=_nearest_key)) from None
 
 
-def explain(error: ValidationError, prefix: str = "") -> str:
-    """One sentence or two for each wrong key."""
-    by_key: dict[str, list[Any]] = {}
-    for detail in error.errors():
-        by_key.setdefault(prefix + _key(detail), []).append(detail)
-    return " ".join(_sentence(key, details) for key, details in list(by_key.items())[:4])
+def without_defaults(recorded: Tree) -> Tree:
+    """A run's experiment, without the keys of its tables that say nothing."""
+    tree = dict(recorded)
+    for table, defaults in _defaults().items():
+        if isinstance(defaults, dict) and table != "geometry":  # whose defaults vary
+            own = tree.pop(table, {})
+            if kept := {key: own[key] for key in own if own[key] != defaults.get(key)}:
+                tree[table] = kept
+    return tree
 
 
-def _key(detail: Any) -> str:
-    parts = list(detail["loc"])
-    # pydantic adds the name of the alternative that failed, such as "constrained-int".
-    if detail["type"] != "extra_forbidden" and len(parts) > 1:
-        kinds = ("literal[", "constrained-", "function-", "list[", "lax-or-strict[")
-        parts = [
-            part
-            for part in parts
-            if part not in ("int", "str", "float", "bool") and not str(part).startswith(kinds)
-        ]
-    dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
-    return dotted.lstrip(".")
-
-
-def _sentence(key: str, details: list[Any]) -> str:
-    kind, given = details[0]["type"], details[0]["input"]
-    if kind == "extra_forbidden":
-        return f"Unknown key '{key}'. {_nearest_key(key)}"
-    if kind == "value_error":
-        return f"{details[0]['ctx']['error']}."
-    if kind == "missing":
-        return f"{key} is needed."
-    if kind == "model_type" and key.startswith("algorithms["):
-        return f'{key} must be a table with a name, such as {{"name": {given!r}}}.'
-    if kind == "model_type":
-        return f"{key} must be a table, written under [{key}]."
-    if kind == "list_type" and key == "algorithms":
-        return "Write each algorithm under [[algorithms]], with double brackets."
-    wanted = " or ".join(detail["msg"].removeprefix("Input should be ") for detail in details)
-    shown = repr(given) if len(repr(given)) < 60 else f"a {type(given).__name__}"
-    if not details[0]["msg"].startswith("Input should be"):
-        return f"{key} is {shown}. {wanted}."
-    return f"{key} is {shown}, but must be {wanted}."
+@cache
+def _defaults() -> Tree:
+    return Experiment.model_validate({}).model_dump(mode="json")
 
 
 def known_keys(model: type[BaseModel] = Experiment, prefix: str = "") -> list[str]:

@@ -1,10 +1,9 @@
 """The experiment file's keys. docs/experiment.md says what each means."""
 
 import re
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import (
-    ConfigDict,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
@@ -17,13 +16,14 @@ from raydomd.algorithms.algorithm import StepSchedule
 from raydomd.base.section import InputPath, Section
 from raydomd.data.settings import DataSettings
 from raydomd.network.settings import NetworkSettings
+from raydomd.parts.tables import PartSettings, table_with
+from raydomd.sources.catalogue import SOURCES
+from raydomd.sources.settings import LossSettings, ModelSettings
 
-
-class LossSettings(Section):
-    name: str | None = None
-    l2: NonNegativeFloat = 0.0
-    l1: NonNegativeFloat = 0.0
-    reduction: Literal["mean", "sum"] = "mean"
+if TYPE_CHECKING:
+    DataTable = DataSettings
+else:
+    DataTable = table_with(DataSettings, SOURCES)
 
 
 class GeometrySettings(Section):
@@ -55,36 +55,6 @@ class RuntimeSettings(Section):
     max_restarts: NonNegativeInt = 10
 
 
-class WithOptions(Section):
-    """Any further key is an option of what the table names, and is checked against that."""
-
-    model_config = ConfigDict(extra="allow")
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self.model_extra if self.model_extra is not None else {}
-
-
-class ProblemSettings(WithOptions):
-    name: str
-
-
-class ModelSettings(WithOptions):
-    name: str = "linear"
-
-    @property
-    def is_neural(self) -> bool:
-        return self.name != "linear"
-
-    @model_validator(mode="after")
-    def _linear_has_no_options(self) -> Self:
-        if self.options and not self.is_neural:
-            raise ValueError(
-                f'A linear model has no {next(iter(self.options))}. Set model.name = "mlp"'
-            )
-        return self
-
-
 class FeedbackSettings(Section):
     """Options of any algorithm whose class has none of these names."""
 
@@ -92,7 +62,7 @@ class FeedbackSettings(Section):
     exploration: PositiveFloat = 0.1
 
 
-class AlgorithmSettings(WithOptions):
+class AlgorithmSettings(PartSettings):
     name: str = "domd-madgc"
     label: str = Field("", max_length=80)
     step: Literal["auto", "tune"] | PositiveFloat = "auto"
@@ -100,7 +70,7 @@ class AlgorithmSettings(WithOptions):
 
     @model_validator(mode="after")
     def _usual_label(self) -> Self:
-        self.label = self.label or re.split("[:.]", self.name)[-1] or self.name
+        vars(self)["label"] = self.label or re.split("[:.]", self.name)[-1] or self.name
         return self
 
 
@@ -111,9 +81,9 @@ class Experiment(Section):
     module_path: InputPath | None = None
     start: list[Any] | None = None
     start_path: InputPath | None = None
-    problem: ProblemSettings | None = None
+    problem: PartSettings | None = None
     model: ModelSettings = Field(default_factory=ModelSettings)
-    data: DataSettings = Field(default_factory=DataSettings.model_construct)
+    data: DataTable = Field(default_factory=DataTable.model_construct)
     loss: LossSettings = Field(default_factory=LossSettings)
     geometry: GeometrySettings = Field(default_factory=GeometrySettings)
     network: NetworkSettings = Field(default_factory=NetworkSettings.model_construct)
@@ -151,18 +121,7 @@ class Experiment(Section):
                 raise ValueError(f"[problem] gives the losses, so [{table}] has no use. Keep one")
         if self.network.graph and self.network.path:
             raise ValueError("network.graph and network.path both name a network. Keep one")
-        data = self.data
-        made_here = data.name in ("digits", "moving-target") or data.stream
-        if (made_here and (data.path or data.test_path)) or (data.name and data.stream):
-            raise ValueError("data.name, data.stream and data.path each name the data. Keep one")
-        if data.sites and (data.name or data.stream or data.path):
-            raise ValueError("data.sites names the data. Leave out data.name, stream and path")
-        if data.sites and (data.site is not None or data.partition != "iid"):
-            raise ValueError(
-                "With data.sites each file is a learner's. Leave out site and partition"
-            )
-        if data.test_path and data.test_fraction:
-            raise ValueError("data.test_path and data.test_fraction both name test rows. Keep one")
+        _require_one_source(self.data)
         # Labels name files, and some file systems ignore letter case.
         labels = [entry.label.casefold() for entry in self.algorithms]
         for entry in self.algorithms:
@@ -173,3 +132,16 @@ class Experiment(Section):
                     f"Two algorithms have the label '{entry.label}'. Give each its own label"
                 )
         return self
+
+
+def _require_one_source(data: DataSettings) -> None:
+    stream, sites = (getattr(data, key) for key in ("stream", "sites"))
+    made_here = data.name in ("digits", "moving-target") or stream
+    if (made_here and (data.path or data.test_path)) or (data.name and stream):
+        raise ValueError("data.name, data.stream and data.path each name the data. Keep one")
+    if sites and (data.name or stream or data.path):
+        raise ValueError("data.sites names the data. Leave out data.name, stream and path")
+    if sites and (data.site is not None or data.partition != "iid"):
+        raise ValueError("With data.sites each file is a learner's. Leave out site and partition")
+    if data.test_path and data.test_fraction:
+        raise ValueError("data.test_path and data.test_fraction both name test rows. Keep one")

@@ -5,12 +5,12 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from raydomd.data.loading import load_rows
 from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_rows
 from raydomd.evaluation.comparators import Solved
-from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.workload import Workload
+from raydomd.sources.inputs import Inputs
 
 MOST_SOLVED_BYTES = 256 << 20
 
@@ -19,7 +19,7 @@ class SharedInputs(Inputs):
     def __init__(self) -> None:
         super().__init__()
         self._lock = threading.Lock()
-        self._rows: dict[str, tuple[DataSettings, tuple[Rows, Rows | None]]] = {}
+        self._rows: dict[str, tuple[Rows, Rows | None]] = {}
         self._solved: dict[str, Solved] = {}
         self._results: dict[str, Any] = {}
         self._result_locks: dict[str, threading.Lock] = {}
@@ -31,22 +31,17 @@ class SharedInputs(Inputs):
             key = settings.model_dump_json()
             if key not in self._rows:
                 self._rows.clear()
-                rows = load_rows(settings)
-                filled = settings.model_copy(deep=True)
-                self._rows.update(dict.fromkeys([key, filled.model_dump_json()], (filled, rows)))
-            filled, rows = self._rows[key]
-        for name in ("path", "labels_path", "format"):
-            setattr(settings, name, getattr(filled, name))
-        return rows
+                self._rows[key] = load_rows(settings)
+            return self._rows[key]
 
     def solved(self, workload: Workload) -> Solved | None:
         """The minimisers found so far for this workload's losses, if there is room to keep them."""
         experiment, problem = workload.experiment, workload.problem
         tables = {"data", "loss", "problem", "geometry", "dtype", "rounds", "module_path"}
-        seed = experiment.seed if experiment.data.depends_on_seed else None
+        seed = experiment.seed if workload.source.depends_on_seed else None
         honest = None if workload.honest is None else workload.honest.tolist()
         losses = experiment.model_dump(mode="json", include=tables)
-        learners = [problem.learners, workload.learning.names, honest]
+        learners = [problem.learners, workload.source.names, honest]
         key = json.dumps([losses, seed, learners, experiment.metrics.comparator])
         size = 8 * experiment.rounds * (problem.features * problem.outputs + 2)
         with self._lock:

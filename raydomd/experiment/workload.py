@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -17,16 +17,15 @@ from raydomd.base.files import fingerprint, require_file
 from raydomd.consensus.faults import Faults
 from raydomd.consensus.planner import ROUNDING, repays_modes
 from raydomd.consensus.timing import Timing
-from raydomd.data.sources import Unsaved
+from raydomd.data.loading import Unsaved
 from raydomd.evaluation.comparators import Solved
-from raydomd.experiment.build_algorithms import build_geometry, build_rules, configure_algorithms
-from raydomd.experiment.build_own_problem import build_own_problem
-from raydomd.experiment.build_problem import build_learning
+from raydomd.experiment.build_algorithms import (
+    build_geometry,
+    build_rules,
+    configure_algorithms,
+    geometry_settings,
+)
 from raydomd.experiment.build_start import build_start
-from raydomd.experiment.classes import find_class
-from raydomd.experiment.inputs import Inputs
-from raydomd.experiment.learning import Learning, find_learner
-from raydomd.experiment.own_code import blamed
 from raydomd.experiment.pairings import build_faults, build_timing, check_pairings
 from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
@@ -35,15 +34,23 @@ from raydomd.network.build import (
     GraphSchedule,
     build_schedule,
     count_learners,
+    family_of,
     load_network,
 )
 from raydomd.network.fixed_families import FIXED
+from raydomd.network.given import GivenNetwork
 from raydomd.network.matrix_files import stacked_arrays
 from raydomd.network.schedules import Schedule
 from raydomd.network.slow_modes import ModesWanted
 from raydomd.network.topology import Topology
 from raydomd.network.understood import describe_network
+from raydomd.parts.classes import find_class, options_of
+from raydomd.parts.own_code import blamed
+from raydomd.parts.tables import from_table
 from raydomd.problems.sequence import Curvature, LossSequence
+from raydomd.sources.catalogue import source_kind
+from raydomd.sources.inputs import Inputs
+from raydomd.sources.source import BuiltSource, Context, find_learner
 
 # K of this round stands for the whole run, so that extending a run changes no earlier choice.
 TYPICAL_ROUND = 100
@@ -52,12 +59,15 @@ INPUT_KEYS = (
     *("data.path", "data.labels_path", "data.test_path", "data.test_labels_path"),
     *("network.path", "start_path"),
 )
+# The keys whose place an input from Python takes.
+NAMING_DATA = ("name", "path", "labels_path", "format", "stream", "sites")
+NAMING_NETWORK = ("graph", "path", "format")
 
 
 @dataclass
 class Workload:
     experiment: Experiment  # with the defaults that depend on the data filled in
-    learning: Learning
+    source: BuiltSource
     curvature: Curvature | None
     geometry: Geometry
     schedule: Schedule
@@ -75,13 +85,13 @@ class Workload:
 
     @property
     def problem(self) -> LossSequence:
-        return self.learning.problem
+        return self.source.problem
 
     def with_steps_of(self, other: Experiment) -> "Workload":
         """That of an experiment which differs from this one's in its steps alone."""
-        experiment = self.experiment.model_copy(deep=True)
-        for entry, theirs in zip(experiment.algorithms, other.algorithms, strict=True):
-            entry.step = theirs.step
+        pairs = zip(self.experiment.algorithms, other.algorithms, strict=True)
+        entries = [entry.changed({"step": theirs.step}) for entry, theirs in pairs]
+        experiment = self.experiment.changed({"algorithms": entries})
         rules = [algorithm.rule for algorithm in self.algorithms]
         algorithms = configure_algorithms(
             experiment,
@@ -123,7 +133,7 @@ class Workload:
     @property
     def followed(self) -> dict[int, str]:
         """Those of metrics.follow by number, ascending, each with its name in the columns."""
-        count, names = self.problem.learners, self.learning.names
+        count, names = self.problem.learners, self.source.names
         follow = self.experiment.metrics.follow
         return dict(sorted((find_learner(each, count, names), str(each)) for each in follow))
 
@@ -146,24 +156,29 @@ def build_workload(
     `steps` are those that a run began with, by label: tuned, or kept when it is resumed. Another
     `seed` changes all but which rows are held out, and a small network's graphs.
     """
-    own_seed, experiment = experiment.seed, experiment.model_copy(deep=True)
-    experiment.seed = own_seed if seed is None else seed
-    settings = experiment.network
-    geometry, rules = build_geometry(experiment), build_rules(experiment)
-    faults, own_schedule = build_faults(settings), own_graphs(experiment)
-    given = load_network(settings, network)
-    if not experiment.problem:
-        learning = build_learning(experiment, data, given, inputs or Inputs(), own_seed)
-    elif data is None:
-        settings.learners = count_learners(settings, given)
-        learning = build_own_problem(experiment, geometry, given.nodes if given else None)
-    else:
-        raise InputError("[problem] gives the losses, so data= has no use. Keep one.")
-    start = build_start(experiment, learning.problem, geometry)
-    unsaved = {} if learning.unsaved is None else {"data": learning.unsaved}
+    own_seed, rules = experiment.seed, build_rules(experiment)
+    pairs = zip(experiment.algorithms, rules, strict=True)
+    experiment = experiment.changed(
+        {
+            "seed": own_seed if seed is None else seed,
+            "geometry": geometry_settings(experiment),
+            "algorithms": [entry.changed(options_of(rule)) for entry, rule in pairs],
+        }
+    )
+    geometry, faults = build_geometry(experiment), build_faults(experiment.network)
+    own_schedule, given = own_graphs(experiment), load_network(experiment.network, network)
+    if data is not None:
+        experiment = experiment.changed({f"data.{key}": None for key in NAMING_DATA})
+    source = _build_source(experiment, geometry, given, data, inputs or Inputs(), own_seed)
+    experiment = experiment.changed({**source.filled, "network.learners": source.problem.learners})
+    start = build_start(experiment, source.problem, geometry)
+    unsaved = {} if source.unsaved is None else {"data": source.unsaved}
     if given and network is not None:
-        settings.graph = settings.path = settings.format = None
+        experiment = experiment.changed({f"network.{key}": None for key in NAMING_NETWORK})
         unsaved["network"] = stacked_arrays(given)
+    elif not (given or own_schedule):
+        experiment = experiment.changed({"network.graph": family_of(experiment.network)})
+    settings = experiment.network
 
     def wanted_modes(topology: Topology, t: int | None) -> ModesWanted | None:
         if faults or topology.contraction >= 1 or experiment.runtime.consensus == "routed":
@@ -173,7 +188,7 @@ def build_workload(
             for each in (2, TYPICAL_ROUND)
         )
         itemsize = np.dtype(experiment.dtype).itemsize
-        width = learning.problem.features * learning.problem.outputs
+        width = source.problem.features * source.problem.outputs
         mixes = 2 if t else 2 * TYPICAL_ROUND
         if not repays_modes(topology, usual, width, itemsize, mixes):
             return None
@@ -182,15 +197,15 @@ def build_workload(
     graph_seed = own_seed if keeps_its_graphs(experiment) else experiment.seed
     with blamed(f"The schedule {settings.schedule}"):
         schedule = build_schedule(settings, given, graph_seed, wanted_modes, own_schedule)
-    curvature = learning.problem.curvature()
+    curvature = source.problem.curvature()
     algorithms = configure_algorithms(
-        experiment, rules, learning.problem.features, curvature, geometry, schedule, steps or {}
+        experiment, rules, source.problem.features, curvature, geometry, schedule, steps or {}
     )
     check_pairings(algorithms, geometry, schedule, faults)
-    kinds = [*map(type, [*rules, geometry, own_schedule]), *learning.code]
+    kinds = [*map(type, [*rules, geometry, own_schedule]), *source.code]
     return Workload(
         experiment,
-        learning,
+        source,
         curvature,
         geometry,
         schedule,
@@ -199,8 +214,36 @@ def build_workload(
         start,
         kinds,
         unsaved,
-        {"data": learning.understood, "network": describe_network(settings, given, schedule)},
+        {"data": source.understood, "network": describe_network(settings, given, schedule)},
     )
+
+
+def _build_source(
+    experiment: Experiment,
+    geometry: Geometry,
+    network: GivenNetwork | None,
+    data: Any,
+    inputs: Inputs,
+    split_seed: int,
+) -> BuiltSource:
+    context = Context(
+        seed=experiment.seed,
+        split_seed=split_seed,
+        rounds=experiment.rounds,
+        dtype=experiment.dtype,
+        module_path=experiment.module_path,
+        data=experiment.data,
+        loss=experiment.loss,
+        model=experiment.model,
+        problem=experiment.problem,
+        geometry=geometry,
+        nodes=network.nodes if network else None,
+        count_learners=partial(count_learners, experiment.network, network),
+        inputs=inputs,
+        given=data,
+    )
+    kind = source_kind({"data": dict(experiment.data), "problem": experiment.problem})
+    return from_table(kind, experiment.data).build(context)
 
 
 def keeps_its_graphs(experiment: Experiment) -> bool:
@@ -213,7 +256,9 @@ def keeps_its_graphs(experiment: Experiment) -> bool:
 def own_graphs(experiment: Experiment) -> GraphSchedule | None:
     name, built_in = experiment.network.schedule, dict.fromkeys(SCHEDULES, type(None))
     schedule: GraphSchedule | None
-    schedule = find_class(name, built_in, GraphSchedule, "network.schedule", experiment)()
+    schedule = find_class(
+        name, built_in, GraphSchedule, "network.schedule", experiment.module_path
+    )()
     return schedule
 
 

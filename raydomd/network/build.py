@@ -1,10 +1,10 @@
 """From the [network] table to a schedule of topologies."""
 
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
+import joblib
 from numpy.random import Generator
 
 from raydomd.base.errors import InputError
@@ -12,11 +12,11 @@ from raydomd.base.randomness import generator
 from raydomd.base.threads import context_with_threads, cut, in_threads, one_blas_thread
 from raydomd.network.families import draw_weights
 from raydomd.network.fixed_families import FIXED
-from raydomd.network.given import Given, as_links_if_ruled, finished, from_python
+from raydomd.network.given import GivenNetwork, as_links_if_ruled, finished, from_python
 from raydomd.network.graphs import Sparse, require_connected, union
 from raydomd.network.moving import moving_graph
 from raydomd.network.schedules import MadeEachRound, RandomPick, RoundRobin, Schedule
-from raydomd.network.settings import NetworkSettings
+from raydomd.network.settings import Family, NetworkSettings
 from raydomd.network.slow_modes import ModesWanted, with_slow_modes
 from raydomd.network.spectrum import analyse
 from raydomd.network.topology import Topology
@@ -38,7 +38,7 @@ class GraphSchedule(ABC):
         """
 
 
-def load_network(settings: NetworkSettings, network: Any = None) -> Given | None:
+def load_network(settings: NetworkSettings, network: Any = None) -> GivenNetwork | None:
     """The weights of the network given from Python, or else of the file that the settings name."""
     if network is not None:
         source = "the network given"
@@ -52,7 +52,10 @@ def load_network(settings: NetworkSettings, network: Any = None) -> Given | None
 
 
 def count_learners(
-    settings: NetworkSettings, given: Given | None, sites: int | None = None, key: str = "data.site"
+    settings: NetworkSettings,
+    given: GivenNetwork | None,
+    sites: int | None = None,
+    key: str = "data.site",
 ) -> int:
     counts = {
         "network.learners is {}": settings.learners,
@@ -70,22 +73,26 @@ def count_learners(
     return next(iter(known.values()))
 
 
+def family_of(settings: NetworkSettings) -> Family:
+    return settings.graph or (
+        "random-geometric" if settings.schedule == "moving" else "random-regular"
+    )
+
+
 def build_schedule(
     settings: NetworkSettings,
-    given: Given | None,
+    given: GivenNetwork | None,
     seed: int,
     wanted_modes: Callable[[Topology, int | None], ModesWanted | None] = lambda *_: None,
     own: GraphSchedule | None = None,
 ) -> Schedule:
     """`wanted_modes` is told the one round that a topology is for, unless it comes again."""
     n, kind = count_learners(settings, given), settings.schedule
-    family = settings.graph or ("random-geometric" if kind == "moving" else "random-regular")
+    family, threads = family_of(settings), min(joblib.cpu_count(), MOST_THREADS)
     if kind not in ("round-robin", "random") and given:
         raise InputError(f'network.schedule = "{kind}" makes its own graphs. Give no others.')
     if kind == "moving" and family != "random-geometric":
         raise InputError('Moving nodes form a "random-geometric" graph. Leave network.graph out.')
-    if not given and not own:
-        settings.graph = family
 
     def make(t: int) -> Topology:
         random = generator(seed, "graph", t - 1)
@@ -106,27 +113,23 @@ def build_schedule(
     is_fixed = family in FIXED and not own
     is_made_each_round = kind not in ("round-robin", "random") and not is_fixed
     count = len(given.matrices) if given else 1 if is_fixed else settings.pool
-    pool = _made(make, count, n, may_overlap=not own)
+    # Large graphs are made side by side, and those left over share their products instead.
+    at_once = threads if not own and 100_000 <= n <= MOST_LEARNERS_AT_ONCE / threads else 1
+
+    def made(rounds: range) -> list[Topology]:
+        each = [slice(t, t + 1) for t in rounds]
+        with one_blas_thread():  # ARPACK's many small products crawl on contended threads
+            return context_with_threads(threads).run(in_threads, lambda t: make(t.start), each)
+
+    pool = [each for some in cut(count, at_once) for each in made(range(1, count + 1)[some])]
     if is_made_each_round:
-        return MadeEachRound(pool, lambda t: _made(lambda _: make(t), 1, n, False)[0])
+        return MadeEachRound(pool, lambda t: made(range(t, t + 1))[0])
     fix = "Raise network.pool, or make the graphs denser."
     if not given and settings.connectivity == "joint":
         require_connected(
             union([each.weights for each in pool]), "Even taken together, the pool", fix
         )
     return RandomPick(pool, seed) if kind == "random" else RoundRobin(pool)
-
-
-def _made(make: Callable[[int], Topology], count: int, n: int, may_overlap: bool) -> list[Topology]:
-    """Large graphs are made side by side, and those left over share their products instead."""
-    threads = min(os.cpu_count() or 1, MOST_THREADS)
-    at_once = threads if may_overlap and 100_000 <= n <= MOST_LEARNERS_AT_ONCE / threads else 1
-    pool: list[Topology] = []
-    with one_blas_thread():  # ARPACK's many small products crawl on contended threads
-        for some in cut(count, at_once):
-            each = [slice(t, t + 1) for t in range(some.start, some.stop)]
-            pool += context_with_threads(threads).run(in_threads, lambda t: make(t.stop), each)
-    return pool
 
 
 def _own_weights(graph: Any, n: int, settings: NetworkSettings, t: int) -> Sparse:

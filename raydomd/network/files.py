@@ -7,7 +7,7 @@ from pathlib import Path
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import first_bytes, first_text, plain_suffix, require_file
 from raydomd.base.foreign_formats import refuse_foreign, refuse_format
-from raydomd.network.given import Given
+from raydomd.network.given import GivenNetwork
 from raydomd.network.markup_files import read_gml, read_node_link, read_xml
 from raydomd.network.matrix_files import read_matrix_market, read_weights
 from raydomd.network.numbered_files import is_metis, read_metis, read_pajek
@@ -51,7 +51,7 @@ _STRUCTURES: dict[str, Callable[[Path], list[Structure]]] = {
 }
 
 
-def read_network(path: Path, settings: NetworkSettings) -> Given:
+def read_network(path: Path, settings: NetworkSettings) -> GivenNetwork:
     require_file(path, "network.path")
     kind = settings.format or _detect(path)
     if kind == "weights":

@@ -15,14 +15,14 @@ from raydomd.network.weights import SUM_TOLERANCE, checked_weights, weigh
 
 
 @dataclass(frozen=True)
-class Given:
+class GivenNetwork:
     matrices: list[Sparse]
     weighted: bool  # whether they hold mixing weights, and not just links
     nodes: list[str] | None = None
     remarks: tuple[str, ...] = ()  # what was made of the file, to tell the user
     used: tuple[str, ...] = ()  # the keys of [network] that its reading depended on
 
-    def noting(self, *remarks: str, used: Iterable[str] = ()) -> "Given":
+    def noting(self, *remarks: str, used: Iterable[str] = ()) -> "GivenNetwork":
         return replace(self, remarks=(*self.remarks, *remarks), used=(*self.used, *used))
 
 
@@ -35,13 +35,13 @@ def node_order(nodes: Iterable[Any]) -> list[Any]:
     return sorted(distinct, key=int) if numbered else distinct
 
 
-def from_entries(matrices: list[Sparse], directed: bool, nodes: list[str] | None) -> Given:
+def from_entries(matrices: list[Sparse], directed: bool, nodes: list[str] | None) -> GivenNetwork:
     """A link wherever there is an entry. Rows send and columns receive, as in an edge list."""
     graphs = [adjacency(each.shape[0], *each.nonzero(), directed=directed) for each in matrices]
-    return Given(graphs, False, nodes)
+    return GivenNetwork(graphs, False, nodes)
 
 
-def as_links_if_ruled(given: Given, settings: NetworkSettings) -> Given:
+def as_links_if_ruled(given: GivenNetwork, settings: NetworkSettings) -> GivenNetwork:
     """Matrices that cannot be mixing weights are graphs, if network.weights names a rule."""
     if not (given.weighted and settings.weights):
         return given
@@ -50,11 +50,11 @@ def as_links_if_ruled(given: Given, settings: NetworkSettings) -> Given:
     return from_entries(given.matrices, settings.directed, given.nodes)
 
 
-def from_python(network: Any, directed: bool, source: str) -> Given:
+def from_python(network: Any, directed: bool, source: str) -> GivenNetwork:
     """One graph or matrix, a list of them, or an array [P, n, n]."""
     members = _members(network, source)
     if not all(_is_graph(member) for member in members):
-        return Given([_matrix(member, source) for member in members], weighted=True)
+        return GivenNetwork([_matrix(member, source) for member in members], weighted=True)
     nodes = node_order(members[0])
     if not nodes or any(set(graph) != set(nodes) for graph in members):
         raise InputError(f"The graphs of {source} must all have the same nodes, at least one.")
@@ -62,10 +62,10 @@ def from_python(network: Any, directed: bool, source: str) -> Given:
     for graph in members:
         pairs = np.array([(number[u], number[v]) for u, v in graph.edges()], int).reshape(-1, 2)
         graphs.append(adjacency(len(nodes), *pairs.T, directed=directed and graph.is_directed()))
-    return Given(graphs, False, [*map(str, nodes)])
+    return GivenNetwork(graphs, False, [*map(str, nodes)])
 
 
-def finished(given: Given, settings: NetworkSettings, source: str) -> Given:
+def finished(given: GivenNetwork, settings: NetworkSettings, source: str) -> GivenNetwork:
     """Mixing weights, checked to be connected as the settings ask."""
     matrices, nodes = given.matrices, given.nodes
     if len(sizes := sorted({matrix.shape[0] for matrix in matrices})) > 1:

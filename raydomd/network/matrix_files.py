@@ -12,14 +12,14 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
 from raydomd.data.array_files import read_arrays, sparse_matrix
-from raydomd.network.given import Given, as_links_if_ruled, from_entries, from_python
+from raydomd.network.given import GivenNetwork, as_links_if_ruled, from_entries, from_python
 from raydomd.network.graphs import MOST_NODES, Sparse
 from raydomd.network.settings import NetworkSettings
 
 _STACKED = ("data", "indices", "indptr", "shape")
 
 
-def read_weights(path: Path, settings: NetworkSettings) -> Given:
+def read_weights(path: Path, settings: NetworkSettings) -> GivenNetwork:
     """An .npy of [P, n, n], or P matrices stacked into one and saved by scipy.sparse.save_npz."""
     arrays = read_arrays(path)
     if not {"data", "shape"} <= arrays.keys():
@@ -36,14 +36,14 @@ def read_weights(path: Path, settings: NetworkSettings) -> Given:
     return as_links_if_ruled(given, settings)
 
 
-def stacked_arrays(given: Given) -> dict[str, Array]:
+def stacked_arrays(given: GivenNetwork) -> dict[str, Array]:
     """The arrays of an .npz that `read_weights` turns back into these weights."""
     stack = scipy.sparse.vstack(given.matrices, format="csr")
     arrays = {name: np.asarray(getattr(stack, name)) for name in _STACKED}
     return arrays | ({"nodes": np.array(given.nodes)} if given.nodes else {})
 
 
-def read_matrix_market(path: Path, settings: NetworkSettings) -> Given:
+def read_matrix_market(path: Path, settings: NetworkSettings) -> GivenNetwork:
     content = read_text(path).lstrip().encode()
     try:
         rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
@@ -59,8 +59,10 @@ def read_matrix_market(path: Path, settings: NetworkSettings) -> Given:
     return links_or_weights(matrix.real.astype(float), settings, [str(i + 1) for i in range(rows)])
 
 
-def links_or_weights(matrix: Sparse, settings: NetworkSettings, nodes: list[str] | None) -> Given:
+def links_or_weights(
+    matrix: Sparse, settings: NetworkSettings, nodes: list[str] | None
+) -> GivenNetwork:
     """Whole numbers count links. Fractions are mixing weights, unless a rule is named."""
     if settings.weights is None and (matrix.data % 1).any():
-        return Given([matrix], True, nodes, ("its entries are the mixing weights",))
+        return GivenNetwork([matrix], True, nodes, ("its entries are the mixing weights",))
     return from_entries([matrix], settings.directed, nodes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from raydomd.base.errors import brief
 from raydomd.base.files import read_text
-from raydomd.network.given import Given
+from raydomd.network.given import GivenNetwork
 from raydomd.network.graphs import MOST_NODES, adjacency
 from raydomd.network.structure import Structure
 
@@ -70,7 +70,7 @@ def _add_pajek_line(structure: Structure, section: str, cells: list[str], row: i
         structure.add_link(str(int(first)), str(abs(int(other))), one_way)
 
 
-def read_metis(path: Path) -> Given:
+def read_metis(path: Path) -> GivenNetwork:
     """After a line of counts, line i lists the neighbours of node i, perhaps with weights."""
     header, *lines = _metis_lines(path)
     counts = header.split()
@@ -86,7 +86,7 @@ def read_metis(path: Path) -> Given:
         raise ValueError(
             f"it counts {links:,} links, and must list each at both ends, by 1 to {n:,}"
         )
-    return Given([adjacency(n, sources, targets)], False, [*map(str, range(1, n + 1))])
+    return GivenNetwork([adjacency(n, sources, targets)], False, [*map(str, range(1, n + 1))])
 
 
 def is_metis(path: Path) -> bool:

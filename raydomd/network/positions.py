@@ -6,7 +6,7 @@ import numpy as np
 
 from raydomd.base.errors import InputError
 from raydomd.data.names import warn_of_twins
-from raydomd.network.given import Given
+from raydomd.network.given import GivenNetwork
 from raydomd.network.graphs import within_radius
 from raydomd.network.settings import NetworkSettings
 from raydomd.network.text_rows import TextRows, plain
@@ -23,7 +23,7 @@ def is_axis(name: str) -> bool:
     return _AXIS.fullmatch(plain(name)) is not None
 
 
-def read_positions(rows: TextRows, settings: NetworkSettings) -> Given:
+def read_positions(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     if settings.radius is None:
         raise InputError(
             f"{rows.path} holds positions. Set network.radius to the distance up to which two "
@@ -38,7 +38,7 @@ def read_positions(rows: TextRows, settings: NetworkSettings) -> Given:
             told, nodes = f"{told}, the name is {rows.title(column)}", found
             warn_of_twins(nodes, str(rows.path))
             break
-    return Given([graph], False, nodes, (told, *rows.remarks), ("radius", "coordinates"))
+    return GivenNetwork([graph], False, nodes, (told, *rows.remarks), ("radius", "coordinates"))
 
 
 def _called_names(rows: TextRows) -> list[int]:

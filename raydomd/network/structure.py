@@ -7,7 +7,7 @@ import numpy as np
 
 from raydomd.base.errors import InputError, brief, counted
 from raydomd.data.names import warn_of_twins
-from raydomd.network.given import Given, node_order
+from raydomd.network.given import GivenNetwork, node_order
 from raydomd.network.graphs import Sparse, adjacency, check_links
 
 
@@ -56,7 +56,7 @@ class Structure:
         return adjacency(len(number), *ends, directed=True)
 
 
-def given_of(structures: list[Structure], path: Path, directed: bool) -> Given:
+def given_of(structures: list[Structure], path: Path, directed: bool) -> GivenNetwork:
     """Several graphs on the same nodes take turns."""
     names = [each.names() for each in structures]
     if not (names and names[0]):
@@ -78,4 +78,4 @@ def given_of(structures: list[Structure], path: Path, directed: bool) -> Given:
     remarks = [f"{counted(groups, 'group')} without links left out"] * bool(groups)
     if not directed and any(any(each.one_way) for each in structures):
         remarks.append("its links' directions are ignored, as network.directed is not set")
-    return Given(graphs, False, nodes, tuple(remarks))
+    return GivenNetwork(graphs, False, nodes, tuple(remarks))

@@ -12,7 +12,7 @@ from raydomd.base.errors import InputError, brief
 from raydomd.data.names import is_number, warn_of_twins
 from raydomd.data.numbers import GAPS
 from raydomd.network.edge_columns import edge_columns, konect_kind
-from raydomd.network.given import Given, node_order
+from raydomd.network.given import GivenNetwork, node_order
 from raydomd.network.graphs import Sparse, adjacency, check_links
 from raydomd.network.matrix_files import links_or_weights
 from raydomd.network.positions import is_axis, read_positions
@@ -23,7 +23,7 @@ from raydomd.network.text_rows import TextRows, read_rows
 MOST_SNAPSHOTS = 10_000
 
 
-def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings) -> Given:
+def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings) -> GivenNetwork:
     rows = read_rows(path, settings.comments)
     if kind == "adjacency-list":
         rows = rows.below_header() if settings.header else rows
@@ -138,7 +138,7 @@ def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
     return nodes, places[coded.indices.to_numpy()]
 
 
-def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> Given:
+def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> GivenNetwork:
     columns = edge_columns(rows, settings, timed)
     check_links(len(rows))
     ends = [rows.cells(column) for column in columns[:2]]
@@ -161,7 +161,7 @@ def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> Given:
     roles = zip(("source", "target", "time"), columns, strict=False)
     told = ", ".join(f"the {role} is {rows.title(column)}" for role, column in roles)
     used = ("source", "target", *("time", "window") * timed)
-    return Given(graphs, False, nodes, (told, *rows.remarks), used)
+    return GivenNetwork(graphs, False, nodes, (told, *rows.remarks), used)
 
 
 def _snapshots(rows: TextRows, column: int, window: float | None) -> list[Array | slice]:
@@ -183,7 +183,7 @@ def _snapshots(rows: TextRows, column: int, window: float | None) -> list[Array 
     return [*np.split(order, np.searchsorted(snapshot[order], np.arange(1, count)))]
 
 
-def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> Given:
+def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     """Each line has a node, and then its neighbours."""
     cells, widths = rows.split.block(), rows.split.widths
     is_filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
@@ -191,10 +191,12 @@ def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> Given:
     nodes, numbers = _numbered(pc.utf8_rtrim(cells.filter(is_filled), ":"), rows.path)
     owners = np.repeat(np.cumsum(is_filled)[np.cumsum(widths) - widths] - 1, widths)[is_filled]
     graph = adjacency(len(nodes), numbers[owners], numbers, directed=settings.directed)
-    return Given([graph], False, nodes, ("each line is a node and its neighbours", *rows.remarks))
+    return GivenNetwork(
+        [graph], False, nodes, ("each line is a node and its neighbours", *rows.remarks)
+    )
 
 
-def _adjacency(rows: TextRows, settings: NetworkSettings) -> Given:
+def _adjacency(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     if _has_numbers_above(rows) and settings.header is None:
         rows = rows.below_header()
     n, width = len(rows), int(rows.split.filled_widths.max())

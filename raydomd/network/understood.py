@@ -3,7 +3,7 @@
 from raydomd.base.errors import counted
 from raydomd.base.section import warn_of_unused
 from raydomd.network.fixed_families import FIXED
-from raydomd.network.given import Given
+from raydomd.network.given import GivenNetwork
 from raydomd.network.schedules import MadeEachRound, Schedule
 from raydomd.network.settings import NetworkSettings
 
@@ -19,7 +19,9 @@ _DENSITY = {
 }
 
 
-def describe_network(settings: NetworkSettings, given: Given | None, schedule: Schedule) -> str:
+def describe_network(
+    settings: NetworkSettings, given: GivenNetwork | None, schedule: Schedule
+) -> str:
     """It also warns of keys that had no effect."""
     name = settings.graph or settings.schedule
     if given:
@@ -35,7 +37,7 @@ def describe_network(settings: NetworkSettings, given: Given | None, schedule: S
     return f"Network: {name}, {'; '.join([sizes, *(given.remarks if given else ())])}."
 
 
-def _used_keys(settings: NetworkSettings, given: Given | None) -> set[str]:
+def _used_keys(settings: NetworkSettings, given: GivenNetwork | None) -> set[str]:
     used = {*_ALWAYS, *(key for key, other in _ONLY_WITH.items() if getattr(settings, other))}
     if given:
         used |= {"path", "format", "directed", "largest_component", *given.used}

@@ -8,8 +8,6 @@ from raydomd.evaluation.observer import MOST_FOLLOWED_WEIGHTS
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 
-WIDE_SCALES = 50  # the largest feature against the usual one
-
 
 def passes(workload: Workload) -> float:
     """How often a row comes up in the run, on average. 0 where none comes twice."""
@@ -23,13 +21,13 @@ def passes(workload: Workload) -> float:
 
 def cautions(workload: Workload, scope: Scope, replaced_minimiser: bool = False) -> list[str]:
     """`replaced_minimiser` is whether the problem's own has been found wrong in some round."""
-    checks = (_passes, _scales, _faults, _starts, _steps, _followed)
+    checks = (_passes, _source, _faults, _starts, _steps, _followed)
     found = [*_comparator(workload, scope, replaced_minimiser)]
     return found + [caution for check in checks for caution in check(workload)]
 
 
 def _comparator(workload: Workload, scope: Scope, replaced_minimiser: bool) -> Iterator[str]:
-    if flaw := workload.learning.flaw:
+    if flaw := workload.source.flaw:
         yield f"No regret can be certified: {flaw}."
     if replaced_minimiser:
         yield (
@@ -54,7 +52,7 @@ def _passes(workload: Workload) -> Iterator[str]:
     if count := passes(workload):
         figures = "loss and accuracy" if workload.problem.classes else "losses"
         advice = "Set data.test_fraction for figures on rows that no learner has seen."
-        if workload.learning.held_out:
+        if workload.source.held_out:
             advice = "Go by the test figures."
         yield (
             f"The learners make {count:,.1f} passes over their rows, so their {figures} are those "
@@ -62,18 +60,8 @@ def _passes(workload: Workload) -> Iterator[str]:
         )
 
 
-def _scales(workload: Workload) -> Iterator[str]:
-    shards = workload.problem.stored
-    if shards is None or workload.experiment.data.scale != "none":
-        return
-    sizes = np.sort(shards.facts.largest)
-    sizes = sizes[sizes > 0]
-    if len(sizes) and sizes[-1] > WIDE_SCALES * (usual := sizes[(len(sizes) - 1) // 2]):
-        yield (
-            f"The largest feature reaches {sizes[-1]:.3g} and the usual one {usual:.3g}, so a step "
-            "that is stable for the first barely moves the others, and little is learned. Set "
-            'data.scale = "standard" and data.intercept = true.'
-        )
+def _source(workload: Workload) -> Iterator[str]:
+    yield from workload.source.cautions
 
 
 def _faults(workload: Workload) -> Iterator[str]:
@@ -99,7 +87,7 @@ def _steps(workload: Workload) -> Iterator[str]:
             'step = "auto" is safe rather than good, and gives the algorithms different steps, so '
             'the ranking may be that of the steps. step = "tune" compares them fairly.'
         )
-    if workload.tuning and not workload.experiment.data.depends_on_seed:
+    if workload.tuning and not workload.source.depends_on_seed:
         yield (
             "The data cannot differ by seed, so the steps were tuned on the same rows, in the same "
             "order, as are reported."

@@ -7,12 +7,8 @@ from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 from raydomd.geometry.sets import Everywhere, Simplex
-from raydomd.planning.costs import ELEMENT_SECONDS, PRODUCT_SECONDS, Costs
-from raydomd.problems.examples import MOST_QUADRATIC_FEATURES
-from raydomd.problems.linear_model import LinearModel
-from raydomd.problems.moving_target import MovingTarget
-from raydomd.problems.own_losses import OwnLosses
-from raydomd.solver.effort import ITERATION_SECONDS, USUAL_GRADIENT_ITERATIONS, Effort
+from raydomd.planning.costs import Costs
+from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, PRODUCT_SECONDS
 from raydomd.solver.minimise import newton_applies
 
 # The share of the learners' time that evaluation may plan to add. Estimates err, and the aim is
@@ -22,7 +18,6 @@ SHARE = 0.2
 CHEAP_SECONDS = 20.0
 STATIC_SECONDS = 2.0  # likewise for static regret, which matters less
 MOST_SAMPLED = 64
-CALL_SECONDS = 1e-4  # into PyTorch or a user's problem
 DRAW_SECONDS = 4e-5  # of one seeded sample
 
 
@@ -32,11 +27,11 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     if settings.evaluation == "local":
         tested = (
             min(n, settings.sample or 4)
-            if costs.workload.learning.held_out or problem.figure_names
+            if costs.workload.source.held_out or problem.figure_names
             else 0
         )
         why = "only each learner's own loss is computed, so there is no regret"
-        sample = f"; test figures are of {tested} decisions a round" * (0 < tested < n)
+        sample = f"; test figures are of {tested} decisions a round" if 0 < tested < n else ""
         return Scope("local", tested, 0, False, False, why + sample)
     budget = SHARE * run_seconds / rounds
     cheap = max(budget, CHEAP_SECONDS / rounds)
@@ -54,19 +49,10 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     if unreachable:
         solving = 0.0
     static = settings.static_regret
-    if costs.workload.experiment.data.sites:
+    with_liars = None if costs.workload.honest is None else "is not found with Byzantine learners"
+    if why_not := problem.history_obstacle() or with_liars:
         if static is True:
-            raise InputError(
-                "Static regret needs all the rows in one place, and with data.sites they stay with "
-                "the learners. Leave metrics.static_regret out."
-            )
-        static = False
-    if costs.workload.honest is not None or not isinstance(problem, LinearModel | MovingTarget):
-        if static is True:
-            raise InputError(
-                "Static regret is found only for linear models and the moving target, without "
-                "Byzantine learners. Leave metrics.static_regret out."
-            )
+            raise InputError(f"Static regret {why_not}. Leave metrics.static_regret out.")
         static = False
     if static == "auto":
         static = not unreachable and static_seconds(costs) <= max(
@@ -122,18 +108,7 @@ def _obstacle(workload: Workload) -> str | None:
     problem, is_free = workload.problem, isinstance(workload.geometry.feasible, Everywhere)
     if problem.has_minimisers:
         return None
-    if workload.learning.flaw:
-        return workload.learning.flaw
-    if isinstance(problem, OwnLosses):
-        if not problem.convex:
-            return "the problem is not convex and has no minimiser()"
-        if is_free and not problem.problem.convexity:
-            return 'with geometry.set = "none" a certificate needs its convexity, or a minimiser()'
-    if not problem.convex:
-        return "a neural model's loss is not convex"
-    if is_free and problem.batch and not problem.l2 and (problem.l1 or not problem.quadratic):
-        return 'with geometry.set = "none" and no loss.l2 the loss may have no minimiser'
-    return None
+    return workload.source.flaw or problem.obstacle(is_free)
 
 
 def observer_seconds(costs: Costs, scope: Scope) -> float:
@@ -171,12 +146,12 @@ def _scoring_seconds(costs: Costs, decisions: int, share: float = 1) -> float:
     direct = decisions * costs.scoring_seconds(n) + _one_score_seconds(costs, n)
     if problem.quadratic and not problem.classes and decisions > 4 * problem.features:
         direct = 4 * (n * problem.batch + decisions) * problem.features**2 * PRODUCT_SECONDS
-    held_out = costs.workload.learning.held_out
+    held_out = costs.workload.source.held_out
     testing = costs.scoring_seconds(held_out.examples / problem.batch) if held_out else 0.0
     calls = (
         0.0
         if problem.in_chunks
-        else CALL_SECONDS * (decisions if problem.batch else 1) * (1 + bool(held_out))
+        else OWN_CALL_SECONDS * (decisions if problem.batch else 1) * (1 + bool(held_out))
     )
     return count * (
         calls + shipping + share * direct * bool(problem.score_elements) + decisions * testing
@@ -191,18 +166,5 @@ def _solving_seconds(costs: Costs) -> float:
 def _effort_seconds(costs: Costs, examples: int, together: int) -> float:
     """To minimise one loss, where so many are solved at once."""
     problem, feasible = costs.problem, costs.workload.geometry.feasible
-    if isinstance(problem, OwnLosses):
-        calls = 3 if problem.has_minimisers else 2 * USUAL_GRADIENT_ITERATIONS
-        return calls * (CALL_SECONDS + costs.scoring_seconds(problem.learners))
-    if not isinstance(problem, LinearModel):
-        return 50 * problem.features * ELEMENT_SECONDS + 5 * ITERATION_SECONDS / together
-    d, outputs, compressing = problem.features, problem.outputs, 0.0
-    if problem.quadratic and examples > 4 * d:
-        compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
-    if problem.l2 and d > MOST_QUADRATIC_FEATURES and not isinstance(feasible, Simplex):
-        d = problem.features_in(examples)  # the solver leaves the others out
-    row_products = problem.score_products / (problem.batch * outputs)
-    effort = Effort(examples, d, outputs, problem.predictor.parts, problem.quadratic, row_products)
-    kinked = 10 if problem.kinked else 1
-    seconds = effort.seconds(newton_applies(feasible, problem.l1), bool(problem.l2), together)
-    return compressing + kinked * seconds
+    newton = newton_applies(feasible, problem.l1)
+    return problem.solving_seconds(examples, together, newton, isinstance(feasible, Simplex))

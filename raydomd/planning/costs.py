@@ -13,6 +13,7 @@ from raydomd.experiment.workload import Workload
 from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology
 from raydomd.planning.dry_run import dry_run
+from raydomd.problems.effort import ELEMENT_SECONDS, PRODUCT_SECONDS
 
 CALL_SECONDS = 1.5e-3
 ACTOR_START_SECONDS = 0.5
@@ -20,10 +21,8 @@ ACTOR_BYTES = 100e6
 ROUTE_BYTES = 70  # that a block keeps of each link, where it routes
 KERNEL_BYTES = 60e6  # Numba, in an actor that loads it
 RAY_BYTES = 900e6  # Ray itself, the driver, and the actors that are not learners
-ELEMENT_SECONDS = 3e-9  # a few array operations on one number
 LEARNER_SECONDS = 1e-7  # and on one learner's row, however short
 KERNEL_SECONDS = 1.0  # loading Numba
-PRODUCT_SECONDS = 0.1e-9  # a multiply-add inside a matrix product
 ROUTED_PRODUCT_SECONDS = 0.7e-9
 FAULTY_PRODUCT_SECONDS = 0.2e-9
 FIXED_SECONDS = 0.05  # of any run: its folder and its first stretches
@@ -192,7 +191,7 @@ class Costs:
             mixing += 3 * n * TILE_BYTES + 2 * (4 + itemsize) * entries
         if not routed and any("dense-power" in each.ways for each in self.traffic):
             mixing += (3 * len(pool) * itemsize + 24) * n * n
-        held = 1 if self.workload.experiment.data.sites else 2  # the driver keeps one file's
+        held = 1 if problem.is_with_learners else 2  # the driver keeps its own copy
         scratch = gradients + copies * self.decision_bytes()
         scratch += 4 * n * max(use.heard_bytes for use in self.uses)  # with the rule's own copies
         return float(self.state_bytes + scratch + mixing + held * problem.stored_bytes())

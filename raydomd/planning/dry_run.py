@@ -15,9 +15,9 @@ from raydomd.base.errors import InputError
 from raydomd.consensus.exchange import Layout
 from raydomd.consensus.links import Links
 from raydomd.consensus.routes import Routes
-from raydomd.experiment.own_code import blamed
 from raydomd.experiment.pairings import require_deliverable, require_mixable
 from raydomd.experiment.workload import Workload
+from raydomd.parts.own_code import blamed
 
 
 class Requests(NamedTuple):

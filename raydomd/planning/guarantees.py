@@ -18,7 +18,7 @@ MOST_FEATURES_TO_PROBE = 1000
 def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBound | str | None:
     """The bound, or why there is none. None for algorithms that the theorem is not about."""
     rule, problem = algorithm.rule, workload.problem
-    if type(rule) is not DomdMadgc or workload.experiment.problem or algorithm.bandit:
+    if type(rule) is not DomdMadgc or not problem.bounds_gradients or algorithm.bandit:
         return None
     if workload.start.given is not None:
         return "it needs the usual first decisions"
@@ -58,7 +58,7 @@ def warn_of_unstable_steps(workload: Workload) -> None:
         return
     if not isinstance(workload.geometry, Euclidean):
         return
-    if workload.experiment.data.sites:  # round 1's rows are not here
+    if problem.is_with_learners:  # round 1's rows are not here
         return
     first = problem.objective(range(1, 2), np.arange(min(problem.learners, 1000)))
     assert isinstance(first, Objective)

@@ -3,14 +3,14 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
-from raydomd.base.errors import InputError, duration, size_text
+from raydomd.base.errors import InputError, counted, duration, size_text
 from raydomd.base.threads import CHUNK_ELEMENTS
 from raydomd.consensus.exchange import even_bounds
+from raydomd.data.shards import LARGE_BYTES
 from raydomd.engine.cohort import can_stack
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
-from raydomd.experiment.build_problem import LARGE_BYTES
 from raydomd.experiment.workload import Workload
 from raydomd.planning.choose_scope import choose_scope, observer_seconds, static_seconds
 from raydomd.planning.costs import (
@@ -71,9 +71,8 @@ class Plan:
         elif self.actors == learners:
             where = "with an actor each"
         else:
-            where = f"on {self.actors:,} actor{'s' * (self.actors > 1)}"
-        who = f"{learners:,} learner{'s' * (learners > 1)}"
-        return f"{who} {where}, {self.consensus} consensus: {self.reason}."
+            where = f"on {counted(self.actors, 'actor')}"
+        return f"{counted(learners, 'learner')} {where}, {self.consensus} consensus: {self.reason}."
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -181,7 +180,7 @@ def _relays_rows(workload: Workload, plan: Plan) -> bool:
     stored, scope = workload.problem.stored, plan.evaluation
     if not (stored and stored.is_large and scope.batches):
         return False
-    return bool(workload.experiment.data.sites or (plan.uses_ray and not scope.static))
+    return stored.is_with_learners or (plan.uses_ray and not scope.static)
 
 
 def _memory(costs: Costs, actors: int, routed: bool) -> float:
@@ -218,9 +217,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
     seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, cpus)
     wants_each = capacity.has_ray and not costs.workload.is_trial
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
-    is_short &= not (
-        costs.workload.experiment.data.sites and costs.problem.stored_bytes() > LARGE_BYTES
-    )
+    is_short &= not (costs.problem.is_with_learners and costs.problem.stored_bytes() > LARGE_BYTES)
     if is_short and (capacity.has_workers or not wants_each):
         return 0, routed, f"it takes only about {duration(here)}"
     if in_study:

@@ -20,14 +20,14 @@ def tuning_seed(seed: int) -> int:
 
 def for_trials(workload: Workload) -> Workload:
     """With the algorithms to be tuned, placed for speed, and without the held-out rows."""
-    experiment = workload.experiment.model_copy(deep=True)
-    runtime = experiment.runtime
-    runtime.actors = "auto" if runtime.actors == "per-learner" else runtime.actors
-    runtime.consensus, experiment.rounds = "auto", _rounds(workload)
+    keys: dict[str, object] = {"rounds": _rounds(workload), "runtime.consensus": "auto"}
+    if workload.experiment.runtime.actors == "per-learner":
+        keys["runtime.actors"] = "auto"
+    experiment = workload.experiment.changed(keys)
     return replace(
         workload,
         experiment=experiment,
-        learning=replace(workload.learning, held_out=None),
+        source=replace(workload.source, held_out=None),
         algorithms=[each for each in workload.algorithms if each.label in experiment.tuned],
         is_trial=True,
     )
@@ -43,9 +43,8 @@ def trial_scope(workload: Workload) -> Scope:
 
 
 def _rounds(workload: Workload) -> int:
-    """Only of shuffled rows is it known that the later rounds are like the first."""
     problem, whole = workload.problem, workload.experiment.rounds
-    if not (problem.stored and workload.experiment.data.shuffle):
+    if not workload.source.is_stationary:
         return whole
     cheap = CHEAP_ELEMENTS // (problem.learners * problem.elements_per_learner)
     return min(whole, max(FEWEST_ROUNDS, whole // 5, min(MOST_CHEAP_ROUNDS, cheap)))

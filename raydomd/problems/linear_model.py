@@ -9,8 +9,14 @@ import numpy as np
 from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, TILE_BYTES, Array
 from raydomd.data.shards import Shards
 from raydomd.data.sparse_rows import RowStack, SparseRows
+from raydomd.problems.effort import PRODUCT_SECONDS, Effort
 from raydomd.problems.example_model import ExampleModel
-from raydomd.problems.examples import SPARSE_SLOWDOWN, Examples, is_quadratic
+from raydomd.problems.examples import (
+    MOST_QUADRATIC_FEATURES,
+    SPARSE_SLOWDOWN,
+    Examples,
+    is_quadratic,
+)
 from raydomd.problems.predictor import score_rounding, weight_sizes
 from raydomd.problems.sequence import Curvature
 
@@ -73,7 +79,31 @@ class LinearModel(ExampleModel):
         shares = np.full(rows.shape[1], weight / rows.shape[1])
         return Examples(self.predictor, rows, labels, shares, l2)
 
-    def features_in(self, examples: int) -> int:
+    def obstacle(self, is_free: bool) -> str | None:
+        if is_free and not self.l2 and (self.l1 or not self.quadratic):
+            return 'with geometry.set = "none" and no loss.l2 the loss may have no minimiser'
+        return None
+
+    def history_obstacle(self) -> str | None:
+        if self.is_with_learners:
+            return (
+                "needs all the rows in one place, and with data.sites they stay with the learners"
+            )
+        return None
+
+    def solving_seconds(self, examples: int, together: int, newton: bool, sums: bool) -> float:
+        d, outputs, compressing = self.features, self.outputs, 0.0
+        if self.quadratic and examples > 4 * d:
+            compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
+        if self.l2 and d > MOST_QUADRATIC_FEATURES and not sums:
+            d = self._features_in(examples)  # the solver leaves the others out
+        row_products = self.score_products / (self.batch * outputs)
+        effort = Effort(examples, d, outputs, self.predictor.parts, self.quadratic, row_products)
+        return compressing + (10 if self.kinked else 1) * effort.seconds(
+            newton, bool(self.l2), together
+        )
+
+    def _features_in(self, examples: int) -> int:
         """About how many features that many rows have between them."""
         if not self.is_sparse:
             return self.features

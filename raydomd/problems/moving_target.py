@@ -98,6 +98,9 @@ class MovingTarget(LossSequence):
         )
         return np.asarray(np.eye(self.features) + self.plane @ change @ self.plane.T)
 
+    def history_obstacle(self) -> None:
+        return None
+
     def history(self, t: int) -> Bowl:
         moved = min(t - 1, self.moves)
         resting = _Visits.at_start(t - moved).turned(self.turn * moved)

@@ -8,12 +8,14 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
+from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, USUAL_GRADIENT_ITERATIONS
 from raydomd.problems.problem import Problem
 from raydomd.problems.sequence import Curvature, LossSequence, Objective
 
 
 class OwnLosses(LossSequence):
     outputs, batch, l2, l1, quadratic, in_chunks = 1, 0, 0.0, 0.0, False, False
+    bounds_gradients = False
 
     def __init__(self, problem: Problem, learners: int) -> None:
         self.problem, self.learners, self.features = problem, learners, problem.dimension
@@ -57,6 +59,17 @@ class OwnLosses(LossSequence):
     def _objective(self, rounds: range, among: Array | None) -> "MeanLoss":
         learners = np.arange(self.learners) if among is None else among
         return MeanLoss(self.problem, np.array(rounds), learners)
+
+    def obstacle(self, is_free: bool) -> str | None:
+        if not self.convex:
+            return "the problem is not convex and has no minimiser()"
+        if is_free and not self.problem.convexity:
+            return 'with geometry.set = "none" a certificate needs its convexity, or a minimiser()'
+        return None
+
+    def solving_seconds(self, examples: int, together: int, newton: bool, sums: bool) -> float:
+        calls = 3 if self.has_minimisers else 2 * USUAL_GRADIENT_ITERATIONS
+        return calls * (OWN_CALL_SECONDS + self.learners * (self.score_elements * ELEMENT_SECONDS))
 
     def curvature(self) -> Curvature | None:
         smoothness = self.problem.smoothness

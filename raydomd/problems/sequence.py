@@ -11,6 +11,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.threads import COMPILED_CHUNKS
 from raydomd.data.shards import Stored
 from raydomd.data.streams import Stream
+from raydomd.problems.effort import ELEMENT_SECONDS, ITERATION_SECONDS
 
 
 class Scorable(ABC):
@@ -31,7 +32,7 @@ class Scorable(ABC):
 
 
 class Objective(Scorable):
-    """Those that a solver can work on."""
+    """Losses that the solver can minimise with a certificate."""
 
     convexity: float  # each is at least this strongly convex
     # How many independent losses a round's is the sum of: one for each output, or just one.
@@ -109,6 +110,7 @@ class LossSequence(ABC):
     in_chunks = True
     is_compiled = False  # whether its products run in kernels
     has_minimisers = False
+    bounds_gradients = True  # whether its `curvature` can do that
     figure_names: tuple[str, ...] = ()
     row_width = row_scores = 0  # the features and the scores of an example
     row_values = 0.0  # how many of its features are stored, on average
@@ -127,10 +129,30 @@ class LossSequence(ABC):
         """How much of a chunk one learner fills."""
         return self.elements_per_learner // (COMPILED_CHUNKS if self.is_compiled else 1)
 
+    def obstacle(self, is_free: bool) -> str | None:
+        """Why no time would be enough to find its minimisers, with a set or without."""
+        return None
+
+    def history_obstacle(self) -> str | None:
+        """Why static regret cannot be found."""
+        return "is found only for linear models and the moving target"
+
+    def solving_seconds(self, examples: int, together: int, newton: bool, sums: bool) -> float:
+        """To minimise a loss on so many examples, where so many rounds are solved `together`.
+
+        `newton` is whether Newton's method applies, and `sums` whether the weights must add up.
+        """
+        return 50 * self.features * ELEMENT_SECONDS + 5 * ITERATION_SECONDS / together
+
     @property
     def stored(self) -> Stored | None:
         """Its rows, if they are known in advance."""
         return None
+
+    @property
+    def is_with_learners(self) -> bool:
+        """Whether its rows stay where the learners are, so that the driver has none."""
+        return bool(self.stored and self.stored.is_with_learners)
 
     @property
     def stored_rows(self) -> int:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
+from raydomd.experiment.parsing import without_defaults
 from raydomd.storage.run_folder import RunFolder
 
 
@@ -92,7 +93,7 @@ def collect(paths: Sequence[Path]) -> list[Series]:
 
 
 def _identity(record: dict[str, Any]) -> str:
-    settings = record["experiment"] | {"seed": None, "runtime": None}
+    settings = without_defaults(record["experiment"]) | {"seed": None, "runtime": None}
     return json.dumps([record["variant"], settings], sort_keys=True)
 
 

@@ -20,10 +20,10 @@ from raydomd.data.rows import Columns
 from raydomd.data.scaling import Scaling
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
-from raydomd.experiment.build_module import build_module
-from raydomd.experiment.learning import find_learner
 from raydomd.experiment.parsing import validate
 from raydomd.problems.predictor import score_rounding, weight_sizes, winners
+from raydomd.sources.modules import build_module
+from raydomd.sources.source import find_learner
 from raydomd.storage.run_folder import RunFolder
 
 GIVEN = "the rows given"
@@ -41,7 +41,11 @@ def predict(path: Path, rows: Any, label: str | None, learner: int | str | None)
     if settings.get("model", {}).get("name", "linear") == "linear":
         scores, rounding = features @ weights, score_rounding(features, weight_sizes(weights))
     else:
-        module = build_module(validate(settings, path), features.shape[1], record["row_scores"])
+        run, shape = (
+            validate(settings, path),
+            (settings["data"]["batch"], features.shape[1], record["row_scores"]),
+        )
+        module = build_module(run.model, run.module_path, shape, run.seed, run.dtype)
         scores, rounding = module.scores_of_one(weights[:, 0], features), None
     if not record["classes"]:
         return np.asarray(scores[:, 0])

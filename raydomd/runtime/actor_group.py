@@ -105,7 +105,7 @@ class ActorGroup:
         solved = None if self.workload.solved is None else dict(self.workload.solved)
         memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
         seen, rows = self._for_sending(seen)
-        held_out = self.workload.learning.held_out
+        held_out = self.workload.source.held_out
         calls = [call(observer, "start", simulation, seen, held_out, memory, solved)]
         to_follow: list[tuple[Handle[object], Iterator[Array]]] = [(observer, rows)]
         for index, learner in enumerate(learners):

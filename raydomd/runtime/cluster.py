@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from raydomd.data.sites import Site
-from raydomd.experiment.inputs import OverSites
 from raydomd.experiment.settings import Experiment
 from raydomd.planning.plan import Capacity
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
+from raydomd.sources.inputs import OverSites
 
 if TYPE_CHECKING:
     from raydomd.runtime.ray.worker_group import WorkerPool

@@ -10,7 +10,6 @@ from typing import Any
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError
-from raydomd.experiment.inputs import Inputs
 from raydomd.experiment.parsing import override, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
@@ -28,6 +27,7 @@ from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.tuning import Tuner, tuning_key
+from raydomd.sources.inputs import Inputs
 from raydomd.storage import migrate
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
@@ -164,7 +164,7 @@ def workload_on(
 
 
 def require_same_sites(before: dict[str, str], workload: Workload) -> None:
-    now = workload.learning.site_hashes
+    now = workload.source.site_hashes
     for site in before | now:
         if before.get(site) != now.get(site):
             how = "is new" if site not in before else "has changed" if site in now else "is gone"

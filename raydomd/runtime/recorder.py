@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.base.arrays import Array
 from raydomd.engine.events import Commit, Event, Metrics, Piece
-from raydomd.evaluation.observer import divergence_message, divergences
 from raydomd.experiment.workload import Workload
 from raydomd.storage.checkpoints import OBSERVER, Checkpoint
 from raydomd.storage.remote import upload
@@ -59,7 +60,7 @@ class Recorder:
         match event:
             case Metrics(observed):
                 self.folder.metrics.add(observed.table)
-                self.diverged = divergences(self.workload.algorithms, observed.diverged_in)
+                self.diverged = self._divergences(observed.diverged_in)
                 self.is_over = observed.is_over
                 if self.workload.solved is not None:
                     self.workload.solved.update(observed.solved)
@@ -84,7 +85,7 @@ class Recorder:
         assert self.checkpoint
         algorithms, geometry = self.workload.algorithms, self.workload.geometry
         memory = self.checkpoint.arrays(OBSERVER)
-        self.diverged = divergences(algorithms, memory["diverged_in"])
+        self.diverged = self._divergences(memory["diverged_in"])
         self.replaced_minimiser = "replaced_minimiser" in memory
         learners = range(self.workload.problem.learners)
         for which, algorithm in enumerate(algorithms):
@@ -93,8 +94,20 @@ class Recorder:
                 partial(self.checkpoint.pieces, str(which), "x", learners),
             )
             if label not in self.diverged and not all(np.isfinite(x).all() for _, x in pieces()):
-                self.diverged[label] = divergence_message(algorithm, self.saved_round)
+                self.diverged[label] = self._divergence(algorithm, self.saved_round)
             if label not in self.diverged:
                 decisions = (x for _, x in pieces())
-                is_held = self.folder.write_decisions(label, decisions, len(learners), geometry)
-                self.held_back += [label] * is_held
+                if self.folder.write_decisions(label, decisions, len(learners), geometry):
+                    self.held_back.append(label)
+
+    def _divergences(self, diverged_in: Array) -> dict[str, str]:
+        rounds = zip(self.workload.algorithms, diverged_in, strict=True)
+        return {each.label: self._divergence(each, int(t)) for each, t in rounds if t}
+
+    def _divergence(self, algorithm: ConfiguredAlgorithm, t: int) -> str:
+        advice = self.workload.source.advice
+        return (
+            f"'{algorithm.label}' diverged in round {t:,}. Lower its step size from "
+            f"{algorithm.step:g}{advice and ', or '}{advice}. "
+            "The metrics up to that round are kept."
+        )

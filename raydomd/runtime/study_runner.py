@@ -19,7 +19,7 @@ from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.study import Member, anchor_paths, expand, families
-from raydomd.experiment.workload import Workload, input_paths
+from raydomd.experiment.workload import NAMING_DATA, NAMING_NETWORK, Workload, input_paths
 from raydomd.planning.plan import (
     IN_PROCESS_SECONDS,
     Capacity,
@@ -77,7 +77,7 @@ class StudyRunner:
             raise InputError("To sweep network.weights, give the graph as a file in network.path.")
         # Mistakes that all members share show here, before there is a folder.
         first = self._workload(members[0], data, network)
-        unsaved, self._sites = first.unsaved, first.learning.site_hashes
+        unsaved, self._sites = first.unsaved, first.source.site_hashes
         self._understood = first.understood
         for line in first.understood.values():
             self.say(line)
@@ -88,11 +88,9 @@ class StudyRunner:
             clear(self.folder.path, spared=_input_paths(members))
             anchor_paths(tree, base)
             for table, path in files.keep_given(unsaved).items():
+                for key in NAMING_DATA if table == "data" else NAMING_NETWORK:
+                    tree.get(table, {}).pop(key, None)
                 override(tree, f"{table}.path", str(path))
-                for key in (
-                    ("name", "labels_path", "format") if table == "data" else ("graph", "format")
-                ):
-                    tree[table].pop(key, None)
             self._run(files.movable(tree), {}, capacity)
 
     def resume(self, overrides: Mapping[str, Any]) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.geometry.sets import Ball, Everywhere, FeasibleSet, Simplex
+from raydomd.problems.effort import USUAL_GRADIENT_ITERATIONS, Effort
 from raydomd.problems.sequence import Objective
 from raydomd.solver.descent import Method, Outcome, descend
-from raydomd.solver.effort import USUAL_GRADIENT_ITERATIONS, Effort
 from raydomd.solver.newton import Newton
 from raydomd.solver.point import GAP_TOLERANCE, Program
 from raydomd.solver.proximal_gradient import ProximalGradient

@@ -19,7 +19,7 @@ import pyarrow as pa
 from raydomd.base import spelling
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.data.sources import Unsaved
+from raydomd.data.loading import Unsaved
 from raydomd.experiment.workload import Workload, input_hashes
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.sketch import sketch
@@ -157,16 +157,16 @@ class RunFolder:
 
     def begin(self, workload: Workload, plan: Plan) -> None:
         """Record what is about to run."""
-        experiment = workload.experiment
-        for table, path in self.keep_given(workload.unsaved).items():
-            getattr(experiment, table).path = path
+        paths = {f"{table}.path": path for table, path in self.keep_given(workload.unsaved).items()}
+        experiment = workload.experiment = workload.experiment.changed(paths)
+        workload.unsaved = {}
         settings = self.movable(experiment.model_dump(mode="json", exclude_none=True))
         sketches = [sketch(topology) for topology in workload.schedule.pool[:MOST_SKETCHES]]
         with replacing(self.path / "topologies.json") as stream:
             stream.write(json.dumps(sketches).encode())
-        if workload.learning.scaling:
+        if workload.source.scaling:
             with replacing(self.path / "scaling.npz") as stream:
-                np.savez(stream, allow_pickle=False, **workload.learning.scaling.as_arrays())
+                np.savez(stream, allow_pickle=False, **workload.source.scaling.as_arrays())
         honest = workload.honest
         liars = (
             []
@@ -190,11 +190,11 @@ class RunFolder:
             "row_width": workload.problem.row_width,
             "row_scores": workload.problem.row_scores,
             "byzantine": liars,
-            "classes": workload.learning.classes,
-            "learners": workload.learning.names,
+            "classes": workload.source.classes,
+            "learners": workload.source.names,
             "versions": _versions(),
             "inputs": input_hashes(experiment),
-            "sites": workload.learning.site_hashes,
+            "sites": workload.source.site_hashes,
         }
         write_record(self.path / "run.json", record)
         upload(self.path)

@@ -205,7 +205,7 @@ def test_a_budget_scores_the_model_that_a_run_of_that_cost_ends_with():
     experiment = changed(TARGET, rounds=5, data=data, loss={"l2": 0.1}, algorithms=algorithms)
     long, short = (raydomd.run(experiment | {"rounds": t}, quiet=True) for t in (5, 2))
     [row] = long.at_budget(bytes=column(short.metrics, "bytes").sum()).to_pylist()
-    held_out = workload_of(experiment).learning.held_out
+    held_out = workload_of(experiment).source.held_out
     _, accuracy = held_out.score(short.decisions["centralised"][None])
     assert (row["rounds"], row["test_accuracy"]) == (2, pytest.approx(accuracy.mean()))
     line = long.plot("test_accuracy_by_bytes", Figure().add_subplot()).lines[0]

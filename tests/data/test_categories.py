@@ -53,15 +53,15 @@ def test_gaps_are_filled_from_the_training_rows_alone():
     features = by_scikit_learn(frame[:60], frame)
     expected = StandardScaler().fit(features[:60]).transform(features)
     np.testing.assert_allclose(found.problem.stream.rows, expected[:60], atol=1e-12)
-    np.testing.assert_allclose(found.learning.held_out.rows[0], expected[60:], atol=1e-12)
-    assert "5 gaps filled" in found.learning.understood
+    np.testing.assert_allclose(found.source.held_out.rows[0], expected[60:], atol=1e-12)
+    assert "5 gaps filled" in found.source.understood
 
 
 def test_rows_with_gaps_are_dropped_or_refused():
     whole = people().dropna()
     found = workload_of(experiment(missing="drop"), people())
     np.testing.assert_array_equal(found.problem.stream.rows, by_scikit_learn(whole, whole))
-    assert "4 rows with gaps dropped" in found.learning.understood
+    assert "4 rows with gaps dropped" in found.source.understood
     with pytest.raises(InputError, match=r"data\.missing"):
         workload_of(experiment(), people())
     with pytest.raises(InputError, match=r"'job'.*data\.categories"):

@@ -92,7 +92,7 @@ ROWS = np.arange(40.0).reshape(20, 2)
 
 def test_two_classes_share_one_output_and_the_first_is_negative():
     workload = workload_of(changed(TARGET, data={}), data=(ROWS, ["yes", "no"] * 10))
-    assert workload.learning.classes == ["no", "yes"]
+    assert workload.source.classes == ["no", "yes"]
     assert workload.problem.predictor.targets(np.array([0, 1]), float).tolist() == [[-1], [1]]
 
 

@@ -22,8 +22,8 @@ from raydomd import InputError
 from raydomd.base import files
 from raydomd.checks.trial import trial
 from raydomd.data import downloads
+from raydomd.data.loading import load_rows
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_rows
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (6, 3072), np.uint8)
 CLASSES = np.array([3, 0, 9, 3, 1, 0], np.uint8)

@@ -11,8 +11,8 @@ from helpers import DIGITS, INPUTS, capped, changed, cli, workload_of, write_tom
 
 import raydomd
 from raydomd import InputError
+from raydomd.data.loading import load_rows
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_rows
 
 TABLES = INPUTS / "tables"
 SMALL = changed(DIGITS, network={"learners": 4, "degree": 2})
@@ -21,7 +21,7 @@ ROWS = "".join(f"{i / 4},{(7 * i) % 5},{'ab'[i % 2]}\n" for i in range(12))
 
 def learning(name, **keys):
     keys = {key: str(TABLES / v) if key.endswith("path") else v for key, v in keys.items()}
-    return workload_of(changed(SMALL, data={"path": str(TABLES / name), **keys})).learning
+    return workload_of(changed(SMALL, data={"path": str(TABLES / name), **keys})).source
 
 
 def read(folder, text, name="rows.csv", **keys):
@@ -79,7 +79,7 @@ def test_test_labels_are_renamed_by_the_setting_and_by_init(tmp_path):
         "--out",
         tmp_path / "e",
     )
-    assert workload_of(tmp_path / "e").learning.classes == ["high", "low"]
+    assert workload_of(tmp_path / "e").source.classes == ["high", "low"]
 
 
 def test_an_axis_is_not_taken_for_the_label_silently(tmp_path):

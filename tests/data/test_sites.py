@@ -13,7 +13,6 @@ from raydomd import InputError
 from raydomd.checks.trial import trial
 from raydomd.data.scaling import Moments
 from raydomd.data.sites import Sites
-from raydomd.experiment import build_problem
 
 NAMES = ["north", "south", "east", "west"]
 BASE = changed(
@@ -61,7 +60,7 @@ def test_sites_equal_one_file(frame, keys, blocks):
     experiment = with_data(changed(BASE, **keys), test_path="test.csv")
     whole = workload_of(with_data(experiment, path="whole.csv", site="site", test_path="whole.csv"))
     sites = workload_of(with_data(experiment, sites="sites/*.csv"))
-    assert (sites.learning.classes, sites.learning.names) == (["7", "cat", "dog"], sorted(NAMES))
+    assert (sites.source.classes, sites.source.names) == (["7", "cat", "dog"], sorted(NAMES))
     assert_close_metrics(trial(sites, blocks, pause=4).metrics, trial(whole).metrics)
 
 
@@ -114,7 +113,7 @@ def test_libsvm_sites_share_one_numbering_and_a_study_one_survey(tmp_path):
         (tmp_path / f"{site}.txt").write_text(text)
     experiment = changed(BASE, data={"sites": tmp_path / "*.txt", "shuffle": False}, network={})
     workload = workload_of(experiment)
-    assert workload.learning.names == ["9", "10"]
+    assert workload.source.names == ["9", "10"]
     assert workload.problem.stream.loaded().rows.tolist() == [[0, 0, 2], [1, 0, 0], [0, 1, 0]]
     study = raydomd.run(experiment | {"sweep": {"step": [0.1, "tune"]}}, quiet=True)
     assert len(raydomd.resume(study.path, rounds=10, quiet=True).metrics) == 40
@@ -126,7 +125,7 @@ def test_a_large_file_is_sent_in_pieces_with_the_same_result(frame, ray, monkeyp
         changed(BASE, metrics__static_regret=static), path="whole.csv", site="site", shuffle=True
     )
     small = raydomd.run(experiment, quiet=True)
-    monkeypatch.setattr(build_problem, "LARGE_BYTES", 0)
+    monkeypatch.setattr("raydomd.sources.file.LARGE_BYTES", 0)
     monkeypatch.setattr("raydomd.data.shards.PIECE_ELEMENTS", 30)
     for actors in (0, 1):
         assert_same_bits(

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from raydomd import InputError
+from raydomd.data.loading import load_rows
 from raydomd.data.settings import DataSettings
-from raydomd.data.sources import load_rows
 
 CLEAN = "größe,b,target\n1.5,-2,1\n0.25,1000.5,0\n3,4e-2,1\n"
 FEATURES, LABELS = [[1.5, -2], [0.25, 1000.5], [3, 0.04]], [1, 0, 1]

@@ -11,8 +11,8 @@ from helpers import changed, column, trial_of, workload_of
 
 import raydomd
 from raydomd import InputError
-from raydomd.experiment.build_own_problem import PROBLEMS
 from raydomd.report.problem import as_toml
+from raydomd.sources.own_problem import PROBLEMS
 from raydomd.storage.run_folder import RunFolder
 
 

@@ -59,6 +59,9 @@ class NeuralModel(ExampleModel):
     def on_rows(self, rows: RowStack, labels: Array, weight: float, l2: float) -> Scorable:
         return _Rows(self.module, self.predictor, rows, labels, weight, l2)
 
+    def obstacle(self, is_free: bool) -> str:
+        return "a neural model's loss is not convex"
+
     def curvature(self) -> None:
         return None
 

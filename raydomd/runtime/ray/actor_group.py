@@ -15,7 +15,7 @@ from raydomd.base.errors import RunError
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import Coordinator
 from raydomd.engine.events import DriverRequest, Event
-from raydomd.experiment.own_code import modules_to_ship
+from raydomd.parts.own_code import modules_to_ship
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
 from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel, redirect_to

@@ -1,6 +1,7 @@
 """From the [problem] table to the learners' losses, tried out before the run."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,60 +9,78 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, counted
 from raydomd.base.randomness import generator
-from raydomd.evaluation.columns import SCHEMA
-from raydomd.experiment.classes import find_class, with_options
-from raydomd.experiment.learning import Learning
-from raydomd.experiment.own_code import blamed
-from raydomd.experiment.settings import Experiment
 from raydomd.geometry.geometry import Geometry
+from raydomd.parts.classes import find_class, options_of, with_options
+from raydomd.parts.own_code import blamed
+from raydomd.parts.tables import PartSettings
 from raydomd.problems.drifting_ridge import DriftingRidge
 from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.portfolio import Portfolio
 from raydomd.problems.probe import flaw_of_problem
 from raydomd.problems.problem import Problem
+from raydomd.sources.source import BuiltSource, Context, Source
 
 PROBLEMS: dict[str, type[Problem]] = {"drifting-ridge": DriftingRidge, "portfolio": Portfolio}
 PROBED_NUMBERS = 20_000
 
 
-def problem_class(experiment: Experiment) -> type[Problem]:
-    assert experiment.problem
-    kind: type[Problem] = find_class(
-        experiment.problem.name, PROBLEMS, Problem, "problem.name", experiment
-    )
+class OwnProblem(Source):
+    """Its keys are those of [problem], and so none of [data]."""
+
+    @classmethod
+    def is_named(cls, tables: dict[str, Any]) -> bool:
+        return bool(tables.get("problem"))
+
+    def build(self, context: Context) -> BuiltSource:
+        assert context.problem
+        if context.given is not None:
+            raise InputError("[problem] gives the losses, so data= has no use. Keep one.")
+        kind, count = problem_class(context.problem, context.module_path), context.count_learners()
+        name = kind.__name__
+        with blamed(f"The problem {name}"):
+            facts = {"seed": context.seed, "learner_count": count}
+            problem = with_options(kind, context.problem.options, "problem", ["name"], facts)
+            dimension = getattr(problem, "dimension", None)
+            if not isinstance(dimension, int | np.integer) or dimension < 1:
+                raise InputError(
+                    f"{name} needs 'dimension = ...', the number of entries in a decision."
+                )
+            losses = OwnLosses(problem, count)
+            flaw = _probed(losses, context)
+        losses.convex = problem.convex and not flaw
+        return BuiltSource(
+            losses,
+            context.nodes,
+            f"Problem: {name}, with {counted(losses.features, 'weight')}.",
+            {f"problem.{key}": value for key, value in options_of(problem).items()},
+            advice=f"check that {name}'s value() and gradient() are finite all over the set",
+            code=[kind],
+            flaw=flaw and f"the problem {name} {flaw}",
+        )
+
+    def describe(self, record: dict[str, Any]) -> str:
+        name = record["experiment"]["problem"]["name"].rpartition(":")[2]
+        return f"solve {name} in {record['weights'][0]:,} dimensions"
+
+
+def problem_class(settings: PartSettings, folder: Path | None) -> type[Problem]:
+    kind: type[Problem] = find_class(settings.name, PROBLEMS, Problem, "problem.name", folder)
     return kind
 
 
-def build_own_problem(
-    experiment: Experiment, geometry: Geometry, names: list[str] | None
-) -> Learning:
-    assert experiment.problem and experiment.network.learners
-    kind, count = problem_class(experiment), experiment.network.learners
-    name = kind.__name__
-    with blamed(f"The problem {name}"):
-        facts = {"seed": experiment.seed, "learner_count": count}
-        problem = with_options(kind, experiment.problem.options, "problem", ["name"], facts)
-        dimension = getattr(problem, "dimension", None)
-        if not isinstance(dimension, int | np.integer) or dimension < 1:
-            raise InputError(
-                f"{name} needs 'dimension = ...', the number of entries in a decision."
-            )
-        losses = OwnLosses(problem, count)
-        random = generator(0, "probe")
-        learners = random.integers(count, size=max(7, min(1000, PROBED_NUMBERS // dimension)))
-        ends = points_in_the_set(geometry, (2, len(learners), losses.features, 1), random)[..., 0]
-        _check_answers(losses, learners[:7], ends[0, :7])
-        flaws = (
-            flaw_of_problem(problem, t, learners, ends) for t in (1, min(2, experiment.rounds))
-        )
-        flaw = next(filter(None, flaws), None)
-    losses.convex = problem.convex and not flaw
-    understood = f"Problem: {name}, with {counted(losses.features, 'weight')}."
-    flaw = flaw and f"the problem {name} {flaw}"
-    return Learning(losses, names, [kind], flaw=flaw, understood=understood)
+def _probed(losses: OwnLosses, context: Context) -> str | None:
+    """What is wrong with the problem at random points of the set, if anything."""
+    random, features = generator(0, "probe"), losses.features
+    learners = random.integers(losses.learners, size=max(7, min(1000, PROBED_NUMBERS // features)))
+    ends = _points_in_the_set(context.geometry, (2, len(learners), features, 1), random)[..., 0]
+    _check_answers(losses, learners[:7], ends[0, :7])
+    rounds = (1, min(2, context.rounds))
+    return next(
+        filter(None, (flaw_of_problem(losses.problem, t, learners, ends) for t in rounds)), None
+    )
 
 
-def points_in_the_set(
+def _points_in_the_set(
     geometry: Geometry, shape: tuple[int, ...], random: np.random.Generator
 ) -> Array:
     """At distances of every size from the geometry's start, and off the set's edge."""
@@ -106,8 +125,6 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
         losses.has_minimisers = True
     for figure, values in problem.figures(1, learners, x.copy()).items():
         require("figures", values, x.shape[:1], ())
-        if not isinstance(figure, str) or figure in (*SCHEMA.names, "run", "each_loss"):
-            raise InputError(
-                f"{name}.figures() gives {figure!r}, which is taken or is no text. Rename it."
-            )
+        if not isinstance(figure, str):
+            raise InputError(f"{name}.figures() gives the name {figure!r}. Make it text.")
         losses.figure_names += (figure,)

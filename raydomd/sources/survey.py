@@ -12,15 +12,15 @@ from raydomd.base.files import require_file
 from raydomd.data.cells import ordered_categories
 from raydomd.data.labels import joined_labels
 from raydomd.data.libsvm import numbering
-from raydomd.data.rows import Agreed, Rows
+from raydomd.data.loading import read_table
+from raydomd.data.rows import Rows, SharedReading
 from raydomd.data.scaling import Moments, fit_scaling, needs_moments
 from raydomd.data.shards import RowFacts
 from raydomd.data.site_files import SiteFile
 from raydomd.data.sites import MOST_LABELS_SENT, Site, SiteReader, Survey, spread_of
-from raydomd.data.sources import read_table
 from raydomd.data.sparse_rows import RowStack
 from raydomd.data.sparsity import held, holds_sparse, stacked
-from raydomd.experiment.inputs import OverSites
+from raydomd.sources.inputs import OverSites
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ def survey_sites(
     for key in ("test_path", "test_labels_path"):
         if path := getattr(settings, key):
             require_file(path, f"data.{key}")
-    settings.format = settings.format or next(over_sites(reader.format, sites[:1]))
-    reader, like = _agree(reader, sites, over_sites)
+    if not settings.format:
+        settings = settings.changed({"format": next(over_sites(reader.format, sites[:1]))})
+    reader, like = _agree(replace(reader, settings=settings), sites, over_sites)
 
     def surveyed(reader: SiteReader, moments: Moments | None) -> tuple[SiteReader, Surveyed]:
         path = settings.test_path
@@ -76,7 +77,7 @@ def _agree(reader: SiteReader, sites: list[Site], over_sites: OverSites) -> tupl
                 numbering([read_table(settings.test_path, settings.test_labels_path, settings)])
             )
         numbers = range(min(own.start for own in each), max(own.stop for own in each))
-    reader = replace(reader, agreed=Agreed(first, numbers=numbers))
+    reader = replace(reader, agreed=SharedReading(first, numbers=numbers))
     glance = next(over_sites(reader.glance, sites[:1]))
     columns = glance.first_row.columns
     if columns.categories:
@@ -89,14 +90,14 @@ def _agree(reader: SiteReader, sites: list[Site], over_sites: OverSites) -> tupl
             for place in columns.categories
         }
         columns = replace(columns, categories=categories)
-        reader = replace(reader, agreed=Agreed(first, columns, numbers=numbers))
+        reader = replace(reader, agreed=SharedReading(first, columns, numbers=numbers))
         glance = next(over_sites(reader.glance, sites[:1]))
     # The first file stands for all, in proportion to their sizes.
     scale = sum(file.size for _, file in sites) / max(sites[0][1].size, 1)
     height, stored = (round(scale * count) for count in (glance.height, glance.stored_values))
     width = glance.first_row.features.shape[1]
     is_sparse = holds_sparse(height, width, stored, settings, first)
-    agreed = Agreed(first, columns, width, is_sparse, numbers)
+    agreed = SharedReading(first, columns, width, is_sparse, numbers)
     return replace(reader, agreed=agreed), held(glance.first_row, is_sparse)
 
 
@@ -119,7 +120,7 @@ def _together(surveys: Iterator[Survey], apart: Rows | None) -> Surveyed:
         labels = np.unique(joined_labels([labels, survey.labels]))
         has_more |= len(labels) > MOST_LABELS_SENT
         labels = spread_of(labels)
-        tests += [survey.test] * bool(len(survey.test.labels))
+        tests += [survey.test] if len(survey.test.labels) else []
         own, height = survey.test.reading, survey.moments.count + len(survey.test.labels)
         counts += height, survey.stored_values, own.skipped, own.dropped, own.filled
     test = None

@@ -5,7 +5,7 @@ import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +25,7 @@ from raydomd.data.formats import detect_format
 from raydomd.data.idx import labels_beside, read_idx
 from raydomd.data.images import read_images
 from raydomd.data.label_files import with_labels
-from raydomd.data.rows import Agreed, Rows
+from raydomd.data.rows import Rows, SharedReading
 from raydomd.data.settings import DataSettings
 from raydomd.data.sparsity import held, holds_sparse, stored_values
 from raydomd.data.table_rows import table_rows
@@ -33,26 +33,36 @@ from raydomd.data.tables import Table
 from raydomd.data.text_tables import read_text_table
 from raydomd.data.workbooks import read_workbook
 
+Settings = TypeVar("Settings", bound=DataSettings)
+
 GIVEN = "the data given"
 Unsaved: TypeAlias = dict[str, Array] | pa.Table  # an input from Python, in the form that is saved
 
 
 def load_rows(settings: DataSettings) -> tuple[Rows, Rows | None]:
-    """The rows, and those of data.test_path. Fills in the files and the format that it finds."""
+    """The rows, and those of data.test_path."""
+    settings = with_files_found(settings)
     return rows_of(load_tables(settings), settings)
 
 
-def load_tables(settings: DataSettings) -> list[Table]:
+def with_files_found(settings: Settings) -> Settings:
+    """With the path of a download, the format, and the labels that lie beside images."""
     if settings.name == "digits":
-        return [array_table(*_digits(), "digits")]
-    if settings.path is None:
-        settings.path = fetch(str(settings.name), settings.url)
+        return settings
+    path = settings.path or fetch(str(settings.name), settings.url)
+    settings = settings.changed({"path": path})
     for key in ("path", "test_path", "labels_path", "test_labels_path"):
-        if path := getattr(settings, key):
-            require_file(path, f"data.{key}")
-    settings.format = settings.format or detect_format(settings.path)
-    if settings.format == "idx":
-        settings.labels_path = settings.labels_path or labels_beside(settings.path)
+        if named := getattr(settings, key):
+            require_file(named, f"data.{key}")
+    kind, labels = settings.format or detect_format(path), settings.labels_path
+    labels = labels or (labels_beside(path) if kind == "idx" else None)
+    return settings.changed({"format": kind, "labels_path": labels})
+
+
+def load_tables(settings: DataSettings) -> list[Table]:
+    """Of settings `with_files_found`."""
+    if settings.path is None:
+        return [array_table(*_digits(), "digits")]
     tables = [read_table(settings.path, settings.labels_path, settings)]
     if settings.test_path:
         if settings.labels_path and not settings.test_labels_path and settings.format != "idx":
@@ -69,10 +79,10 @@ def load_tables(settings: DataSettings) -> list[Table]:
 
 def rows_of(tables: list[Table], settings: DataSettings) -> tuple[Rows, Rows | None]:
     """Of the training table, and of a test table if one follows it."""
-    rows = table_rows(tables[0], settings, Agreed())
+    rows = table_rows(tables[0], settings, SharedReading())
     (count, width), source = rows.features.shape, rows.reading.source
     is_sparse = holds_sparse(count, width, stored_values(rows.features), settings, source)
-    agreed = Agreed(source, rows.columns, width, pairs_by_position=True)
+    agreed = SharedReading(source, rows.columns, width, pairs_by_position=True)
     tests = [held(table_rows(table, settings, agreed), is_sparse) for table in tables[1:]]
     if unused := {*settings.relabel}.difference(*(each.reading.renamed for each in (rows, *tests))):
         warnings.warn(
@@ -99,7 +109,9 @@ def given_table(data: Any) -> tuple[Table, Unsaved]:
     return table, as_arrays(table.matrix, np.asarray(table.labels))
 
 
-def read_rows(path: Path, labels: Path | None, settings: DataSettings, agreed: Agreed) -> Rows:
+def read_rows(
+    path: Path, labels: Path | None, settings: DataSettings, agreed: SharedReading
+) -> Rows:
     """One of several files that make up the data."""
     table = read_table(path, labels, settings)
     table = libsvm.renumbered(table, agreed.numbers) if agreed.numbers else table

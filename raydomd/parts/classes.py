@@ -4,24 +4,23 @@ import dataclasses
 import inspect
 import typing
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from raydomd.base.errors import InputError, suggestion
-from raydomd.experiment.own_code import import_class
-from raydomd.experiment.parsing import explain
-from raydomd.experiment.settings import Experiment
-from raydomd.problems.problem import Problem
+from raydomd.parts.explain import explain
+from raydomd.parts.own_code import import_class, is_built_in
 
 T = TypeVar("T")
 
 
 def find_class(
-    name: str, built_in: Mapping[str, Any], base: type, key: str, experiment: Experiment
+    name: str, built_in: Mapping[str, Any], base: type, key: str, folder: Path | None
 ) -> Any:
-    """A built-in class by its name, or a user's subclass of `base` by module:Class."""
+    """A built-in class by its name, or a user's subclass of `base` by module:Class in `folder`."""
     if name in built_in:
         return built_in[name]
     if ":" not in name:
@@ -29,7 +28,7 @@ def find_class(
         raise InputError(
             f"{key} is '{name}', which is not known. {nearest}Name your own as module:Class."
         )
-    kind = import_class(name, experiment.module_path, key)
+    kind = import_class(name, folder, key)
     if not (isinstance(kind, type) and issubclass(kind, base)):
         raise InputError(f"{key} names {name}. Make it a subclass of raydomd.{base.__name__}.")
     if missing := sorted(getattr(kind, "__abstractmethods__", ())):
@@ -39,12 +38,12 @@ def find_class(
 
 def with_options(
     kind: type[T],
-    options: dict[str, Any],
+    options: Mapping[str, Any],
     table: str,
     common: Iterable[str] = (),
     facts: Mapping[str, Any] | None = None,
 ) -> T:
-    """An instance of a dataclass. `options` is checked, and its defaults are filled in.
+    """An instance of a dataclass. `options` are checked against its fields.
 
     `facts` become attributes, which `__post_init__` can already use.
     """
@@ -82,18 +81,21 @@ def with_options(
     for name, field in known.items():
         if field.default is field.default_factory is dataclasses.MISSING and name not in options:
             raise InputError(f"{table}.{name} is needed.")
-    instance = kind.__new__(kind) if facts else kind(**options | arrays)
+    instance = kind.__new__(kind) if facts else kind(**{**options, **arrays})
     if facts:
         vars(instance).update(facts)
-        kind.__init__(instance, **options | arrays)
-    filled = {name: getattr(instance, name) for name in known}
-    options.update(
-        {
-            name: each.tolist() if isinstance(each, np.ndarray) else each
-            for name, each in filled.items()
-        }
-    )
+        kind.__init__(instance, **{**options, **arrays})
     return instance
+
+
+def options_of(part: Any) -> dict[str, Any]:
+    """All its options, as an experiment holds them."""
+    fields = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
+    values = {field.name: getattr(part, field.name) for field in fields if field.init}
+    return {
+        name: each.tolist() if isinstance(each, np.ndarray) else each
+        for name, each in values.items()
+    }
 
 
 def _undeclared(kind: type) -> dict[str, type]:
@@ -101,7 +103,7 @@ def _undeclared(kind: type) -> dict[str, type]:
     plain = [
         each
         for each in kind.__mro__
-        if "__dataclass_fields__" not in vars(each) and each is not Problem
+        if "__dataclass_fields__" not in vars(each) and not is_built_in(each)
     ]
     return {name: each for each in plain for name in inspect.get_annotations(each)}
 

@@ -1,9 +1,11 @@
-"""What the two methods cost on one round, from sizes alone, and so which is tried first."""
+"""What work on a loss costs, from sizes alone, and so which of the solver's methods comes first."""
 
 import math
 from dataclasses import dataclass
 
 PRODUCT_SECONDS = 0.1e-9  # a multiply-add inside a matrix product
+ELEMENT_SECONDS = 3e-9  # a few array operations on one number
+OWN_CALL_SECONDS = 1e-4  # into PyTorch or a user's problem
 SCORE_SECONDS = 25e-9  # the value and slope of the loss at one score
 WEIGHT_SECONDS = 25e-9  # an iteration's bookkeeping for one weight
 ITERATION_SECONDS = 1.5e-4  # the calls of one iteration, however many rounds share them

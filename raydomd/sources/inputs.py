@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from raydomd.data.loading import load_rows
 from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
 from raydomd.data.sites import Site
-from raydomd.data.sources import load_rows
 
 # Like `map`, for a function that reads a site's file.
 OverSites = Callable[[Callable[[Site], Any], Iterable[Site]], Iterator[Any]]

@@ -18,6 +18,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _given: dict[str, Any] = {}
 
 
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("raydomd.")
+
+
 def name_of(kind: type | FunctionType) -> str:
     name = f"{kind.__module__}:{kind.__qualname__}"
     _given[name] = kind

@@ -1,0 +1,1 @@
+"""What all parts share: being found by name, and declaring their own keys."""
