@@ -27,7 +27,7 @@ class Admm(Algorithm):
     _stacks = False
 
     def needs(self) -> set[Need]:
-        return {"euclidean", "fixed-graph", "two-way"}
+        return {"euclidean", "fixed-graph", "two-way", "positive-step"}
 
     def step_damping(self) -> int:
         return 0

@@ -1,15 +1,16 @@
 """What an algorithm is: a rule from one round's state to the next."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 from raydomd.algorithms.bandit import Bandit, BanditLocal
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net, Request
+from raydomd.algorithms.step_schedule import StepSchedule
 from raydomd.base.arrays import Array
+from raydomd.faults.compressor import Compression
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence
 
@@ -27,8 +28,9 @@ Need: TypeAlias = Literal[
     "exact-messages",
     "euclidean",
     "two-way",
+    "column-stochastic",
+    "positive-step",
 ]
-StepSchedule: TypeAlias = Literal["constant", "inverse-sqrt", "inverse"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,13 +84,14 @@ class Algorithm(ABC):
 
 @dataclass(frozen=True)
 class ConfiguredAlgorithm:
-    """An algorithm with the label and the step that an experiment gives it."""
+    """An algorithm with the label, the step and the options that an experiment gives it."""
 
     label: str
     rule: Algorithm
     step: float
-    schedule: StepSchedule = "constant"
+    schedule: StepSchedule = field(default_factory=StepSchedule)
     bandit: Bandit | None = None
+    compression: Compression = field(default_factory=Compression)
 
     def local(
         self,
@@ -105,9 +108,3 @@ class ConfiguredAlgorithm:
                 t, step, learners, problem, bandit.geometry, seed, starts_apart, bandit=bandit
             )
         return Local(t, step, learners, problem, geometry, seed, starts_apart)
-
-    def slowing(self, t: int) -> float:
-        """What round t's step is `step` divided by."""
-        if self.schedule == "constant":
-            return 1.0
-        return t if self.schedule == "inverse" else math.sqrt(t)

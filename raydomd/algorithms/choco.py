@@ -18,7 +18,7 @@ class Choco(Algorithm):
 
         x ← P(x − η ∇f(x) + γ (W x̂ − x̂)),   x̂ ← x̂ + Q(x − x̂)
 
-    γ is `gossip_step`, and Q is network.top_k and network.bits. Koloskova, Stich and Jaggi's
+    γ is `gossip_step`, and Q is the algorithm's compressor. Koloskova, Stich and Jaggi's
     CHOCO-SGD. A variant: the projection P keeps decisions in the set. Checked against the
     authors' code (epfml/ChocoSGD).
     """

@@ -26,8 +26,9 @@ class ClippedGossip(Algorithm):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         y = local.mirror_step(state["x"], local.gradient(state["x"]))
-        heard, arrived = yield net.exchange(y, name="y")
-        pulls = heard - net.compress(y)[:, None]
+        said = net.compress(y)
+        heard, arrived = yield net.exchange(said, compressed=True, name="y")
+        pulls = heard - said[:, None]
         lengths = np.linalg.norm(pulls, axis=(2, 3))
         shares = arrived * net.weights * self.clip / np.maximum(lengths, self.clip)
         return {"x": local.project(y + np.einsum("ld,ldfo->lfo", shares, pulls))}

@@ -35,7 +35,7 @@ class LocalSteps(Algorithm):
 
     def needs(self) -> set[Need]:
         if self.momentum == "quasi-global":
-            return {"doubly-stochastic", "euclidean"}
+            return {"doubly-stochastic", "euclidean", "positive-step"}
         return {"doubly-stochastic"}
 
     def step_ceiling(self, network: "MixingFacts") -> float:

@@ -7,7 +7,6 @@ from typing import TypeAlias
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.consensus.compression import Compression
 from raydomd.consensus.links import Links
 
 # What one message carries. The answer has the same form.
@@ -43,6 +42,7 @@ class Average(Message):
 class Exchange(Message):
     send: Array  # [learners, 1], or [learners, places] if each link has its own values
     per_link: bool
+    compressed: bool
     name: str | None
 
 
@@ -53,7 +53,7 @@ Request: TypeAlias = Mix | Average | Exchange
 class Net:
     steps: int  # K of this round
     sigma2: float  # 1 where the weights are not doubly stochastic
-    _compression: Compression
+    _compress: Callable[[Array], Array]
     _links: Callable[[], Links]  # most rules never ask
 
     @property
@@ -77,13 +77,15 @@ class Net:
         send: Array | None = None,
         *,
         per_link: bool = False,
+        compressed: bool = False,
         name: str | None = None,
     ) -> Exchange:
         """Send each learner's row to its neighbours, once. The answer is `heard, arrived`.
 
         Both follow `neighbours`, and `heard` is 0 where nothing arrived. `send` is a mask over
         the learners. With `per_link`, values are [learners, D, ...], and so may `send` be.
-        A tuple of arrays travels as one message, and `heard` is then a tuple too.
+        A tuple of arrays travels as one message, and `heard` is then a tuple too. `compressed`
+        and `name` are as for `mix`.
         """
         shape = self.neighbours.shape if per_link else (len(self.neighbours), 1)
         wanted = shape if per_link else shape[:1]
@@ -91,14 +93,16 @@ class Net:
             if array.shape[: len(wanted)] != wanted:
                 raise ValueError(
                     f"net.exchange was given values of {list(array.shape)}. Make them "
-                    f"[learners{', D' * per_link}, ...], which here starts with {list(wanted)}"
+                    f"[learners{', D' if per_link else ''}, ...], which here starts with "
+                    f"{list(wanted)}"
                 )
         if per_link:
             self._links().require_two_way()
         mask = np.ones(shape, bool) if send is None else np.asarray(send)
         if mask.dtype != bool or mask.ndim == 0 or mask.size not in (shape[0], shape[0] * shape[1]):
             raise ValueError("net.exchange needs send to be True or False for each learner")
-        return Exchange(values, np.broadcast_to(mask.reshape(shape[0], -1), shape), per_link, name)
+        mask = np.broadcast_to(mask.reshape(shape[0], -1), shape)
+        return Exchange(values, mask, per_link, compressed, name)
 
     def mix(
         self,
@@ -122,5 +126,5 @@ class Net:
         return Average(values)
 
     def compress(self, values: Array) -> Array:
-        """What is left of each learner's values after network.top_k and network.bits."""
-        return self._compression.apply(values.reshape(len(values), -1)).reshape(values.shape)
+        """What is left of each learner's values after the algorithm's compressor."""
+        return self._compress(values.reshape(len(values), -1)).reshape(values.shape)

@@ -27,7 +27,7 @@ class PushDiging(Algorithm):
     accumulates_faults = True
 
     def needs(self) -> set[Need]:
-        return {"euclidean"}
+        return {"column-stochastic", "euclidean"}
 
     def step_damping(self) -> int:
         return 2

@@ -27,7 +27,7 @@ class PushSum(Algorithm):
     """
 
     def needs(self) -> set[Need]:
-        return {"euclidean"}
+        return {"column-stochastic", "euclidean"}
 
     def step_ceiling(self, network: "MixingFacts") -> float:
         return network.least_mass  # a learner's own step is η / m

@@ -27,7 +27,7 @@ class RobustPushSum(Algorithm):
     _stacks = False
 
     def needs(self) -> set[Need]:
-        return {"euclidean", "fixed-graph", "exact-messages"}
+        return {"column-stochastic", "euclidean", "fixed-graph", "exact-messages"}
 
     def step_ceiling(self, network: "MixingFacts") -> float:
         return network.least_mass

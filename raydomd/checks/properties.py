@@ -68,29 +68,31 @@ def _distances(x: Array, centre: Array) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Postcards(Algorithm):
-    """Sends the round's number. It records when it was awake, and all that it has heard."""
+    """Sends the round's number. It records when it was awake, and what it heard from whom."""
 
     rounds: int
+    learners: int
 
     def needs(self) -> set[Need]:
         return set()
 
     def start_with(self, x: Array, local: Local, net: Net) -> State:
-        heard = np.full((len(x), self.rounds, net.neighbours.shape[1], 2), np.nan)
+        heard = np.full((len(x), self.rounds, self.learners), np.nan)
         return {"x": x, "awake": np.zeros((len(x), self.rounds), bool), "heard": heard}
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         cards, arrived = yield net.exchange(np.full(len(state["x"]), float(local.t)), name="card")
         awake, heard = state["awake"].copy(), state["heard"].copy()
         awake[:, local.t - 1] = True
-        heard[:, local.t - 1][arrived] = np.stack([net.neighbours, cards], axis=2)[arrived]
+        heard[arrived.nonzero()[0], local.t - 1, net.neighbours[arrived]] = cards[arrived]
         return {"x": state["x"], "awake": awake, "heard": heard}
 
 
 def with_another(workload: Workload) -> Workload:
     """Listed first, and `Postcards` wherever its messages can be delivered."""
-    can_send = workload.schedule.is_fixed or not workload.faults.delay
-    rule = Postcards(rounds=max(2, workload.experiment.rounds)) if can_send else Alone()
+    can_send = workload.schedule.is_fixed or not workload.faults.channel.delay
+    sizes = {"rounds": max(2, workload.experiment.rounds), "learners": workload.problem.learners}
+    rule = Postcards(**sizes) if can_send else Alone()
     return replace(
         workload, algorithms=[ConfiguredAlgorithm("other", rule, 0.1), *workload.algorithms]
     )
@@ -102,16 +104,15 @@ def require_heard_was_sent(workload: Workload, found: Trial) -> None:
     if "heard" not in state:
         return
     sent, lost = (found.column(name, "other") for name in ("messages", "lost_messages"))
-    came = ~np.isnan(state["heard"][..., 0])
+    came = ~np.isnan(state["heard"])
     unheard = (sent - lost).sum() - came.sum()  # late messages may be on their way, or overtaken
-    is_counted = unheard >= 0 if faults.delay else unheard == 0
+    is_counted = unheard >= 0 if faults.channel.delay else unheard == 0
     was_sent = True
-    if not (faults.noise or faults.byzantine.share):  # which change what a card says
-        senders, rounds = state["heard"][came].round().astype(int).T
-        cards = np.column_stack([came.nonzero()[0], senders, rounds])
+    if not faults.channel.noise and faults.liars is None:  # which change what a card says
+        (receivers, _, senders), rounds = came.nonzero(), state["heard"][came].round().astype(int)
+        cards = np.column_stack([receivers, senders, rounds])
         is_counted &= (np.bincount(rounds - 1, minlength=len(sent)) <= sent).all()
-        was_sent = state["awake"][senders, rounds - 1].all() and len(
-            np.unique(cards, axis=0)
-        ) == len(cards)
+        came_once = len(np.unique(cards, axis=0)) == len(cards)
+        was_sent = came_once and state["awake"][senders, rounds - 1].all()
     if not (is_counted and was_sent):
         raise AssertionError("A learner heard a message that was not sent, or not counted.")

@@ -6,6 +6,7 @@ from typing import get_args
 
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.experiment.build_algorithms import MIRRORS
+from raydomd.faults.catalogue import COMPRESSORS
 from raydomd.geometry.sets import SETS
 from raydomd.network.build import SCHEDULES
 from raydomd.network.settings import Family, WeightRule
@@ -18,6 +19,7 @@ def show_catalogue() -> None:
         ("Algorithms (algorithms.name)", ALGORITHMS),
         ("Problems (problem.name)", PROBLEMS),
         ("Losses (loss.name)", LOSSES),
+        ("Compressors (algorithms.compressor)", COMPRESSORS),
     ):
         print(title)
         for name, kind in kinds.items():

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from raydomd.algorithms.consensus_steps import count_steps
 from raydomd.base.errors import InputError, suggestion
+from raydomd.experiment.build_faults import fault_keys
 from raydomd.experiment.parsing import read_source, validate
 from raydomd.network.build import build_schedule, load_network
 from raydomd.network.settings import Family
@@ -39,7 +40,7 @@ def show_graph(
     schedule = build_schedule(settings, given := load_network(settings), experiment.seed)
     pool = schedule.pool
 
-    print(describe_network(settings, given, schedule))
+    print(describe_network(settings, given, schedule, fault_keys(settings)))
     cells = [["Messages a step", "σ₂", "Spectral gap", *(f"K at {t:,}" for t in ROUNDS)]]
     for topology in pool[:MOST_ROWS]:
         sigma2 = topology.contraction

@@ -9,12 +9,12 @@ from raydomd.base.arrays import TILE_BYTES, Array
 from raydomd.base.compiled import inlined, kernel
 from raydomd.base.task_counter import finish_piece, join, take_piece
 from raydomd.base.vectors import add_scaled, load, store, store_first, zeros_like
-from raydomd.consensus.compression_kernels import compress_rows
-from raydomd.consensus.fault_draws import Draws, Noise, Span, add_noise
+from raydomd.faults.compression_kernels import compress_rows
+from raydomd.faults.draws import Draws, Noise, Span, add_noise
 
 ROWS_AT_ONCE = 64
 
-State = tuple[Array, Array]  # the learners' values, and their past messages by age
+ValuesAndPast = tuple[Array, Array]  # the past messages are by age
 
 
 @kernel
@@ -32,7 +32,13 @@ def _copy(source: Array, target: Array, rows: Span, columns: Span) -> None:
 
 @kernel
 def fill_ring(
-    state: State, ring: Array, own: Span, held: Array, levels: Span, rows: Span, columns: Span
+    state: ValuesAndPast,
+    ring: Array,
+    own: Span,
+    held: Array,
+    levels: Span,
+    rows: Span,
+    columns: Span,
 ) -> None:
     """`own` are the block's rows. Unless `held` is empty, it gets the values before compression."""
     (values, past), first = state, ring[0][own[0] : own[1]]
@@ -45,7 +51,13 @@ def fill_ring(
 
 @kernel
 def _empty_ring(
-    state: State, ring: Array, own: Span, result: Array, last: int, rows: Span, columns: Span
+    state: ValuesAndPast,
+    ring: Array,
+    own: Span,
+    result: Array,
+    last: int,
+    rows: Span,
+    columns: Span,
 ) -> None:
     values, past = state
     _copy(result, values, rows, columns)
@@ -90,7 +102,7 @@ def steps_by_tile(
     draws: Draws,
     first_step: int,
     steps: int,
-    state: State,
+    state: ValuesAndPast,
     ring: Array,
     columns: Span,
 ) -> None:
@@ -115,7 +127,7 @@ def steps_by_rows(
     first_step: int,
     steps: int,
     fills: bool,
-    state: State,
+    state: ValuesAndPast,
     ring: Array,
     own: Span,
     held: Array,

@@ -6,7 +6,6 @@ A lost message's weight thus stays with the receiver, and learners that agree ke
 """
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,43 +14,38 @@ from raydomd.base.task_counter import new_counter
 from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads, on_each_thread, thread_count
 from raydomd.base.vectors import aligned
 from raydomd.consensus.exchange import Communication
-from raydomd.consensus.fault_draws import Draws, draw_steps, first_hashes
 from raydomd.consensus.fault_kernels import fill_ring, steps_by_rows, steps_by_tile
 from raydomd.consensus.planner import MOST_NEAR_ROWS
-
-if TYPE_CHECKING:
-    from raydomd.consensus.faulty import FaultyRound
+from raydomd.consensus.round_links import RoundLinks
+from raydomd.faults.draws import Draws, draw_steps, first_hashes
 
 MOST_DRAWS = 1 << 20  # that are made ahead of their steps
 
 
 class FaultySteps:
     def __init__(
-        self,
-        network: "FaultyRound",
-        mix: int,
-        part: int,
-        values: Array,
-        past: Array,
-        compress: bool,
+        self, links: RoundLinks, message: int, part: int, values: Array, past: Array, compress: bool
     ) -> None:
         """It overwrites `values`, and `past`: the earlier messages, as [age, learners, width].
 
         The parts of one message share its fate, and each has noise of its own.
         """
-        self.part = part
-        self.network, self.moment, self.state = network, (network.t, mix), (values, past)
-        self.faults, self.routes, (count, self.width) = network.faults, network.routes, values.shape
-        faults, heard, self.lanes = (
-            self.faults,
-            len(self.routes.heard),
-            TILE_BYTES // values.itemsize,
+        self.links, self.message, self.part, self.state = links, message, part, (values, past)
+        self.routes, self.channel, (count, self.width) = (
+            links.routes,
+            links.faults.channel,
+            values.shape,
         )
-        compresses = compress and faults.compression.changes(self.width)
-        # Messages that other blocks must get, or liars falsify, leave the kernel after every step.
-        self.is_seen = self.routes.layout.blocks > 1 or faults.byzantine.share > 0
-        self.by_tile = not (self.is_seen or compresses or faults.noise) and heard <= MOST_NEAR_ROWS
-        self.tiles, slots = -(-self.width // self.lanes), faults.delay + 2
+        heard, self.lanes = len(self.routes.heard), TILE_BYTES // values.itemsize
+        compresses = compress and links.compression.changes(self.width)
+        levels = links.compression.levels(self.width)
+        self.levels, self.compresses_here = levels or (self.width, 0), compresses and not levels
+        self.has_liars = links.faults.liars is not None
+        # Messages leave the kernel after every step if they are traded, falsified or compressed.
+        self.is_seen = self.routes.layout.blocks > 1 or self.has_liars or self.compresses_here
+        is_plain = not (self.is_seen or compresses or self.channel.noise)
+        self.by_tile = is_plain and heard <= MOST_NEAR_ROWS
+        self.tiles, slots = -(-self.width // self.lanes), self.channel.delay + 2
         # With an odd number of tiles in a row, one tile's rows spread over all of the cache.
         padded = (self.tiles | self.by_tile) * self.lanes
         padded = self.width if 2 * self.width <= self.lanes else padded
@@ -60,15 +54,16 @@ class FaultySteps:
             self.ring[..., self.width :] = 0
         self.held = aligned(count * compresses, padded, values.dtype)
         self.own = self.routes.own.start, self.routes.own.stop
-        self.levels = faults.compression.levels(self.width)
-        self.hashes = first_hashes(network.seed, *self.moment, part)
-        self.threads = thread_count() if len(network.used) * padded > 2 * CHUNK_ELEMENTS else 1
+        self.hashes = first_hashes(links.seed, links.t, message, part)
+        self.threads = thread_count() if len(links.used) * padded > 2 * CHUNK_ELEMENTS else 1
 
-    def take(self, steps: int) -> Communication[int]:
-        """Returns how many messages arrived."""
-        arrived = 0
-        for some in cut(steps, 1 if self.is_seen else MOST_DRAWS // max(len(self.network.used), 1)):
-            draws, count = self._draw(range(some.start, some.stop))
+    def take(self, earlier: int, steps: int) -> Communication[int]:
+        """After so many `earlier` steps of the round. Returns how many messages arrived."""
+        links, arrived = self.links, 0
+        one_by_one = self.is_seen or links.faults.varies_by_step
+        for some in cut(steps, 1 if one_by_one else MOST_DRAWS // max(len(links.used), 1)):
+            is_open = links.clear(earlier + some.start) & links.listened
+            draws, count = self._draw(range(some.start, some.stop), is_open)
             arrived += count
             if self.by_tile:
                 self._steps_by_tile(draws, some.start, steps)
@@ -77,23 +72,18 @@ class FaultySteps:
                 self._steps_by_rows(draws, some.start, steps, honest)
         return arrived
 
-    def _draw(self, steps: range) -> tuple[Draws, int]:
-        links, faults, dtype = self.routes.links, self.faults, self.ring.dtype
+    def _draw(self, steps: range, is_open: Array) -> tuple[Draws, int]:
+        links, channel, dtype = self.routes.links, self.channel, self.ring.dtype
         weights = np.empty((len(steps), len(links.keys)), dtype)
-        sources, totals = (
-            np.empty(weights.shape, np.uint32),
-            np.empty((len(steps), len(self.state[0])), dtype),
-        )
-        given = (
-            links.starts,
-            links.keys.view(np.uint64),
-            links.columns,
-            links.weights,
-            self.network.open,
-        )
+        sources = np.empty(weights.shape, np.uint32)
+        totals = np.empty((len(steps), len(self.state[0])), dtype)
+        given = links.starts, links.keys.view(np.uint64), links.columns, links.weights, is_open
 
         def draw(some: slice) -> int:
-            chances, own = (faults.drop, faults.delay), (weights[some], sources[some], totals[some])
+            chances, own = (
+                (channel.drop, channel.delay),
+                (weights[some], sources[some], totals[some]),
+            )
             return draw_steps(
                 self.hashes, steps[some.start], *chances, self.ring.shape[1], given, own
             )
@@ -114,23 +104,26 @@ class FaultySteps:
         counter = new_counter(len(draws[0]) + fills, self.threads)
         course = counter, self.routes.links.starts, draws, first, steps, fills
         arrays = self.state, self.ring, self.own, self.held, honest
-        noise = self.faults.noise, self.hashes, self.routes.layout.learners.start
+        noise = self.channel.noise, self.hashes, self.routes.layout.learners.start
         on_each_thread(
             partial(steps_by_rows, *course, *arrays, noise, self.levels),
             self.threads,
         )
 
     def _send(self, step: int) -> Communication[Array]:
-        """Lie, and trade messages with the other blocks. With liars, returns the honest ones."""
+        """Compress, lie, and trade with the other blocks. With liars, returns the honest ones."""
         ring, routes, honest = self.ring, self.routes, self.held[:0]
         if not step:
             spans = (0, len(self.state[0])), (0, ring.shape[2])
             fill_ring(self.state, ring, self.own, self.held, self.levels, *spans)
-        slots = (step - np.arange(self.faults.delay + 1)) % len(ring)
-        if self.faults.byzantine.share:
+        slots = (step - np.arange(self.channel.delay + 1)) % len(ring)
+        if self.compresses_here:
+            said = self.links.compressed(self.held[:, : self.width])
+            ring[slots[0], routes.own, : self.width] = said
+        if self.has_liars:
             honest = aligned(len(self.state[0]), ring.shape[2], ring.dtype)
             honest[...] = ring[slots[0], routes.own]
-            told = self.network.told(honest[:, : self.width], (*self.moment, step), self.part)
+            told = self.links.told(honest[:, : self.width], self.message, step, part=self.part)
             ring[slots[0], routes.own, : self.width] = told
         if routes.layout.blocks > 1:
             heard = yield from routes.hear(ring[slots, routes.own, : self.width].swapaxes(0, 1))

@@ -21,7 +21,6 @@ class Incoming(NamedTuple):
     receivers: Array
     senders: Array
     keys: Array  # receiver × n + sender
-    pairs: Array  # likewise, but the same both ways
 
 
 class Routes:
@@ -51,10 +50,8 @@ class Routes:
         rows, columns = entries.row[is_link].astype(np.int64), entries.col[is_link].astype(np.int64)
         to, source = rows + learners.start, self.heard[columns].astype(np.int64)
         starts = np.searchsorted(rows, np.arange(len(learners) + 1)).astype(np.uint32)
-        pairs = np.minimum(to, source) * n + np.maximum(to, source)
-        return Incoming(
-            starts, rows, columns, entries.data[is_link], to, source, to * n + source, pairs
-        )
+        to.flags.writeable = source.flags.writeable = False  # a user's fault is shown them
+        return Incoming(starts, rows, columns, entries.data[is_link], to, source, to * n + source)
 
     def hear(self, values: Array) -> Communication[Array]:
         """Send `values` to the neighbours. Returns the value of each learner in `heard`."""

@@ -2,12 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Ge, Gt
 
 
 @dataclass(frozen=True)
 class Timing:
-    latency: float = 0.0  # seconds a step
-    bandwidth: float = math.inf  # bytes a second, of each learner and in each direction
+    """Its fields are keys of [network]. It is false if neither is set."""
+
+    latency: Annotated[float, Ge(0)] | None = None
+    """Seconds a step."""
+    bandwidth: Annotated[float, Gt(0)] | None = None
+    """Bytes a second, of each learner and in each direction."""
+
+    def __bool__(self) -> bool:
+        return self.latency is not None or self.bandwidth is not None
 
     def step_seconds(self, busiest_bytes: float) -> float:
-        return self.latency + busiest_bytes / self.bandwidth
+        return (self.latency or 0.0) + busiest_bytes / (self.bandwidth or math.inf)

@@ -121,7 +121,7 @@ class Block:
         simulation, algorithm = self.simulation, self.simulation.algorithms[which]
         local = self._local(algorithm, 0, algorithm.step, self.problem)
         x = simulation.start.decisions(local, simulation.dtype)
-        return algorithm.rule.start_with(x, local, self._net(order, which))
+        return algorithm.rule.start_with(x, local, self._net(order, which, local))
 
     def _local(
         self, algorithm: ConfiguredAlgorithm, t: int, step: float | Array, problem: LossSequence
@@ -131,10 +131,11 @@ class Block:
             t, step, learners, problem, run.geometry, run.seed, run.start.is_apart
         )
 
-    def _net(self, order: RoundOrder, which: int) -> Net:
+    def _net(self, order: RoundOrder, which: int, local: Local) -> Net:
         contraction = self.topologies[order.topology].contraction
         links = partial(self._links_of, order.topology)
-        return Net(order.steps[which], contraction, self.simulation.faults.compression, links)
+        compress = partial(self.simulation.algorithms[which].compression.apply, local=local)
+        return Net(order.steps[which], contraction, compress, links)
 
     def _links_of(self, key: int) -> Links:
         if key not in self._links:
@@ -220,29 +221,36 @@ class Block:
         )
         algorithm, topology = cohort.first, self.topologies[order.topology]
         learners, state = self.layout.learners, self._state
-        step, net = cohort.step_at(t, simulation.dtype), self._net(order, which)
-        local = self._local(algorithm, t, step, problem)
+        local = self._local(algorithm, t, cohort.step_at(t, simulation.dtype), problem)
+        net = self._net(order, which, local)
         network = RoundNetwork(
-            self.mixer, topology, net._links, simulation, t, self.in_flight[which]
+            self.mixer,
+            topology,
+            net._links,
+            simulation,
+            algorithm.compression,
+            local,
+            self.in_flight[which],
         )
 
         is_followed = algorithm.bandit and simulation.scope.mode != "local"
         decided = self._scored_rows(t, state["x"]) if is_followed else None
         frozen: State = {}
-        if simulation.faults.sleep.chance and not algorithm.rule.centralised:
-            asleep = simulation.faults.sleep.hits(simulation.seed, t, np.array(learners))
+        awake = simulation.faults.awake(t, np.array(learners)) if simulation.faults else None
+        if awake is not None and not algorithm.rule.centralised:
+            asleep = ~awake
             frozen = {name: values[asleep] for name, values in state.items()}
         script, quantities = algorithm.rule.round(state, local, net), self._quantities[which]
         try:
             request = next(script)
             while True:
                 quantity = ""
-                if simulation.faults.delay and not isinstance(request, Average):
+                if simulation.faults.channel.delay and not isinstance(request, Average):
                     quantity = quantities.name(request, script, state)
                 request = script.send((yield from network.serve(request, quantity)))
         except StopIteration as end:
             state = self._state = end.value
-        if simulation.faults.delay:
+        if simulation.faults.channel.delay:
             quantities.end_round()
         if decided is not None and isinstance(local, BanditLocal):
             asked = [self._scored_rows(t, weights) for weights in local.played]
@@ -252,9 +260,9 @@ class Block:
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = frozen.get(name, 0)
         return RoundCost(
-            network.messages,
-            network.lost,
-            network.bytes,
-            network.simulated_seconds,
+            network.traffic.messages,
+            network.traffic.lost,
+            network.traffic.bytes,
+            network.traffic.simulated_seconds,
             time.perf_counter() - started,
         )

@@ -16,7 +16,12 @@ from raydomd.parts.own_code import is_built_in
 def can_stack(algorithm: ConfiguredAlgorithm, geometry: Geometry) -> bool:
     """A user's part has been promised one number as its step, and one row for each learner."""
     rule = algorithm.rule
-    return is_built_in(type(rule)) and is_built_in(type(geometry)) and rule._stacks
+    return (
+        is_built_in(type(rule))
+        and is_built_in(type(geometry))
+        and rule._stacks
+        and not algorithm.compression
+    )
 
 
 @dataclass
@@ -35,6 +40,7 @@ class Cohort:
                 each
                 for each in cohorts
                 if len(each.members) < most
+                and can_stack(each.first, geometry)
                 and can_stack(algorithm, geometry)
                 and _kind(each.first) == _kind(algorithm)
             )
@@ -50,8 +56,8 @@ class Cohort:
         return cohorts
 
     def step_at(self, t: int, dtype: str) -> float | Array:
-        steps = self.steps / self.first.slowing(t)
-        return steps if isinstance(steps, float) else steps.astype(dtype, copy=False)
+        steps = self.first.schedule.at(self.steps, t)  # type: ignore[type-var]
+        return steps if isinstance(steps, float) else np.asarray(steps, dtype)
 
     def take(self, states: list[State]) -> State:
         """The members' states as one. They are taken out, so that a round can free their arrays."""

@@ -1,13 +1,13 @@
 """Carrying out one algorithm's requests of the network in one round, and counting them."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Exchange, Mix, Request, Values
 from raydomd.base.arrays import Array
 from raydomd.consensus.exchange import Communication
@@ -15,8 +15,20 @@ from raydomd.consensus.faulty import FaultyRound
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import column_sums
 from raydomd.consensus.mixer import Mixer
+from raydomd.consensus.round_links import RoundLinks
 from raydomd.engine.simulation import Simulation
+from raydomd.faults.compressor import Compression
 from raydomd.network.topology import Topology
+
+
+@dataclass
+class Traffic:
+    """A block's share of one algorithm's round. Summed over the blocks, it is the network's."""
+
+    messages: float = 0
+    lost: float = 0
+    bytes: float = 0
+    simulated_seconds: float = 0
 
 
 @dataclass
@@ -25,13 +37,10 @@ class RoundNetwork:
     topology: Topology
     links: Callable[[], Links]
     simulation: Simulation
-    t: int
+    compression: Compression
+    local: Local
     in_flight: dict[str, Array]
-    # This block's share. Summed over the blocks, they are the network's.
-    messages: float = 0
-    lost: float = 0
-    bytes: float = 0
-    simulated_seconds: float = 0
+    traffic: Traffic = field(default_factory=Traffic)
 
     def serve(self, request: Request, quantity: str) -> Communication[Any]:
         if isinstance(request, Mix):
@@ -64,13 +73,11 @@ class RoundNetwork:
             reuses = request.overwrite and not (arrays and _overlaps(values, arrays))
             arrays.append(np.array(values, order="C", copy=None if reuses else True))
             flats.append(flat := arrays[-1].reshape(len(values), -1))
-            size += faults.compression.message_bytes(flat.shape[1], flat.itemsize)
-        if faults.present:
-            sent, lost = yield from self._faulty.mix(
-                flats, steps, request.compressed, self.in_flight, quantity
-            )
-            self.lost += lost
-            self._wait(steps, size * (yield from self._busiest(self._faulty.used)))
+            size += self.compression.message_bytes(flat.shape[1], flat.itemsize)
+        if faults or self.compression:
+            sent, lost = yield from self._faulty.mix(flats, steps, request.compressed, quantity)
+            self.traffic.lost += lost
+            self._wait(steps, size * (yield from self._busiest(self._faulty.links.used)))
         else:
             for flat in flats:
                 yield from self.mixer.mix(topology, flat, steps)
@@ -83,11 +90,10 @@ class RoundNetwork:
     def _exchange(self, request: Exchange, quantity: str) -> Communication[tuple[Values, Array]]:
         flats = [values.reshape(*request.send.shape, -1) for values in request.arrays]
         heard, arrived, sent, lost = yield from self._faulty.exchange(
-            self.links(), flats, request.send, self.in_flight, f"exchange {quantity}"
+            self.links(), flats, request.send, request.compressed, f"exchange {quantity}"
         )
-        compression = self.simulation.faults.compression
-        size = sum(compression.message_bytes(flat.shape[2], flat.itemsize) for flat in flats)
-        self.lost += lost
+        size = sum(self.compression.message_bytes(flat.shape[2], flat.itemsize) for flat in flats)
+        self.traffic.lost += lost
         self._count(int(sent.sum()), size)
         self._wait(1, size * (yield from self._busiest(sent)))
         shaped = [
@@ -99,7 +105,7 @@ class RoundNetwork:
     def _busiest(self, used: Array) -> Communication[int]:
         """The most messages that any learner sends or is sent. `used` marks the block's links."""
         timing, layout = self.simulation.timing, self.mixer.layout
-        if not timing or math.isinf(timing.bandwidth):
+        if not timing.bandwidth:
             return 0
         n, links = layout.bounds[-1], self._faulty.routes.links
         loads = np.array(
@@ -108,17 +114,22 @@ class RoundNetwork:
         return int((yield from layout.total(loads)).max())
 
     def _count(self, messages: int, size: int) -> None:
-        self.messages += messages
-        self.bytes += messages * size
+        self.traffic.messages += messages
+        self.traffic.bytes += messages * size
 
     def _wait(self, steps: int, busiest_bytes: float) -> None:
         if self.simulation.timing and self.mixer.layout.index == 0:
-            self.simulated_seconds += steps * self.simulation.timing.step_seconds(busiest_bytes)
+            self.traffic.simulated_seconds += steps * self.simulation.timing.step_seconds(
+                busiest_bytes
+            )
 
     @cached_property
     def _faulty(self) -> FaultyRound:
         simulation, routes = self.simulation, self.mixer.routes(self.topology)
-        return FaultyRound(routes, simulation.faults, simulation.seed, self.t)
+        links = RoundLinks(
+            routes, simulation.faults, self.compression, self.local, simulation.seed, self.local.t
+        )
+        return FaultyRound(links, self.in_flight)
 
 
 def _overlaps(values: Array, others: list[Array]) -> bool:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from raydomd.algorithms.start import Start
-from raydomd.consensus.faults import Faults
 from raydomd.evaluation.settings import ObserverSettings
+from raydomd.faults.faults import Faults
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class ObserverSettings(ABC):
     regret_bounds: list[RegretBound | None]
     scope: Scope
     in_study: bool  # there, the other algorithms go on when one diverges
-    timing: Timing | None
+    timing: Timing
     honest: Array | None  # the learners that metrics are of, unless that is all
     followed: dict[int, str]  # the learners that have columns of their own, ascending
 

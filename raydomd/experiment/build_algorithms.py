@@ -1,36 +1,45 @@
 """From the [geometry] and [[algorithms]] tables to the rules that compete."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import fields, replace
+from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
 from raydomd.algorithms.bandit import Bandit
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.base.errors import InputError, PairingError
+from raydomd.algorithms.step_schedule import SCHEDULES, StepSchedule
+from raydomd.base.errors import InputError, PairingError, brief, suggestion
 from raydomd.experiment.settings import (
     AlgorithmSettings,
     Experiment,
-    FeedbackSettings,
     GeometrySettings,
+    SharedOptions,
 )
+from raydomd.faults.catalogue import COMPRESSORS, UsualCompressor
+from raydomd.faults.compressor import Compression, Compressor
 from raydomd.geometry.entropy import Entropy, SignedEntropy
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
 from raydomd.geometry.sets import SETS
 from raydomd.network.mixing_facts import MixingFacts
 from raydomd.network.schedules import Schedule
-from raydomd.parts.classes import find_class, with_options
+from raydomd.parts.classes import build_part, find_class, with_options
 from raydomd.parts.explain import explain
-from raydomd.parts.own_code import blamed
+from raydomd.parts.own_code import blamed, import_class
+from raydomd.parts.tables import from_table
 from raydomd.problems.sequence import Curvature
 from raydomd.sources.own_problem import problem_class
 
 MIRRORS: dict[str, type[Geometry]] = {"euclidean": Euclidean, "entropy": Entropy}
 USUAL_STEP = 0.1
 LEAST_SHARE = 1e-8
+MOST_TRIED_ROUNDS = 1000
 
 
 def geometry_settings(experiment: Experiment) -> GeometrySettings:
@@ -64,33 +73,78 @@ def build_rules(experiment: Experiment) -> list[Algorithm]:
         kind = find_class(
             entry.name, ALGORITHMS, Algorithm, f"{table}.name", experiment.module_path
         )
-        common = _feedback_keys(kind)
+        common = _shared_keys(kind)
         own = {key: value for key, value in entry.options.items() if key not in common}
         rules.append(with_options(kind, own, table, [*AlgorithmSettings.model_fields, *common]))
     return rules
 
 
-def _feedback_keys(kind: type[Algorithm]) -> set[str]:
-    return FeedbackSettings.model_fields.keys() - {field.name for field in fields(kind)}
+def _shared_keys(kind: type[Algorithm]) -> set[str]:
+    return SharedOptions.model_fields.keys() - {field.name for field in fields(kind)}
+
+
+def _shared_options(entry: AlgorithmSettings, rule: Algorithm) -> SharedOptions:
+    given = {key: entry.options[key] for key in _shared_keys(type(rule)) if key in entry.options}
+    try:
+        return SharedOptions(**given)
+    except ValidationError as error:
+        raise InputError(explain(error, "algorithms.")) from None
+
+
+def step_schedule(
+    entry: AlgorithmSettings, experiment: Experiment, warmup: int = 0
+) -> StepSchedule:
+    name, key, rounds = entry.step_schedule, "algorithms.step_schedule", experiment.rounds
+    if name in SCHEDULES:
+        return StepSchedule(name, warmup, rounds)
+    if ":" not in name:
+        raise InputError(
+            f"{key} is '{name}', which is not known. {suggestion(name, SCHEDULES)} Name your own "
+            "as module:function."
+        )
+    function: Any = import_class(name, experiment.module_path, key)
+    for t in some_rounds(rounds):
+        with blamed(f"Calling {name}({t}, {rounds}), which {key} names,"):
+            factor = function(t, rounds)
+        number = np.asarray(factor)
+        if number.shape or number.dtype.kind not in "biuf" or not 0 <= number < math.inf:
+            raise InputError(
+                f"{key} gives {brief(repr(factor))} for round {t:,}. Make it one number, 0 or "
+                "more, which the step is multiplied by."
+            )
+    return StepSchedule(function, warmup, rounds)
+
+
+def some_rounds(rounds: int) -> list[int]:
+    """All of a short run's, and an even spread of a long one's."""
+    spread = np.linspace(1, rounds, min(rounds, MOST_TRIED_ROUNDS))
+    return [round(t) for t in spread.tolist()]
+
+
+def _compression(
+    options: SharedOptions, label: str, rule: Algorithm, experiment: Experiment
+) -> Compression:
+    if options.compressor is None:
+        return Compression(from_table(UsualCompressor, experiment.network).compressor())
+    key, folder = "algorithms.compressor", experiment.module_path
+    compression = Compression(build_part(options.compressor, COMPRESSORS, Compressor, key, folder))
+    if compression and rule.centralised:
+        warnings.warn(f"{key} has no effect on '{label}', whose means are exact.", stacklevel=1)
+    return compression
 
 
 def _bandit(
-    entry: AlgorithmSettings, rule: Algorithm, geometry: Geometry, features: int
+    settings: SharedOptions, label: str, geometry: Geometry, features: int
 ) -> Bandit | None:
-    given = {key: entry.options[key] for key in _feedback_keys(type(rule)) if key in entry.options}
-    try:
-        settings = FeedbackSettings(**given)
-    except ValidationError as error:
-        raise InputError(explain(error, "algorithms.")) from None
     if settings.feedback == "gradient":
-        if given.keys() == {"exploration"}:
+        if settings.model_fields_set & {"feedback", "exploration"} == {"exploration"}:
             raise InputError('exploration belongs to bandit feedback. Set feedback = "two-point".')
         return None
     feasible, delta = geometry.feasible, settings.exploration
     if delta >= (inner := feasible.inner_radius(features)):
         fix = f"Lower it below {inner:.3g}" if inner else "A simplex has no such room: use another"
         raise PairingError(
-            f"'{entry.label}' asks for the loss within exploration = {delta:g} of its decision, "
+            f"'{label}' asks for the loss within exploration = {delta:g} of its decision, "
             f"which would leave the set. {fix}."
         )
     shrunk = copy(geometry)
@@ -112,15 +166,17 @@ def configure_algorithms(
     if curvature and curvature.smoothness:
         smooth = 1 / (curvature.convexity + geometry.smoothness(curvature))
     for entry, rule in zip(experiment.algorithms, rules, strict=True):
-        step, bandit = (
-            known_steps.get(entry.label, entry.step),
-            _bandit(entry, rule, geometry, features),
-        )
+        step, options = known_steps.get(entry.label, entry.step), _shared_options(entry, rule)
+        bandit = _bandit(options, entry.label, geometry, features)
         if step == "tune":  # where the search starts
             step = smooth or USUAL_STEP
         elif isinstance(step, str):
             step = smooth * _safe_share(entry.label, rule, network, bool(smooth) and not bandit)
-        algorithms.append(ConfiguredAlgorithm(entry.label, rule, step, entry.step_schedule, bandit))
+        changes = step_schedule(entry, experiment, options.warmup)
+        compression = _compression(options, entry.label, rule, experiment)
+        algorithms.append(
+            ConfiguredAlgorithm(entry.label, rule, step, changes, bandit, compression)
+        )
     return algorithms
 
 

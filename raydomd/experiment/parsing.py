@@ -18,16 +18,21 @@ from raydomd.base.files import read_text
 from raydomd.base.section import located
 from raydomd.data.streams import Stream
 from raydomd.experiment.settings import Experiment
+from raydomd.faults.compressor import Compressor
+from raydomd.faults.fault import Fault
 from raydomd.geometry.geometry import Geometry
+from raydomd.geometry.sets import FeasibleSet
 from raydomd.network.build import GraphSchedule
 from raydomd.parts.explain import explain
 from raydomd.parts.own_code import name_of
+from raydomd.parts.tables import NamedPart
 from raydomd.problems.losses import Loss
 from raydomd.problems.problem import Problem
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Tree = dict[str, Any]
 PATH_ENDINGS = ("path", "sites")  # of the keys that name files
+PARTS = (Algorithm, Compressor, Fault, FeasibleSet, Geometry, GraphSchedule, Loss, Problem, Stream)
 
 
 def read_source(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[Tree, Path]:
@@ -70,7 +75,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, type | FunctionType):
         return name_of(value)
-    if isinstance(value, Algorithm | Loss | Stream | Geometry | GraphSchedule | Problem):
+    if isinstance(value, PARTS):
         name = type(value).__name__
         raise InputError(
             f"The experiment holds an instance of {name}. Give the class itself, without brackets, "
@@ -153,7 +158,7 @@ def known_keys(model: type[BaseModel] = Experiment, prefix: str = "") -> list[st
     for name, field in model.model_fields.items():
         keys.append(prefix + name)
         for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
+            if isinstance(kind, type) and issubclass(kind, BaseModel) and kind is not NamedPart:
                 keys += known_keys(kind, f"{prefix}{name}.")
     return keys
 

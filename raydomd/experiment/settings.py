@@ -12,17 +12,26 @@ from pydantic import (
     model_validator,
 )
 
-from raydomd.algorithms.algorithm import StepSchedule
 from raydomd.base.section import InputPath, Section
+from raydomd.consensus.timing import Timing
 from raydomd.data.settings import DataSettings
+from raydomd.faults.catalogue import FAULTS, UsualCompressor
 from raydomd.network.settings import NetworkSettings
-from raydomd.parts.tables import PartSettings, table_with
+from raydomd.parts.tables import NamedPart, PartSettings, table_with
 from raydomd.sources.catalogue import SOURCES
 from raydomd.sources.settings import LossSettings, ModelSettings
 
+
+class NetworkWithFaults(NetworkSettings):
+    faults: list[NamedPart] = Field(default_factory=list)
+    """Subclasses of `raydomd.Fault`, beside the built-in ones that have keys of their own."""
+
+
 if TYPE_CHECKING:
     DataTable = DataSettings
+    NetworkTable = NetworkWithFaults
 else:
+    NetworkTable = table_with(NetworkWithFaults, [*FAULTS, UsualCompressor, Timing])
     DataTable = table_with(DataSettings, SOURCES)
 
 
@@ -55,18 +64,20 @@ class RuntimeSettings(Section):
     max_restarts: NonNegativeInt = 10
 
 
-class FeedbackSettings(Section):
+class SharedOptions(Section):
     """Options of any algorithm whose class has none of these names."""
 
     feedback: Literal["gradient", "one-point", "two-point"] = "gradient"
     exploration: PositiveFloat = 0.1
+    compressor: NamedPart | None = None
+    warmup: NonNegativeInt = 0
 
 
 class AlgorithmSettings(PartSettings):
     name: str = "domd-madgc"
     label: str = Field("", max_length=80)
-    step: Literal["auto", "tune"] | PositiveFloat = "auto"
-    step_schedule: StepSchedule = "constant"
+    step: Literal["auto", "tune"] | NonNegativeFloat = "auto"
+    step_schedule: str = "constant"
 
     @model_validator(mode="after")
     def _usual_label(self) -> Self:
@@ -86,7 +97,7 @@ class Experiment(Section):
     data: DataTable = Field(default_factory=DataTable.model_construct)
     loss: LossSettings = Field(default_factory=LossSettings)
     geometry: GeometrySettings = Field(default_factory=GeometrySettings)
-    network: NetworkSettings = Field(default_factory=NetworkSettings.model_construct)
+    network: NetworkTable = Field(default_factory=NetworkTable.model_construct)
     metrics: MetricsSettings = Field(default_factory=MetricsSettings.model_construct)
     runtime: RuntimeSettings = Field(default_factory=RuntimeSettings)
     algorithms: list[AlgorithmSettings] = Field(

@@ -12,9 +12,7 @@ import numpy as np
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.algorithms.start import Start
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint, require_file
-from raydomd.consensus.faults import Faults
 from raydomd.consensus.planner import ROUNDING, repays_modes
 from raydomd.consensus.timing import Timing
 from raydomd.data.loading import Unsaved
@@ -25,9 +23,11 @@ from raydomd.experiment.build_algorithms import (
     configure_algorithms,
     geometry_settings,
 )
+from raydomd.experiment.build_faults import build_faults, fault_keys
 from raydomd.experiment.build_start import build_start
-from raydomd.experiment.pairings import build_faults, build_timing, check_pairings
+from raydomd.experiment.pairings import check_pairing
 from raydomd.experiment.settings import Experiment
+from raydomd.faults.faults import Faults
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.build import (
     SCHEDULES,
@@ -105,8 +105,8 @@ class Workload:
         return replace(self, experiment=experiment, algorithms=algorithms)
 
     @property
-    def timing(self) -> Timing | None:
-        return build_timing(self.experiment.network)
+    def timing(self) -> Timing:
+        return from_table(Timing, self.experiment.network)
 
     @cached_property
     def most_neighbours(self) -> int:
@@ -115,15 +115,12 @@ class Workload:
     @cached_property
     def honest(self) -> Array | None:
         """The learners that metrics are of, unless that is all."""
-        if not self.faults.byzantine.share:
-            return None
-        liars = self.faults.byzantine.liars(self.experiment.seed, self.problem.learners)
-        if liars.all() or not liars.any():
-            raise InputError(
-                f"network.byzantine makes {liars.sum():,} of the {len(liars):,} learners "
-                "Byzantine. Choose a share that leaves some of each kind."
-            )
-        return np.flatnonzero(~liars)
+        return None if self.faults.liars is None else np.flatnonzero(~self.faults.liars)
+
+    @property
+    def is_imperfect(self) -> bool:
+        """Whether every algorithm's messages must be taken step by step."""
+        return bool(self.faults) or all(each.compression for each in self.algorithms)
 
     @property
     def judged(self) -> int:
@@ -165,7 +162,7 @@ def build_workload(
             "algorithms": [entry.changed(options_of(rule)) for entry, rule in pairs],
         }
     )
-    geometry, faults = build_geometry(experiment), build_faults(experiment.network)
+    geometry, used = build_geometry(experiment), fault_keys(experiment.network)
     own_schedule, given = own_graphs(experiment), load_network(experiment.network, network)
     if data is not None:
         experiment = experiment.changed({f"data.{key}": None for key in NAMING_DATA})
@@ -178,7 +175,7 @@ def build_workload(
         unsaved["network"] = stacked_arrays(given)
     elif not (given or own_schedule):
         experiment = experiment.changed({"network.graph": family_of(experiment.network)})
-    settings = experiment.network
+    settings, faults = experiment.network, build_faults(experiment, source.problem.learners)
 
     def wanted_modes(topology: Topology, t: int | None) -> ModesWanted | None:
         if faults or topology.contraction >= 1 or experiment.runtime.consensus == "routed":
@@ -201,8 +198,13 @@ def build_workload(
     algorithms = configure_algorithms(
         experiment, rules, source.problem.features, curvature, geometry, schedule, steps or {}
     )
-    check_pairings(algorithms, geometry, schedule, faults)
-    kinds = [*map(type, [*rules, geometry, own_schedule]), *source.code]
+    kinds: list[Any] = [
+        *map(type, [geometry, geometry.feasible, own_schedule, *faults.parts]),
+        *source.code,
+    ]
+    for algorithm in algorithms:
+        check_pairing(algorithm, geometry, schedule, faults)
+        kinds += [type(algorithm.rule), type(algorithm.compression.part), algorithm.schedule.shape]
     return Workload(
         experiment,
         source,
@@ -214,7 +216,7 @@ def build_workload(
         start,
         kinds,
         unsaved,
-        {"data": source.understood, "network": describe_network(settings, given, schedule)},
+        {"data": source.understood, "network": describe_network(settings, given, schedule, used)},
     )
 
 

@@ -45,7 +45,8 @@ def as_links_if_ruled(given: GivenNetwork, settings: NetworkSettings) -> GivenNe
     """Matrices that cannot be mixing weights are graphs, if network.weights names a rule."""
     if not (given.weighted and settings.weights):
         return given
-    if all(np.abs(each.sum(axis=0) - 1).max() <= SUM_TOLERANCE for each in given.matrices):
+    axis = int(settings.weights == "in-degree")
+    if all(np.abs(each.sum(axis=axis) - 1).max() <= SUM_TOLERANCE for each in given.matrices):
         return given
     return from_entries(given.matrices, settings.directed, given.nodes)
 

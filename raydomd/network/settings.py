@@ -1,4 +1,4 @@
-"""The [network] table."""
+"""The keys of [network] that say which graphs there are."""
 
 from typing import Annotated, Literal
 
@@ -24,7 +24,13 @@ Family = Literal[
     "complete",
 ]
 WeightRule = Literal[
-    "metropolis", "lazy-metropolis", "max-degree", "best-constant", "sinkhorn", "out-degree"
+    "metropolis",
+    "lazy-metropolis",
+    "max-degree",
+    "best-constant",
+    "sinkhorn",
+    "out-degree",
+    "in-degree",
 ]
 Format = Literal[
     "graphml",
@@ -70,20 +76,3 @@ class NetworkSettings(Section):
     pool: int = Field(5, ge=1, le=10_000)
     speed: NonNegativeFloat = 0.02
     connectivity: Literal["each", "joint"] = "each"
-
-    drop: Chance = 0.0
-    burst: PositiveInt | None = None
-    link_failure: Chance = 0.0
-    sleep: Chance = 0.0
-    away: PositiveInt = 1
-    delay: int = Field(0, ge=0, le=100)
-    noise: NonNegativeFloat = 0.0
-    bits: int | None = Field(None, ge=2, le=24)
-    top_k: PositiveInt | None = None
-
-    byzantine: float = Field(0.0, ge=0, lt=1)
-    attack: Literal["flip", "noise"] = "flip"
-    attack_size: NonNegativeFloat = 10.0
-
-    latency: NonNegativeFloat | None = None
-    bandwidth: PositiveFloat | None = None

@@ -1,5 +1,7 @@
 """σ₂ and the range of a mixing matrix's spectrum, without making a large one dense."""
 
+from typing import Literal
+
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
@@ -34,7 +36,12 @@ def analyse(
     n, symmetric, diagonal = weights.shape[0], is_symmetric(weights), weights.diagonal()
     links = int(weights.nnz - np.count_nonzero(diagonal))
     sigma2, least, most = None, -1.0, 1.0
-    if np.abs(weights @ np.ones(n) - 1).max() < 1e-5:
+    sums: Literal["both", "columns", "rows"] = "both"
+    if np.abs(weights @ np.ones(n) - 1).max() >= 1e-5:
+        sums = "columns"
+    elif not symmetric and np.abs(np.ones(n) @ weights - 1).max() >= 1e-5:
+        sums = "rows"
+    else:
         sigma2 = 1.0
         if _mixes(weights, diagonal, connected):
             sigma2, least = _spectrum(weights, symmetric, guess)
@@ -43,7 +50,8 @@ def analyse(
         least = max(least, -most, 2 * float(diagonal.min()) - 1)
     constant = np.full((n, 1), n**-0.5)
     average = Modes(np.ones(1), constant, rest=1.0 if sigma2 is None else sigma2)
-    return Topology(key, weights, sigma2, symmetric, links, average, min(least, most - 1e-3), most)
+    least = min(least, most - 1e-3)
+    return Topology(key, weights, sigma2, symmetric, links, average, least, most, sums)
 
 
 def second_singular_value(weights: Sparse, symmetric: bool) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -31,13 +31,14 @@ class Modes:
 class Topology:
     key: int  # equal keys in a run mean equal matrices
     weights: "Sparse"
-    sigma2: float | None  # None where only the columns sum to 1
+    sigma2: float | None  # None unless both rows and columns sum to 1
     symmetric: bool
     links: int  # non-zero weights off the diagonal: the messages of one step
     modes: Modes
     # If symmetric, all eigenvalues but the 1 lie between these two.
     least: float
     most: float
+    sums: Literal["both", "columns", "rows"] = "both"  # which of them sum to 1
 
     @property
     def contraction(self) -> float:

@@ -18,9 +18,12 @@ def weigh(graph: Sparse, rule: WeightRule | None) -> Sparse:
     n, degrees = graph.shape[0], np.diff(graph.indptr)
     two_way = is_symmetric(graph)
     rule = rule or ("metropolis" if two_way else "out-degree")
-    if rule in ("out-degree", "sinkhorn"):
+    if rule in ("out-degree", "in-degree", "sinkhorn"):
         looped = (graph + scipy.sparse.eye_array(n)).tocsr()
-        return sinkhorn(looped) if rule == "sinkhorn" else (looped / looped.sum(axis=0)).tocsr()
+        if rule == "sinkhorn":
+            return sinkhorn(looped)
+        sums = looped.sum(axis=0) if rule == "out-degree" else looped.sum(axis=1)[:, None]
+        return (looped / sums).tocsr()
     if not two_way:
         raise InputError(
             f'network.weights = "{rule}" needs every link to run both ways. For one-way links use '
@@ -51,7 +54,10 @@ def _with_diagonal(graph: Sparse, on_edges: Array) -> Sparse:
 
 
 def checked_weights(matrix: Sparse, source: str, settings: NetworkSettings) -> Sparse:
-    """The user's matrix, with its sums' rounding evened out. If directed, rows may have any sum."""
+    """The user's matrix, with its sums' rounding evened out.
+
+    If it is directed, or a rule's name says so, either its rows or its columns may have any sum.
+    """
     fix = 'Correct the weights, or if it only marks links, set network.weights = "metropolis".'
     entries = matrix.tocoo()
     wrong = np.flatnonzero(~(np.isfinite(entries.data) & (entries.data >= -1e-15)))
@@ -61,18 +67,19 @@ def checked_weights(matrix: Sparse, source: str, settings: NetworkSettings) -> S
             f"{source} is not doubly stochastic: entry [{row}, {column}] is {value:g}, and "
             f"weights must be numbers from 0 to 1. {fix}"
         )
-    directed = settings.directed or settings.weights == "out-degree"
-    rows_are_free = directed and np.abs(matrix.sum(axis=1) - 1).max() > SUM_TOLERANCE
-    for axis, name in ((1, "row"), (0, "column"))[int(rows_are_free) :]:
-        sums = matrix.sum(axis=axis)
-        worst = int(np.abs(sums - 1).argmax())
-        if abs(sums[worst] - 1) > SUM_TOLERANCE:
-            raise InputError(
-                f"{source} is not doubly stochastic: {name} {worst} sums to {sums[worst]:.9g}, "
-                f"and every row and column must sum to 1. {fix}"
-            )
+    sums = {"row": matrix.sum(axis=1), "column": matrix.sum(axis=0)}
+    off = [name for name, each in sums.items() if np.abs(each - 1).max() > SUM_TOLERANCE]
+    free = {"out-degree": ["row"], "in-degree": ["column"]}.get(settings.weights or "")
+    if off and not (off == free or (settings.directed and len(off) == 1)):
+        worst = int(np.abs(sums[off[0]] - 1).argmax())
+        if len(off) == 1:
+            fix += " For an algorithm that allows such weights, set network.directed = true."
+        raise InputError(
+            f"{source} is not doubly stochastic: {off[0]} {worst} sums to "
+            f"{sums[off[0]][worst]:.9g}, and every row and column must sum to 1. {fix}"
+        )
     matrix = matrix.maximum(0).tocsr()
-    return matrix if rows_are_free else sinkhorn(matrix)
+    return matrix if off else sinkhorn(matrix)
 
 
 def sinkhorn(matrix: Sparse) -> Sparse:

@@ -12,7 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from raydomd.base.errors import InputError, suggestion
 from raydomd.parts.explain import explain
-from raydomd.parts.own_code import import_class, is_built_in
+from raydomd.parts.own_code import blamed, import_class, is_built_in
+from raydomd.parts.tables import PartSettings
 
 T = TypeVar("T")
 
@@ -34,6 +35,20 @@ def find_class(
     if missing := sorted(getattr(kind, "__abstractmethods__", ())):
         raise InputError(f"{key} names {name}. Give it the method {' and '.join(missing)}.")
     return kind
+
+
+def build_part(
+    settings: PartSettings,
+    built_in: Mapping[str, type[T]],
+    base: type,
+    key: str,
+    folder: Path | None,
+    facts: Mapping[str, Any] | None = None,
+) -> T:
+    """The part that a key names, with the options in its table."""
+    kind: type[T] = find_class(settings.name, built_in, base, key, folder)
+    with blamed(f"Making {settings.name}, which {key} names,"):
+        return with_options(kind, settings.options, key, ["name"], facts)
 
 
 def with_options(

@@ -1,6 +1,7 @@
 """Users' own classes and functions, named as module:Class or given from Python."""
 
 import importlib
+import itertools
 import sys
 import sysconfig
 import traceback
@@ -23,7 +24,12 @@ def is_built_in(kind: type) -> bool:
 
 
 def name_of(kind: type | FunctionType) -> str:
-    name = f"{kind.__module__}:{kind.__qualname__}"
+    name = first = f"{kind.__module__}:{kind.__qualname__}"
+    # Lambdas, and the functions that another one makes, share their names.
+    for count in itertools.count(2) if isinstance(kind, FunctionType) and "<" in name else ():
+        if _given.get(name, kind) is kind:
+            break
+        name = f"{first}{count}"
     _given[name] = kind
     return name
 
@@ -72,6 +78,7 @@ def blamed(what: str, advice: str = "") -> Iterator[None]:
 def modules_to_ship(kinds: list[Any]) -> list[ModuleType]:
     """The modules that hold these classes, and their neighbours, unless they are installed."""
     files = {name: _file_of(module) for name, module in list(sys.modules.items())}
+    kinds = [kind for kind in kinds if hasattr(kind, "__module__")]
     homes = [(files.get(kind.__module__), kind.__module__.count(".")) for kind in kinds]
     roots = {file.parents[depth] for file, depth in homes if file and _is_users(file)}
     return [

@@ -35,9 +35,13 @@ class NamedPart(PartSettings):
         return {"name": given} if isinstance(given, str) else given
 
 
-@cache
-def keys_of(part: Any) -> dict[str, tuple[Any, Any]]:
+def keys_of(part: type) -> dict[str, tuple[Any, Any]]:
     """Each key's type and default, of a section or a dataclass."""
+    return _keys_of(part)
+
+
+@cache
+def _keys_of(part: Any) -> dict[str, tuple[Any, Any]]:
     if issubclass(part, BaseModel):
         return {name: (field.annotation, field) for name, field in part.model_fields.items()}
     hints = typing.get_type_hints(part, include_extras=True)

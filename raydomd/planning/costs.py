@@ -131,12 +131,12 @@ class Costs:
 
     def loads_kernels(self, routed: bool) -> bool:
         is_tiled = not routed and any("tiled-sparse" in each.ways for each in self.traffic)
-        return is_tiled or bool(self.workload.faults) or self.problem.is_compiled
+        return is_tiled or self.workload.is_imperfect or self.problem.is_compiled
 
     def serial_seconds(self, routed: bool) -> float:
         """What more cores do not shorten."""
-        faults, schedule = self.workload.faults, self.workload.schedule
-        a_round = len(self.uses) * (ROUND_SECONDS + FAULTY_ROUND_SECONDS * bool(faults))
+        is_imperfect, schedule = self.workload.is_imperfect, self.workload.schedule
+        a_round = len(self.uses) * (ROUND_SECONDS + FAULTY_ROUND_SECONDS * is_imperfect)
         a_round += EXCHANGE_SECONDS * sum(use.heard_bytes > 0 for use in self.uses)
         a_round += WHOLE_BLOCK_SECONDS * len(self.uses) * (not self.problem.in_chunks)
         if isinstance(schedule, MadeEachRound):
@@ -156,7 +156,7 @@ class Costs:
                 * each.steps
                 * each.topology.weights.nnz
                 * each.width
-                * (FAULTY_PRODUCT_SECONDS if self.workload.faults else ROUTED_PRODUCT_SECONDS)
+                * (FAULTY_PRODUCT_SECONDS if self.workload.is_imperfect else ROUTED_PRODUCT_SECONDS)
                 for each in self._mixings
             )
             calls = self.total_steps
@@ -180,7 +180,7 @@ class Costs:
         problem, itemsize = self.problem, self.workload.itemsize
         n, pool = problem.learners, self.workload.schedule.pool
         copies = 2 * any(use.copies for use in self.uses) + 2 * routed
-        copies += (4 * len(self.uses) + 4) * self.workload.faults.delay
+        copies += (4 * len(self.uses) + 4) * self.workload.faults.channel.delay
         gradients = n * problem.features * problem.outputs * itemsize
         # The driver and the object store hold the graphs, the latter twice.
         mixing = 3 * sum(topology.nbytes for topology in pool)

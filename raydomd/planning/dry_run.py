@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
+from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Exchange, Net, Request, Values
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, listed
 from raydomd.consensus.exchange import Layout
 from raydomd.consensus.links import Links
 from raydomd.consensus.routes import Routes
 from raydomd.experiment.pairings import require_deliverable, require_mixable
 from raydomd.experiment.workload import Workload
+from raydomd.faults.compressor import Compression
 from raydomd.parts.own_code import blamed
 
 
@@ -80,33 +82,32 @@ class _WatchedNet(Net):
 
 
 def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
-    problem, geometry, rule = workload.problem, workload.geometry, algorithm.rule
-    use = ResourceUse(np.zeros((2, 6)))
-    with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
-        local = partial(
-            algorithm.local,
-            step=algorithm.step,
-            learners=range(1),
-            problem=problem,
-            geometry=geometry,
-            seed=workload.experiment.seed,
-            starts_apart=workload.start.is_apart,
+    rule, experiment, use = algorithm.rule, workload.experiment, ResourceUse(np.zeros((2, 6)))
+    links = cache(partial(_first_links, workload))
+
+    def views(t: int, steps: int) -> tuple[Local, _WatchedNet]:
+        parts = workload.problem, workload.geometry, experiment.seed, workload.start.is_apart
+        local = algorithm.local(t, algorithm.step, range(1), *parts)
+        return local, _WatchedNet(
+            steps, 0.5, partial(algorithm.compression.apply, local=local), links
         )
-        links, compression = cache(partial(_first_links, workload)), workload.faults.compression
-        [x] = workload.start.decisions(local(0), workload.experiment.dtype)
-        state = rule.start_with(x[None].copy(), local(0), Net(1, 0.5, compression, links))
+
+    with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
+        local, net = views(0, 1)
+        [x] = workload.start.decisions(local, experiment.dtype)
+        state = rule.start_with(x[None].copy(), local, net)
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
-            net = _WatchedNet(steps, 0.5, compression, links)
+            local, net = views(t, steps)
             with net.all_yielded(algorithm.label):
-                script = rule.round(state, local(t), net)
+                script = rule.round(state, local, net)
                 if not isinstance(script, Generator):
                     raise InputError(
                         f"The round of '{algorithm.label}' has no yield, and must be a generator. "
                         "Write 'y = yield net.mix(x)', or 'yield from ()' if it never communicates."
                     )
                 counts = use.counts[steps - 1] if t > 1 else np.zeros(6)
-                state = _count(script, net, use, counts, workload)
-            _check_state(state, x, algorithm.label)
+                state = _count(script, net, use, counts, workload, algorithm)
+            _check_state(state, x, f"The state that the round of '{algorithm.label}' returns")
     use.state_bytes = sum(values.nbytes for values in state.values())
     return use
 
@@ -118,7 +119,12 @@ def _first_links(workload: Workload) -> Links:
 
 
 def _count(
-    script: Round, net: _WatchedNet, use: ResourceUse, counts: Array, workload: Workload
+    script: Round,
+    net: _WatchedNet,
+    use: ResourceUse,
+    counts: Array,
+    workload: Workload,
+    algorithm: ConfiguredAlgorithm,
 ) -> State:
     try:
         request = next(script)
@@ -131,13 +137,13 @@ def _count(
                 raise TypeError("the network carries arrays of floats with one row a learner")
             if isinstance(request, Exchange):
                 require_deliverable(workload.schedule, workload.faults)
-                request = script.send(_exchanged(request, net, use, counts))
+                request = script.send(_exchanged(request, net, use, counts, algorithm.compression))
                 continue
             if isinstance(request, Average):
                 counts[4:] += 1, sum(values.nbytes for values in request.arrays)
             else:
-                require_mixable(workload.schedule, workload.faults)
-                _add_message(counts, request.arrays, request.steps, net)
+                require_mixable(algorithm, workload.schedule, workload.faults)
+                _add_message(counts, request.arrays, request.steps, net, algorithm.compression)
                 use.copies |= not request.overwrite
             request = script.send(request.answer([values.copy() for values in request.arrays]))
     except StopIteration as end:
@@ -151,30 +157,47 @@ def _can_travel(values: Any) -> bool:
     return np.shape(values)[:1] == (1,) and getattr(values, "dtype", None) in ("float32", "float64")
 
 
-def _add_message(counts: Array, arrays: Sequence[Array], steps: int, net: Net) -> None:
-    size = sum(net._compression.message_bytes(each.size, each.itemsize) for each in arrays)
+def _add_message(
+    counts: Array, arrays: Sequence[Array], steps: int, net: Net, compression: Compression
+) -> None:
+    if compression and not compression.levels(1):  # so that its mistakes show before the run
+        net.compress(arrays[0])
+    size = sum(compression.message_bytes(each.size, each.itemsize) for each in arrays)
     counts[:4] += 1, steps, steps * sum(each.size for each in arrays), steps * size
 
 
 def _exchanged(
-    request: Exchange, net: Net, use: ResourceUse, counts: Array
+    request: Exchange, net: Net, use: ResourceUse, counts: Array, compression: Compression
 ) -> tuple[Values, Array]:
     """It is counted as if all were sent, and the learner hears its own values."""
     by_link = [values if request.per_link else values[:, None] for values in request.arrays]
     heard = [np.broadcast_to(a, (*net.neighbours.shape, *a.shape[2:])).copy() for a in by_link]
-    _add_message(counts, [values[0, :1] for values in by_link], 1, net)
+    _add_message(counts, [values[0, :1] for values in by_link], 1, net, compression)
     use.heard_bytes = max(use.heard_bytes, sum(values.nbytes for values in heard))
     return request.answer(heard), net.neighbours >= 0
 
 
-def _check_state(state: object, x: Array, label: str) -> None:
-    if not (
-        isinstance(state, dict)
-        and all(isinstance(each, np.ndarray) and each.shape[:1] == (1,) for each in state.values())
-        and all(each.dtype.kind in "biuf" and each.size for each in state.values())
-        and np.shape(state.get("x", 0))[1:] == x.shape
-    ):
-        raise InputError(
-            f"The round of '{label}' must return a dict of arrays of numbers, each with one row a "
-            f"learner, whose 'x' has the shape [learners, {x.shape[0]}, {x.shape[1]}]."
-        )
+def _check_state(state: object, x: Array, what: str) -> None:
+    """Of one learner."""
+    if not isinstance(state, dict):
+        raise InputError(f"{what} is a {type(state).__name__}. Make it a dict of arrays, with 'x'.")
+    if "x" not in state:
+        raise InputError(f"{what} has no 'x', the decisions. Its keys are: {listed(state)}.")
+    for name, values in state.items():
+        if not (isinstance(values, np.ndarray) and values.dtype.kind in "biuf"):
+            kind = (
+                getattr(values, "dtype", "")
+                if isinstance(values, np.ndarray)
+                else type(values).__name__
+            )
+            raise InputError(
+                f"{what} has '{name}' as {kind}. Make it a NumPy array of numbers, with one row "
+                "a learner."
+            )
+        wanted = [1, *x.shape] if name == "x" else [1, *values.shape[1:]]
+        if list(values.shape) != wanted or not values.size:
+            shown = ", ".join(map(str, x.shape)) if name == "x" else "..."
+            raise InputError(
+                f"{what} has '{name}' in the shape {list(values.shape)}, when it is asked about "
+                f"1 learner. Make it [learners, {shown}], with at least one number for each."
+            )

@@ -32,14 +32,14 @@ def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBo
         return "the losses are not known to be smooth"
     if not curvature.convexity:
         return "the losses are not known to be strongly convex; set loss.l2 above 0"
-    if workload.faults:
+    if workload.faults or algorithm.compression:
         return "the network is imperfect"
-    if (rule.averages, rule.mixing, algorithm.schedule) != ("both", "plain", "constant"):
+    if (rule.averages, rule.mixing) != ("both", "plain") or not algorithm.schedule.is_constant:
         return "it needs a constant step, and plain averaging of both decisions and gradients"
     gradient = curvature.gradient_at_zero + curvature.smoothness * reach
     bound = RegretBound(algorithm.step, curvature.convexity, curvature.smoothness, gradient, reach)
     if bound.contraction >= 1:
-        return f"its step is not below 2/β = {2 / curvature.smoothness:.3g}"
+        return f"its step is not between 0 and 2/β = {2 / curvature.smoothness:.3g}"
     return bound
 
 
@@ -69,7 +69,7 @@ def warn_of_unstable_steps(workload: Workload) -> None:
         step = algorithm.step
         if algorithm.label in workload.experiment.tuned:
             continue
-        if algorithm.schedule == "constant" and step * most > 2 and step * least < 1:
+        if algorithm.schedule.is_constant and step * most > 2 and step * least < 1:
             warnings.warn(
                 f"The step {step:g} of '{algorithm.label}' is inside the paper's window η < 1/λ, "
                 f"but unstable: round 1's loss has β = {most:.3g}, so η must be below 2/β = "

@@ -117,7 +117,7 @@ def with_steps(plan: Plan, workload: Workload) -> Plan:
 def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1) -> float:
     """For so many variants of its steps, played together."""
     costs = Costs(workload)
-    routed = bool(workload.faults) or workload.experiment.runtime.consensus == "routed"
+    routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
     scope = _scope(costs, capacity)
     alone = _seconds(costs, scope, 0, routed, capacity.cpus)
     if workload.experiment.tuned:
@@ -131,7 +131,7 @@ def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1
 def plays_jointly(workload: Workload) -> bool:
     """Whether variants of its steps gain by being played as one run."""
     stacks = all(can_stack(algorithm, workload.geometry) for algorithm in workload.algorithms)
-    return is_small(workload) and stacks and not workload.faults
+    return is_small(workload) and stacks and not workload.is_imperfect
 
 
 def is_small(workload: Workload) -> bool:
@@ -142,7 +142,7 @@ def is_small(workload: Workload) -> bool:
 def _scope(costs: Costs, capacity: Capacity) -> Scope:
     """It is sized to the run in the driver's process, so that placement does not change it."""
     cpus = max(capacity.driver_cpus or capacity.cpus, 1)
-    return choose_scope(costs, costs.seconds(1, bool(costs.workload.faults), cpus))
+    return choose_scope(costs, costs.seconds(1, costs.workload.is_imperfect, cpus))
 
 
 def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> float:
@@ -191,7 +191,7 @@ def _memory(costs: Costs, actors: int, routed: bool) -> float:
 def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, str]:
     runtime, n = costs.workload.experiment.runtime, costs.problem.learners
     consensus, as_set = runtime.consensus, "as set"
-    if costs.workload.faults and consensus != "routed":
+    if costs.workload.is_imperfect and consensus != "routed":
         consensus, as_set = "routed", "an imperfect network's steps cannot be fused"
     cpus = max(capacity.cpus, 1)
 
@@ -268,7 +268,7 @@ def _refuse_the_impossible(
     calling = steps * actors * CALL_SECONDS if actors > 1 else 0.0
     if routed and (steps > MOST_ROUTED_STEPS or calling > MOST_ROUND_SECONDS):
         fix = 'Set runtime.consensus = "fused", which applies the same steps at once'
-        if costs.workload.faults:
+        if costs.workload.is_imperfect:
             fix = "An imperfect network needs that, so set consensus_steps to a small number"
         raise InputError(
             f"This run would route up to {steps:,} consensus steps in a round, one after another. "

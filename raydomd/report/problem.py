@@ -6,11 +6,10 @@ from typing import Any
 import tomli_w
 
 from raydomd.base.errors import counted
+from raydomd.experiment.build_faults import describe_faults
 from raydomd.experiment.parsing import validate, without_defaults
 from raydomd.parts.tables import from_table
 from raydomd.sources.catalogue import source_kind
-
-_FAULTS = ("drop", "link_failure", "sleep", "delay", "noise", "bits", "top_k", "byzantine")
 
 
 def describe(record: dict[str, Any], swept: list[str]) -> str:
@@ -20,7 +19,7 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
     graphs = "the network given"
     if family := network.get("graph"):
         graphs = f"a {family} graph" if len(record["plan"]["sigma2"]) == 1 else f"{family} graphs"
-    if faults := ", ".join(f"{name} = {network[name]:g}" for name in _FAULTS if network.get(name)):
+    if faults := ", ".join(describe_faults(experiment.network)):
         graphs += f" with {faults}"
     clauses = [from_table(source_kind(tables), experiment.data).describe(record)]
     clauses += [f"{name} = {size:g}" for name in ("l2", "l1") if (size := tables["loss"][name])]

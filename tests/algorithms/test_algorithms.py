@@ -180,7 +180,7 @@ def test_chebyshev_mixing_is_the_scaled_polynomial():
 def test_chebyshev_sends_a_tenth_of_the_messages_for_little_more_regret():
     experiment, _ = read_source(ROOT / "examples/theory/regret_against_messages.toml")
     experiment["algorithms"] = [each | {"step": 0.2} for each in experiment["algorithms"][:2]]
-    del experiment["seeds"]
+    del experiment["seeds"], experiment["sweep"]
     metrics, labels = trial(workload_of(experiment)).metrics, ("log", "chebyshev")
     plain, fast = (column(metrics, "messages", label).sum() for label in labels)
     assert plain >= 10 * fast

@@ -171,13 +171,14 @@ def test_frank_wolfe_with_cvxpy_for_its_inner_step():
         "frank-wolfe",
     )
     (weights, stiffness, centres), v = parts(experiment), cp.Variable((8, 4))
-    x, z = FIRST / 20, np.zeros((8, 4))
+    x, first, z = FIRST / 20, FIRST / 20, np.zeros((8, 4))
     for t in range(1, 5):
-        direction = 0.1 * z + 2 * (x - FIRST / 20)
+        direction = 0.1 * z + 2 * (x - first)
         cp.Problem(cp.Minimize(cp.vdot(direction, v)), [cp.norm1(v, axis=1) <= 0.5]).solve(
             cp.CLARABEL
         )
         x, z = x + (v.value - x) / t**0.5, weights @ z + stiffness * (x - centres)
+        first = weights @ first
     np.testing.assert_allclose(last_decisions(experiment), x, atol=1e-5)
 
 

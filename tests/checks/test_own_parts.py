@@ -76,6 +76,9 @@ class Remembers(raydomd.Algorithm):
 
 
 class Anchored(raydomd.Algorithm):
+    def needs(self):
+        return {"doubly-stochastic", "euclidean"}
+
     def start(self, x):
         return {"x": x, "first": x.copy()}
 
@@ -205,8 +208,8 @@ def test_prints_and_warnings_in_actors_reach_the_caller(ray, capsys, placement):
 def test_the_suite_sees_a_message_that_was_never_sent(monkeypatch):
     fates = FaultyRound._fates
 
-    def with_ghosts(self, links, stamps, in_flight, name):
-        _, sent, lost = fates(self, links, stamps, in_flight, name)
+    def with_ghosts(self, places, stamps, name):
+        _, sent, lost = fates(self, places, stamps, name)
         return stamps > 0, sent, lost
 
     monkeypatch.setattr(FaultyRound, "_fates", with_ghosts)

@@ -1,5 +1,7 @@
 """The compiled faulty steps against their formula, with the draws of `base.randomness`."""
 
+from dataclasses import make_dataclass
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,13 +11,23 @@ from test_consensus import cached_topology
 from raydomd.base.randomness import normal, uniform
 from raydomd.base.threads import context_with_threads
 from raydomd.consensus import faulty_steps
-from raydomd.consensus.compression import Compression
 from raydomd.consensus.exchange import Layout
-from raydomd.consensus.faults import Faults
 from raydomd.consensus.faulty import FaultyRound
+from raydomd.consensus.round_links import RoundLinks
 from raydomd.consensus.routes import Routes
+from raydomd.faults.catalogue import UsualCompressor
+from raydomd.faults.compressor import Compression
+from raydomd.faults.delay import Delay
+from raydomd.faults.drop import Drop
+from raydomd.faults.faults import Faults
+from raydomd.faults.noise import Noise
 
 N, SEED, ROUND = 450, 3, 9
+LOCAL = make_dataclass("Local", ["_draws"])({})  # these compressors draw nothing
+
+
+def compression(top_k, bits):
+    return Compression(UsualCompressor(top_k=top_k, bits=bits).compressor())
 
 
 def compressed(values, top_k, bits):
@@ -38,16 +50,16 @@ def test_compression_with_ties_and_zeros(width, top_k, bits, dtype):
     values = np.random.default_rng(width).normal(size=(9, width)).astype(dtype)
     values[:4], values[4] = values[:4].round(), 0
     np.testing.assert_array_equal(
-        Compression(top_k, bits).apply(values), compressed(values, top_k, bits)
+        compression(top_k, bits).apply(values, None), compressed(values, top_k, bits)
     )
 
 
-def by_the_formula(weights, x, faults, steps):
+def by_the_formula(weights, x, faults, squeeze, steps):
     to, source = (each[np.not_equal(*weights.nonzero())].astype(int) for each in weights.nonzero())
     keys, sent, lost = to * N + source, [], 0
     for mix, step in np.ndindex(2, steps):
         moment = ROUND, mix + 1, step
-        said = compressed(x, faults.compression.top_k, faults.compression.bits)
+        said = compressed(x, *squeeze)
         sent = [said, *(sent or [said] * faults.delay)][: faults.delay + 1]
         arrives = uniform(SEED, "drop", *moment, keys) >= faults.drop
         ages = (uniform(SEED, "delay", *moment, keys) * (faults.delay + 1)).astype(int)
@@ -60,28 +72,28 @@ def by_the_formula(weights, x, faults, steps):
 
 @given(
     faults=st.builds(
-        Faults,
+        lambda drop, delay, noise: Faults(
+            (Drop(drop=drop), Delay(delay=delay), Noise(noise=noise))
+        ),
         drop=st.sampled_from([0.0, 0.3]),
         delay=st.sampled_from([0, 1, 3]),
         noise=st.sampled_from([0.0, 0.0, 0.5]),
-        compression=st.sampled_from([Compression(), Compression(), Compression(2, 6)]),
     ),
+    squeeze=st.sampled_from([(None, None), (None, None), (2, 6)]),
     width=st.sampled_from([1, 3, 16, 37]),
     steps=st.sampled_from([1, 2, 7]),
     kind=st.sampled_from(["scale-free", "doubly-stochastic"]),
 )
-def test_two_mixes_on_any_number_of_threads(faults, width, steps, kind):
+def test_two_mixes_on_any_number_of_threads(faults, squeeze, width, steps, kind):
     topology, start = cached_topology(kind), np.random.default_rng(0).normal(size=(N, width))
 
     def mixed():
-        network, x = (
-            FaultyRound(Routes(topology, Layout((0, N), 0)), faults, SEED, ROUND),
-            start.copy(),
-        )
-        in_flight, lost = {}, 0
+        routes = Routes(topology, Layout((0, N), 0))
+        links = RoundLinks(routes, faults, compression(*squeeze), LOCAL, SEED, ROUND)
+        network, x, lost = FaultyRound(links, {}), start.copy(), 0
         for _ in range(2):
             with pytest.raises(StopIteration) as end:
-                next(network.mix(x, steps, False, in_flight, "x"))
+                next(network.mix([x], steps, False, "x"))
             lost += end.value.value[1]
         return x, lost
 
@@ -89,7 +101,9 @@ def test_two_mixes_on_any_number_of_threads(faults, width, steps, kind):
         patch.setattr(faulty_steps, "CHUNK_ELEMENTS", 1)
         patch.setattr(faulty_steps, "MOST_DRAWS", 3 * topology.links)
         (alone, lost), (shared, _) = (context_with_threads(count).run(mixed) for count in (1, 5))
-    expected, expected_lost = by_the_formula(topology.weights, start, faults, steps)
+    expected, expected_lost = by_the_formula(
+        topology.weights, start, faults.channel, squeeze, steps
+    )
     np.testing.assert_array_equal(shared, alone)
     np.testing.assert_allclose(alone, expected, rtol=0, atol=1e-13)
     assert lost == expected_lost

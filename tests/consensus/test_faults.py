@@ -12,8 +12,8 @@ import raydomd
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.randomness import normal, uniform
 from raydomd.checks.trial import trial
-from raydomd.consensus.compression import Compression
-from raydomd.consensus.faults import Outage
+from raydomd.faults.catalogue import UsualCompressor
+from raydomd.faults.sleep import Sleep
 from raydomd.geometry.euclidean import Euclidean
 
 FAULTS = {
@@ -127,7 +127,9 @@ def test_noise_has_the_stated_size():
 
 
 def test_outages_come_in_spells():
-    out = np.array([Outage("test", 0.2, 10).hits(0, t, np.arange(500)) for t in range(1, 201)])
+    sleep = Sleep(sleep=0.2, away=10)
+    vars(sleep)["seed"] = 0
+    out = ~np.array([sleep.awake(t, np.arange(500)) for t in range(1, 201)])
     assert out.mean() == pytest.approx(0.2, abs=0.02)
     assert out[1:][out[:-1]].mean() == pytest.approx(0.92, abs=0.02)
 
@@ -147,7 +149,7 @@ def test_keyed_draws_are_uniform_and_unrelated():
 )
 def test_compression_never_adds_more_error_than_sending_nothing(top_k, bits, seed):
     values = np.random.default_rng(seed).normal(size=(3, 10)) * [[1], [1e6], [0]]
-    sent = Compression(top_k, bits).apply(values)
+    sent = UsualCompressor(top_k=top_k, bits=bits).compressor().compress(values.copy(), None)
     assert (np.abs(sent - values) <= np.abs(values)).all()
     assert np.count_nonzero(sent, axis=1).max() <= (top_k or 10)
     assert max(len(set(row)) for row in sent) <= 2 ** (bits or 64)

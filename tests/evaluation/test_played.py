@@ -39,7 +39,7 @@ def test_a_sleeper_explores_nothing():
 
 
 def test_the_ranking_charges_for_exploring():
-    sweep = {"sweep": {"exploration": [0.5, 2.0]}, "seeds": [0, 1], "rounds": 200}
+    sweep = {"sweep": {"exploration": [0.2, 2.0]}, "seeds": [0, 1], "rounds": 200}
     study = raydomd.run(
         changed(ROUND, algorithms=[bandit("one-point", 0.1, step=0.02)]) | sweep, quiet=True
     )

@@ -171,4 +171,4 @@ def test_the_page_of_a_timed_problem_with_followed_learners(tmp_path):
     ends = [
         line.get_xdata()[-1] for line in run.plot("regret_by_time", Figure().add_subplot()).lines
     ]
-    assert ends == pytest.approx([2, 20])
+    assert ends == pytest.approx([1.9, 19])  # the last decisions were bought by 19 rounds

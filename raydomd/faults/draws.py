@@ -20,13 +20,13 @@ DROP, DELAY, RADIUS, ANGLE = range(4)
 PURPOSES = "drop", "delay", "noise radius", "noise angle"
 
 Span = tuple[int, int]
-Links = tuple[Array, ...]  # starts, keys, columns, weights, and whether each is open
+LinkArrays = tuple[Array, ...]  # starts, keys, columns, weights, and whether each is open
 Draws = tuple[Array, Array, Array]  # for some steps: weights, sources, and each row's total weight
 Noise = tuple[float, Array, int]  # its deviation, the hashes, and the first learner
 
 
 def first_hashes(seed: int, t: int, mix: int, part: int = 0) -> Array:
-    hashes: Array = _seeded(seed)
+    hashes: Array = seeded_hashes(seed)
     for key in (t, mix):
         hashes = randomness.absorbed(hashes, np.array([key], np.uint64))
     if part:
@@ -35,13 +35,36 @@ def first_hashes(seed: int, t: int, mix: int, part: int = 0) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _seeded(seed: int) -> Array:
+def seeded_hashes(seed: int) -> Array:
     return np.concatenate([randomness.hashed(seed, purpose) for purpose in PURPOSES])
+
+
+@inlined
+def _survives(state: int, link: int, drop: float) -> bool:
+    return _as_uniform(_absorbed(state, link)) >= drop  # type: ignore[no-any-return]
+
+
+@inlined
+def _age(state: int, link: int, delay: int) -> int:
+    return int(_as_uniform(_absorbed(state, link)) * (delay + 1))
+
+
+@kernel
+def draw_stamped(
+    hashes: Array, stamps: Array, keys: Array, drop: float, survives: Array, is_due: Array
+) -> None:
+    """The same fates for exchanged messages [links, age], each by the stamp that it carries."""
+    delay = stamps.shape[1] - 1
+    for link in range(len(keys)):
+        for age in range(delay + 1):
+            stamp = stamps[link, age]
+            survives[link, age] = _survives(_absorbed(hashes[DROP], stamp), keys[link], drop)
+            is_due[link, age] = _age(_absorbed(hashes[DELAY], stamp), keys[link], delay) == age
 
 
 @kernel
 def draw_steps(
-    hashes: Array, first: int, drop: float, delay: int, heard: int, links: Links, draws: Draws
+    hashes: Array, first: int, drop: float, delay: int, heard: int, links: LinkArrays, draws: Draws
 ) -> int:
     """Each link's weight, or 0, and the ring's row that it carries. Returns how many arrive."""
     starts, keys, columns, full_weights, is_open = links
@@ -68,7 +91,7 @@ def draw_steps(
         for link in range(len(keys)):
             slot = newest
             if delay:
-                slot -= int(_as_uniform(_absorbed(delaying, keys[link])) * (delay + 1))
+                slot -= _age(delaying, keys[link], delay)
             sources[link] = (slot + (delay + 2) * (slot < 0)) * heard + columns[link]
         for row in range(len(totals)):
             total = 0.0
@@ -82,7 +105,7 @@ def draw_steps(
 def _survive(state: int, drop: float, keys: Array, is_open: Array, arrives: Array) -> None:
     """A loop of its own, or the compiler would branch on what cannot be predicted."""
     for link in range(len(keys)):
-        arrives[link] = is_open[link] & np.uint8(_as_uniform(_absorbed(state, keys[link])) >= drop)
+        arrives[link] = is_open[link] & np.uint8(_survives(state, keys[link], drop))
 
 
 @kernel

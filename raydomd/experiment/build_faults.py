@@ -1,0 +1,67 @@
+"""From the [network] table to its faults."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raydomd.base.errors import InputError
+from raydomd.base.section import Section
+from raydomd.consensus.timing import Timing
+from raydomd.experiment.settings import Experiment, NetworkTable
+from raydomd.faults.catalogue import FAULTS, UsualCompressor
+from raydomd.faults.fault import Fault
+from raydomd.faults.faults import Faults
+from raydomd.parts.classes import build_part
+from raydomd.parts.own_code import blamed
+from raydomd.parts.tables import from_table, keys_of
+
+TRIED_LINKS = 7
+
+
+def build_faults(experiment: Experiment, learners: int) -> Faults:
+    facts, parts = {"seed": experiment.seed, "learner_count": learners}, []
+    for kind in switched_on(experiment.network):
+        parts.append(part := from_table(kind, experiment.network))
+        vars(part).update(facts)
+    for place, settings in enumerate(experiment.network.faults, 1):
+        key = f"network.faults[{place}]"
+        parts.append(build_part(settings, {}, Fault, key, experiment.module_path, facts))
+        with blamed(f"Trying {settings.name}, which {key} names,"):
+            _try(parts[-1], learners)
+    return Faults(tuple(parts))
+
+
+def switched_on(network: Section) -> Iterator[type[Fault]]:
+    for kind in FAULTS:
+        switch, *others = keys = keys_of(kind)
+        if getattr(network, switch):
+            yield kind
+        elif switch not in network.model_fields_set:
+            for key in (key for key in others if getattr(network, key) != keys[key][1]):
+                raise InputError(
+                    f"network.{key} has no meaning alone. Set network.{switch} as well."
+                )
+
+
+def fault_keys(network: Section) -> set[str]:
+    """Those that have an effect."""
+    kinds = [*switched_on(network), UsualCompressor, Timing]
+    return {"faults", *(key for kind in kinds for key in keys_of(kind))}
+
+
+def describe_faults(network: NetworkTable) -> list[str]:
+    """Each with its settings. It runs no code of the user's."""
+    settings = [
+        (key, getattr(network, key), default)
+        for kind in [*switched_on(network), UsualCompressor]
+        for key, (_, default) in keys_of(kind).items()
+    ]
+    own = [each.name.rpartition(":")[2] for each in network.faults]
+    return [f"{key} = {value}" for key, value, default in settings if value != default] + own
+
+
+def _try(fault: Fault, learners: int) -> None:
+    alone, ends = Faults((fault,)), np.arange(TRIED_LINKS + 1) % learners
+    alone.awake(1, ends[1:].copy())
+    alone.connected(1, ends[:-1].copy(), ends[1:].copy())
+    alone.arrives(1, 0, ends[:-1].copy(), ends[1:].copy())

@@ -1,0 +1,45 @@
+"""The built-in faults and compressors."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from annotated_types import Ge
+
+from raydomd.faults.bits import BitCount, Bits
+from raydomd.faults.byzantine import Byzantine
+from raydomd.faults.compressor import Compressor, Uncompressed
+from raydomd.faults.delay import Delay
+from raydomd.faults.drop import Drop
+from raydomd.faults.fault import Fault
+from raydomd.faults.link_failure import LinkFailure
+from raydomd.faults.noise import Noise
+from raydomd.faults.qsgd import Qsgd
+from raydomd.faults.random_k import RandomK
+from raydomd.faults.sign import Sign
+from raydomd.faults.sleep import Sleep
+from raydomd.faults.top_k import TopK
+
+# Their fields are keys of [network], of which the first switches each on.
+FAULTS: tuple[type[Fault], ...] = (Drop, LinkFailure, Sleep, Delay, Noise, Byzantine)
+
+COMPRESSORS: dict[str, type[Compressor]] = {
+    "none": Uncompressed,
+    "top-k": TopK,
+    "random-k": RandomK,
+    "bits": Bits,
+    "qsgd": Qsgd,
+    "sign": Sign,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class UsualCompressor:
+    """The keys of [network] that compress for every algorithm without a compressor of its own."""
+
+    bits: BitCount | None = None
+    top_k: Annotated[int, Ge(1)] | None = None
+
+    def compressor(self) -> Compressor:
+        if self.top_k:
+            return TopK(k=self.top_k, bits=self.bits)
+        return Bits(bits=self.bits) if self.bits else Uncompressed()

@@ -1,0 +1,88 @@
+"""What a compressor is, and how a run uses one."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
+
+
+class Compressor(ABC):
+    """A way to make messages smaller. Its dataclass fields are its options."""
+
+    @abstractmethod
+    def compress(self, values: Array, local: Any) -> Array:
+        """Each row of [learners, entries] as its receivers read it, in the same shape.
+
+        Treat each row on its own, and take random numbers from `local.uniform` or `local.normal`.
+        """
+
+    @abstractmethod
+    def bytes(self, entries: int, itemsize: int) -> float:
+        """The size of one message, of so many numbers that take `itemsize` bytes each."""
+
+    def _levels(self, entries: int) -> tuple[int, int] | None:
+        """If the mixing kernels can do it: the entries kept, and the levels above 0, if any."""
+        return None
+
+
+@dataclass(frozen=True)
+class Uncompressed(Compressor):
+    """Every number is sent as it is."""
+
+    def compress(self, values: Array, local: Any) -> Array:
+        return values
+
+    def bytes(self, entries: int, itemsize: int) -> int:
+        return entries * itemsize
+
+    def _levels(self, entries: int) -> tuple[int, int]:
+        return entries, 0
+
+
+def sparse_bytes(kept: int, entries: int, value_bits: int) -> int:
+    """The values that are kept, and their positions if some are left out."""
+    position_bits = (entries - 1).bit_length() if kept < entries else 0
+    return math.ceil(min(kept, entries) * (value_bits + position_bits) / 8)
+
+
+@dataclass(frozen=True)
+class Compression:
+    """An algorithm's compressor, with its answers checked. It is false if there is none."""
+
+    part: Compressor = field(default_factory=Uncompressed)
+
+    def __bool__(self) -> bool:
+        return not isinstance(self.part, Uncompressed)
+
+    def levels(self, width: int) -> tuple[int, int] | None:
+        return self.part._levels(width)
+
+    def changes(self, width: int) -> bool:
+        return self.levels(width) != (width, 0)
+
+    def apply(self, values: Array, local: Any) -> Array:
+        """Of [learners, width], which are left as they are."""
+        if not self.changes(values.shape[1]):
+            return values
+        sent = np.asarray(self.part.compress(values.copy(), local))
+        if sent.shape != values.shape:
+            raise InputError(
+                f"In algorithms.compressor, {type(self.part).__name__}.compress() gives the shape "
+                f"{list(sent.shape)}. Make it that of its values, {list(values.shape)}, with 0 for "
+                "any entry that is not sent."
+            )
+        return sent.astype(values.dtype, copy=False) if values.dtype.kind == "f" else sent
+
+    def message_bytes(self, width: int, itemsize: int) -> int:
+        size = self.part.bytes(width, itemsize)
+        if not (isinstance(size, int | float | np.integer) and 0 <= size < math.inf):
+            raise InputError(
+                f"In algorithms.compressor, {type(self.part).__name__}.bytes({width}, {itemsize}) "
+                f"gives {size!r}. Make it one number, the bytes of a message."
+            )
+        return math.ceil(size)

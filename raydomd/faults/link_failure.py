@@ -1,0 +1,18 @@
+"""Failed links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.faults.fault import Chance, Fault
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkFailure(Fault):
+    link_failure: Chance = 0.0
+    """Each link is down for a round with this chance. Both ends know, so nothing is sent."""
+
+    def connected(self, t: int, senders: Array, receivers: Array) -> Array:
+        pairs = np.minimum(senders, receivers) * self.learner_count + np.maximum(senders, receivers)
+        return ~self._in_spells("link", self.link_failure, 1, t, pairs)
