@@ -11,10 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from raydomd.algorithms.algorithm import Algorithm
+    from raydomd.algorithms.local import Local
+    from raydomd.algorithms.net import Net
     from raydomd.api import load, resume, run, stream
     from raydomd.base.errors import InputError, RunError
     from raydomd.data.streams import Stream
+    from raydomd.faults.compressor import Compressor
+    from raydomd.faults.fault import Fault
+    from raydomd.geometry.feasible import FeasibleSet
     from raydomd.geometry.geometry import Geometry
+    from raydomd.metrics.metric import Metric
     from raydomd.network.build import GraphSchedule
     from raydomd.problems.losses import Loss
     from raydomd.problems.problem import Problem
@@ -22,10 +28,16 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Algorithm",
+    "Compressor",
+    "Fault",
+    "FeasibleSet",
     "Geometry",
     "GraphSchedule",
     "InputError",
+    "Local",
     "Loss",
+    "Metric",
+    "Net",
     "Problem",
     "Run",
     "RunError",
@@ -39,10 +51,16 @@ __all__ = [
 
 _HOMES = {
     "algorithms.algorithm": ("Algorithm",),
+    "algorithms.local": ("Local",),
+    "algorithms.net": ("Net",),
     "api": ("load", "resume", "run", "stream"),
     "base.errors": ("InputError", "RunError"),
     "data.streams": ("Stream",),
+    "faults.compressor": ("Compressor",),
+    "faults.fault": ("Fault",),
+    "geometry.feasible": ("FeasibleSet",),
     "geometry.geometry": ("Geometry",),
+    "metrics.metric": ("Metric",),
     "network.build": ("GraphSchedule",),
     "problems.losses": ("Loss",),
     "problems.problem": ("Problem",),
@@ -53,6 +71,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "checks":
         return _imported("checks")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("raydomd")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(_imported(module), name)

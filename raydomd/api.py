@@ -17,8 +17,8 @@ from raydomd.experiment.parsing import Source, read_source, validate
 from raydomd.experiment.study import is_study_tree
 from raydomd.report.contents import Report
 from raydomd.report.notices import doubts
+from raydomd.report.ranking import finding
 from raydomd.report.results import Run, Study
-from raydomd.report.summary import finding
 from raydomd.report.terminal import Display, plain_console, print_summary
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Tables

@@ -17,8 +17,8 @@ import raydomd
 from raydomd import api
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.cli.main import app
-from raydomd.evaluation.columns import SCHEMA
 from raydomd.experiment.parsing import known_keys, read_source
+from raydomd.metrics.table import SCHEMA
 from raydomd.network.settings import Family, WeightRule
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -41,7 +41,7 @@ class BanditLocal(Local):
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         weights, delta = self.geometry.weights(x), self.bandit.exploration
         u = self._directions(weights.shape[1:]).astype(x.dtype)
-        frozen = self.problem.frozen
+        frozen = self.losses.frozen
         u[:, frozen] = 0
         u /= np.linalg.norm(u, axis=(1, 2), keepdims=True)
         values = self._loss(weights + delta * u, with_l1)

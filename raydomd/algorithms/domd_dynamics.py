@@ -31,7 +31,7 @@ class DomdDynamics(Domd):
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         x = (yield from super().round(state, local, net))["x"]
-        matrix = local.problem.dynamics(local.t) if self.dynamics == "known" else self.dynamics
+        matrix = local.losses.dynamics(local.t) if self.dynamics == "known" else self.dynamics
         features = x.shape[1]
         if matrix is None or [len(row) for row in matrix] != [features] * features:
             raise InputError(

@@ -1,6 +1,7 @@
 """What learners can do without talking to anyone."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +12,29 @@ from raydomd.base.errors import InputError
 from raydomd.base.recycling import recycled
 from raydomd.base.threads import CHUNK_ELEMENTS, COMPILED_CHUNKS, cut, in_chunks
 from raydomd.geometry.geometry import Geometry
+from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.sequence import LossSequence
 
 
 @dataclass(slots=True)
 class Local:
+    """Some learners in one round: their losses, their step and their random numbers."""
+
     t: int
     # η of this round. Built-in rules may get one for each row: their rows may be those of several
     # algorithms, one after another.
     step: float | Array
     learners: range
-    problem: LossSequence
+    losses: LossSequence
     geometry: Geometry
     seed: int
     starts_apart: bool = False  # whether the learners' first decisions differ
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
+
+    @property
+    def problem(self) -> Any:
+        """The run's `raydomd.Problem`, or None if its losses come from data."""
+        return self.losses.problem if isinstance(self.losses, OwnLosses) else None
 
     def loss(self, x: Array) -> Array:
         """fᵢ,ₜ at each learner's decision, as [learners]."""
@@ -33,10 +42,9 @@ class Local:
 
     def _loss(self, weights: Array, with_l1: bool = True) -> Array:
         stacks = weights.reshape(-1, len(self.learners), *weights.shape[1:])
-        values = self.problem.local_score(range(self.t, self.t + 1), self.learners, stacks)[
-            0
-        ].ravel()
-        values = values + self.problem.l1_terms(weights) if with_l1 else values
+        rounds = range(self.t, self.t + 1)
+        values = self.losses.local_score(rounds, self.learners, stacks)[0].ravel()
+        values = values + self.losses.l1_terms(weights) if with_l1 else values
         return np.asarray(values, weights.dtype)
 
     def uniform(self, *shape: int, name: str = "") -> Array:
@@ -56,15 +64,15 @@ class Local:
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
-        problem, count = self.problem, len(self.learners)
-        gradients = recycled((len(x), problem.features, problem.outputs), x.dtype)
+        losses, count = self.losses, len(self.learners)
+        gradients = recycled((len(x), losses.features, losses.outputs), x.dtype)
 
         def fill(learners: range, weights: Array, out: Array) -> None:
-            problem.gradient(self.t, learners, weights, out)
-            if with_l1 and problem.l1:
-                out += problem.l1 * np.sign(weights)
+            losses.gradient(self.t, learners, weights, out)
+            if with_l1 and losses.l1:
+                out += losses.l1 * np.sign(weights)
 
-        if count * problem.elements_per_learner <= CHUNK_ELEMENTS or not problem.in_chunks:
+        if count * losses.elements_per_learner <= CHUNK_ELEMENTS or not losses.in_chunks:
             shape = (-1, count, *gradients.shape[1:]) if len(x) > count else gradients.shape
             fill(self.learners, self.geometry.weights(x).reshape(shape), gradients.reshape(shape))
         else:
@@ -73,7 +81,7 @@ class Local:
                     self.learners[some], self.geometry.weights(x[some]), gradients[some]
                 ),
                 count,
-                problem.chunk_share,
+                losses.chunk_share,
             )
         return gradients
 
@@ -99,27 +107,27 @@ class Local:
 
     def project(self, y: Array) -> Array:
         """The decisions nearest to y, as the geometry measures distance."""
-        shape = len(y), self.problem.features, self.problem.outputs
+        shape = len(y), self.losses.features, self.losses.outputs
         zeros = np.ndarray(shape, y.dtype, bytes(y.itemsize), strides=(0, 0, 0))  # of one number
         return self.mirror_step(y, zeros)
 
     def prox(self, y: Array) -> Array:
         """argmin over the set of l1·‖x‖₁ + ‖x − y‖² / 2η. For the Euclidean map only."""
-        return self.geometry.feasible.prox(y.copy(), self.step * self.problem.l1)
+        return self.geometry.feasible.prox(y.copy(), self.step * self.losses.l1)
 
     def loss_prox(self, y: Array, strength: float | Array, guess: Array | None = None) -> Array:
         """argmin over the set of fᵢ,ₜ(x) + strength/2 · ‖x − y‖². For the Euclidean map only.
 
         `strength` is a number, or one for each learner. A good `guess` saves steps.
         """
-        if self.problem.kinked:
+        if self.losses.kinked:
             raise InputError(
                 "The proximal map is found by gradient steps, which stall at this loss's kink. "
                 'Use a smooth one, such as loss.name = "logistic".'
             )
         return loss_prox(
             lambda x: self.gradient(x, with_l1=False),
-            lambda x, length: self.geometry.feasible.prox(x, length * self.problem.l1),
+            lambda x, length: self.geometry.feasible.prox(x, length * self.losses.l1),
             y,
             np.reshape(strength, (-1, 1, 1)).astype(y.dtype),
             y if guess is None else guess,

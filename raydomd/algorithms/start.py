@@ -15,7 +15,7 @@ class Start:
 
     def decisions(self, local: Local, dtype: str) -> Array:
         """From the user's weights; else the problem's; else the geometry's."""
-        problem, geometry, learners = local.problem, local.geometry, local.learners
+        problem, geometry, learners = local.losses, local.geometry, local.learners
         weights = problem.start(learners) if self.given is None else self.given
         if self.given is not None and len(self.given) > 1:
             weights = self.given[learners.start : learners.stop]

@@ -1,4 +1,4 @@
-"""Small runs that a sound algorithm, loss, stream, geometry or graph schedule must get through."""
+"""Small runs that a sound part of any kind must get through."""
 
 import itertools
 import warnings
@@ -15,7 +15,12 @@ from raydomd.checks.settings import LEARNERS, ROUNDS, drawn_settings, fixed_sett
 from raydomd.checks.trial import Trial, trial
 from raydomd.data.streams import Stream
 from raydomd.experiment.workload import Workload
+from raydomd.faults.compressor import Compressor
+from raydomd.faults.fault import Fault
+from raydomd.geometry.feasible import FeasibleSet
 from raydomd.geometry.geometry import Geometry
+from raydomd.metrics.metric import Metric
+from raydomd.metrics.table import SCHEMA
 from raydomd.network.build import GraphSchedule
 from raydomd.problems.losses import Loss
 from raydomd.problems.problem import Problem
@@ -27,6 +32,10 @@ KEYS: dict[type, str] = {
     Geometry: "geometry.mirror",
     GraphSchedule: "network.schedule",
     Problem: "problem.name",
+    FeasibleSet: "geometry.set",
+    Compressor: "algorithms.compressor",
+    Fault: "network.faults",
+    Metric: "metrics.add",
 }
 COMBINATIONS = 4
 
@@ -39,12 +48,15 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     communicates brings learners that start apart together. It runs in this process, in seconds.
 
     Args:
-        kind: A subclass of Algorithm, Loss, Stream, Geometry, GraphSchedule or Problem; or a
-            function that makes a PyTorch module.
-        overrides: Experiment keys that it needs, such as `{"algorithms.momentum": 0.5}`.
+        kind: A subclass of Algorithm, Loss, Stream, Geometry, GraphSchedule, Problem, FeasibleSet,
+            Compressor, Fault or Metric; or a function that makes a PyTorch module.
+        overrides: Experiment keys that it needs, such as `{"algorithms.momentum": 0.5}`. A key that
+            names the part may give it options: `{"network.faults": [{"name": kind, "p": 0.1}]}`.
     """
     key = _key_of(kind)
-    keys, is_algorithm = {key: kind, **(overrides or {})}, key == KEYS[Algorithm]
+    keys = {key: [kind] if key in (KEYS[Fault], KEYS[Metric]) else kind}
+    keys |= {"metrics.evaluation": "exact"} if key == KEYS[Metric] else {}
+    keys, is_algorithm = {**keys, **(overrides or {})}, key == KEYS[Algorithm]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
         for workload in fixed_settings(keys, is_algorithm):
@@ -125,9 +137,13 @@ def _check_feasible(workload: Workload, x: Array) -> None:
 
 def _is_same(one: Trial, other: Trial, tolerance: float) -> bool:
     pairs = [(one.states["checked"]["x"], other.states["checked"]["x"])]
-    for name in ("local_loss", "messages"):
+    further = [each.name for each in one.metrics.schema if each.type == "double"]
+    for name in {"local_loss", "messages", *(set(further) - set(SCHEMA.names))}:
         pairs.append((one.column(name, "checked"), other.column(name, "checked")))
-    return all(a.shape == b.shape and np.allclose(a, b, tolerance, tolerance) for a, b in pairs)
+    return all(
+        a.shape == b.shape and np.allclose(a, b, tolerance, tolerance, equal_nan=True)
+        for a, b in pairs
+    )
 
 
 def _require_same(one: Trial, other: Trial, tolerance: float, failure: str) -> None:

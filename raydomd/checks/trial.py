@@ -13,9 +13,8 @@ from raydomd.algorithms.algorithm import State
 from raydomd.base.arrays import Array
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Capacity, make_plan
-from raydomd.runtime.actor_group import ActorGroup
+from raydomd.runtime.driver import Driver
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.recorder import Recorder
 from raydomd.storage.run_folder import RunFolder
 
 
@@ -37,15 +36,15 @@ def trial(
     plan = replace(plan, actors=blocks)
     with TemporaryDirectory() as scratch:
         folder = RunFolder(Path(scratch))
-        recorder = Recorder(folder, workload, 0)
         for rounds in filter(None, (pause, experiment.rounds)):
-            recorder.rewind()
             part = replace(workload, experiment=experiment.changed({"rounds": rounds}))
-            for event in ActorGroup(part, plan, Interrupts(), print, 1).events(recorder.checkpoint):
-                recorder.record(event)
-        assert recorder.checkpoint
+            driver = Driver(part, plan, folder, Interrupts(), print, 1, in_process=True)
+            for _ in driver.rounds():
+                pass
+        checkpoint = driver.recorder.checkpoint
+        assert checkpoint
         states = {}
         for which, algorithm in enumerate(workload.algorithms):
-            saved = recorder.checkpoint.arrays(str(which))
+            saved = checkpoint.arrays(str(which))
             states[algorithm.label] = {name: np.array(values) for name, values in saved.items()}
         return Trial(folder.metrics.read(), states)

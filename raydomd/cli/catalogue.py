@@ -5,9 +5,10 @@ import textwrap
 from typing import get_args
 
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.experiment.build_algorithms import MIRRORS
+from raydomd.experiment.build_geometry import MIRRORS
 from raydomd.faults.catalogue import COMPRESSORS
 from raydomd.geometry.sets import SETS
+from raydomd.metrics.catalogue import METRICS
 from raydomd.network.build import SCHEDULES
 from raydomd.network.settings import Family, WeightRule
 from raydomd.problems.losses import LOSSES
@@ -20,6 +21,7 @@ def show_catalogue() -> None:
         ("Problems (problem.name)", PROBLEMS),
         ("Losses (loss.name)", LOSSES),
         ("Compressors (algorithms.compressor)", COMPRESSORS),
+        ("Metrics (metrics.add)", METRICS),
     ):
         print(title)
         for name, kind in kinds.items():

@@ -119,6 +119,9 @@ def report(
         list[str] | None,
         typer.Option(metavar="KEY", help="Keep each algorithm's best value of a swept key."),
     ] = None,
+    rank_by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Rank by it, and not by metrics.rank_by.")
+    ] = None,
     budget_bytes: Annotated[float | None, typer.Option(help="Compare after so many bytes.")] = None,
     budget_seconds: Annotated[
         float | None, typer.Option(help="Compare after so many simulated seconds.")
@@ -129,7 +132,7 @@ def report(
 
     limits = {"bytes": budget_bytes, "seconds": budget_seconds}
     budget = {name: limit for name, limit in limits.items() if limit is not None}
-    write_report(folders, out, [kind.value for kind in formats or []], best or [], budget)
+    write_report(folders, out, [kind.value for kind in formats or []], best or [], budget, rank_by)
 
 
 @app.command()

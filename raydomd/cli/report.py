@@ -20,9 +20,10 @@ def write_report(
     formats: list[str],
     best: list[str],
     budget: dict[str, float],
+    rank_by: str | None,
 ) -> None:
     results = [raydomd.load(folder) for folder in folders]
-    report = Report([each.path for each in results], best, budget)
+    report = Report([each.path for each in results], best, budget, [rank_by])
     for title, table in budgets(report) if budget else ():
         print(f"{title}:")
         print_table(plain_console(), budget_cells(table))

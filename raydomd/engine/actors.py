@@ -19,7 +19,8 @@ from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Transport, opened, sealed
 from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.readings import Readings, RoundOrder
-from raydomd.problems.sequence import LossSequence, Scorable
+from raydomd.problems.like_own import HeldOut
+from raydomd.problems.sequence import LossSequence
 
 T = TypeVar("T")
 
@@ -116,11 +117,11 @@ class ObserverActor(Actor):
         self,
         simulation: Simulation,
         problem: LossSequence,
-        held_out: Scorable | None,
+        held_out: HeldOut | None,
         memory: dict[str, Array],
         shared: Solved | None,
     ) -> None:
-        from raydomd.evaluation.observer import Observer  # keeps PyArrow out of learner actors
+        from raydomd.engine.observer import Observer  # keeps PyArrow out of learner actors
 
         self.problem = problem
         self.observer = Observer(simulation, problem, held_out, memory, shared)

@@ -2,12 +2,13 @@
 
 import time
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm, State
+from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
 from raydomd.algorithms.bandit import BanditLocal
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Net
@@ -20,24 +21,16 @@ from raydomd.consensus.mean import network_means
 from raydomd.consensus.routed import RoutedMixer
 from raydomd.engine.cohort import Cohort
 from raydomd.engine.quantities import Quantities
-from raydomd.engine.round_network import RoundNetwork
+from raydomd.engine.round_network import RoundNetwork, Traffic
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.played import Played
-from raydomd.evaluation.readings import TOTALS, Readings, RoundOrder, read_learners
+from raydomd.evaluation.readings import READ, Readings, RoundOrder, read_learners
 from raydomd.network.topology import Topology
 from raydomd.problems.sequence import LossSequence
 
 MOST_STACKED = 32
 
-
-class RoundCost(NamedTuple):
-    """This block's share of one algorithm's round."""
-
-    messages: float
-    lost: float
-    bytes: float
-    simulated_seconds: float
-    seconds: float
+Totals = dict[str, Array]  # each is [rounds, algorithms, ...]
 
 
 class Block:
@@ -56,6 +49,7 @@ class Block:
         self._played: dict[int, list[Played]] = defaultdict(list)  # by a cohort's first member
         self._state: State = {}  # of the cohort that is playing
         self._quantities = [Quantities(algorithm.label) for algorithm in simulation.algorithms]
+        self._metrics = [metric for metric in simulation.metrics if metric._has("of_learners")]
         self.in_flight: list[State] = [{} for _ in self.states]
         # Small rounds are read together, since an array operation then costs more than its work.
         largest = int(np.diff(simulation.bounds).max()) * (
@@ -83,7 +77,7 @@ class Block:
             self.states[:] = [
                 self._first_state(which, orders[0]) for which in range(len(self.states))
             ]
-        totals = np.zeros((len(orders), len(self.states), TOTALS.itemsize // 8))
+        totals: Totals = {}
         watched: list[list[Array]] = [[] for _ in self.states]
         rounds = range(orders[0].t, orders[-1].t + 1)
         is_scored = self._scored(rounds)
@@ -95,9 +89,13 @@ class Block:
             if self._rounds_at_once > 1 or not problem.in_chunks:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
             for cohort in self._cohorts:
-                totals[some, cohort.members], played = yield from self._play_together(
+                own, played = yield from self._play_together(
                     problem, orders[some], cohort, is_watched[some]
                 )
+                for name, values in own.items():
+                    if name not in totals:
+                        totals[name] = np.empty((len(orders), len(self.states), *values.shape[2:]))
+                    totals[name][some, cohort.members] = values
                 for member, weights_played in zip(cohort.members, played, strict=True):
                     watched[member].append(weights_played)
         weights = [np.concatenate(each) if len(each) > 1 else each[0] for each in watched]
@@ -109,7 +107,7 @@ class Block:
             weights = [each[is_scored[is_watched]] for each in weights]
         stored = self.problem.stored if self.simulation.relays_rows else None
         return Readings(
-            totals.view(TOTALS)[..., 0],
+            totals,
             weights if self.simulation.watches_any else [],
             is_scored.nonzero()[0],
             followed,
@@ -170,25 +168,41 @@ class Block:
 
     def _play_together(
         self, problem: LossSequence, orders: list[RoundOrder], cohort: Cohort, watched: Array
-    ) -> Communication[tuple[Array, list[Array]]]:
+    ) -> Communication[tuple[Totals, list[Array]]]:
         """Rounds whose decisions are read in one go. Returns the totals and the watched weights.
 
         They are read just before the last round, so that a single round needs no copy of them.
         """
-        totals = np.empty((len(orders), len(cohort.members), TOTALS.itemsize // 8))
-        self._state, earlier, costs = cohort.take(self.states), [], []
-        for order in orders[:-1]:
-            earlier.append(self._state["x"].copy())
-            costs.append((yield from self._round(problem, order, cohort)))
         started, rounds = time.perf_counter(), range(orders[0].t, orders[-1].t + 1)
-        weights = yield from self._read(problem, rounds, cohort, earlier, watched, totals)
-        reading = (time.perf_counter() - started) / len(orders)
-        costs.append((yield from self._round(problem, orders[-1], cohort)))
+        self._state, traffic, measured = cohort.take(self.states), [], []
+        earlier: list[Array] = []
+        for order in orders:
+            if self._metrics:
+                measured.append(self._measure(problem, order.t, cohort))
+            if order is orders[-1]:
+                totals, weights = yield from self._read(problem, rounds, cohort, earlier, watched)
+            else:
+                earlier.append(self._state["x"].copy())
+            traffic.append(vars((yield from self._round(problem, order, cohort))))
         cohort.put_back(self._state, self.states)
         self._state = {}
-        totals[..., 3:] = np.array(costs)[:, None]
-        totals[..., -1] = (totals[..., -1] + reading) / len(cohort.members)
-        return totals, weights
+        totals |= {name: np.array([[each[name]] for each in traffic]) for name in traffic[0]}
+        for place, metric in enumerate(self._metrics):
+            totals[f"of {metric._column.name}"] = np.array([each[place] for each in measured])
+        seconds = (time.perf_counter() - started) / (len(orders) * len(cohort.members))
+        return totals | {"seconds": np.array([[seconds]])}, weights
+
+    def _measure(self, problem: LossSequence, t: int, cohort: Cohort) -> list[list[Any]]:
+        """The block's part of each metric that reads the state, for each member."""
+        states: list[State] = [{} for _ in self.states]
+        cohort.put_back(self._state, states)
+        found: list[list[Any]] = [[] for _ in self._metrics]
+        for member in cohort.members:
+            algorithm = replace(self.simulation.algorithms[member], bandit=None)
+            for own, metric in zip(found, self._metrics, strict=True):
+                local = self._local(algorithm, t, algorithm.schedule.at(algorithm.step, t), problem)
+                own.append(metric._of_block(states[member], local, self._honest))
+        return found
 
     def _read(
         self,
@@ -197,72 +211,68 @@ class Block:
         cohort: Cohort,
         earlier: list[Array],
         watched: Array,
-        totals: Array,
-    ) -> Communication[list[Array]]:
-        simulation, learners, weights = self.simulation, self.layout.learners, []
+    ) -> Communication[tuple[Totals, list[Array]]]:
+        simulation, learners, sums, weights = self.simulation, self.layout.learners, [], []
         stack = np.array([*earlier, self._state["x"]]) if earlier else self._state["x"][None]
-        for place, x in enumerate(cohort.split(stack, axis=1)):
+        for x in cohort.split(stack, axis=1):
             means = None if simulation.watches_all else (yield from network_means(x, self.layout))
-            sums = read_learners(
-                problem, simulation.geometry, rounds, learners, x, means, self._honest
+            sums.append(
+                read_learners(
+                    problem, simulation.geometry, rounds, learners, x, means, self._honest
+                )
             )
-            totals[:, place, :3] = sums.T
             weights.append(simulation.geometry.weights(x[watched]))
-        return weights
+        return dict(zip(READ, np.stack(sums, axis=2), strict=True)), weights
 
     def _round(
         self, problem: LossSequence, order: RoundOrder, cohort: Cohort
-    ) -> Communication[RoundCost]:
-        started, simulation, t, which = (
-            time.perf_counter(),
-            self.simulation,
-            order.t,
-            cohort.members[0],
-        )
-        algorithm, topology = cohort.first, self.topologies[order.topology]
-        learners, state = self.layout.learners, self._state
-        local = self._local(algorithm, t, cohort.step_at(t, simulation.dtype), problem)
-        net = self._net(order, which, local)
+    ) -> Communication[Traffic]:
+        run, t, algorithm, which = self.simulation, order.t, cohort.first, cohort.members[0]
+        local = self._local(algorithm, t, cohort.step_at(t, run.dtype), problem)
+        net, topology = self._net(order, which, local), self.topologies[order.topology]
         network = RoundNetwork(
             self.mixer,
             topology,
             net._links,
-            simulation,
+            run,
             algorithm.compression,
             local,
             self.in_flight[which],
         )
+        explores = algorithm.bandit and run.scope.mode != "local"
+        decided = self._scored_rows(t, self._state["x"]) if explores else None
+        asleep = self._asleep(t) if run.faults and not algorithm.rule.centralised else None
+        kept = {} if asleep is None else {name: own[asleep] for name, own in self._state.items()}
+        script = algorithm.rule.round(self._state, local, net)
+        state = self._state = yield from self._serve(script, network, self._quantities[which])
+        if decided is not None:
+            assert isinstance(local, BanditLocal)
+            asked = [self._scored_rows(t, weights) for weights in local.played]
+            silent = np.zeros(len(decided), bool) if asleep is None else asleep[self._scored_in[t]]
+            self._played[which].append(Played.of(local.geometry.weights(decided), asked, silent))
+        for name in state if kept else ():
+            state[name] = state[name].copy()  # two names may share one array
+            state[name][asleep] = kept.get(name, 0)
+        return network.traffic
 
-        is_followed = algorithm.bandit and simulation.scope.mode != "local"
-        decided = self._scored_rows(t, state["x"]) if is_followed else None
-        frozen: State = {}
-        awake = simulation.faults.awake(t, np.array(learners)) if simulation.faults else None
-        if awake is not None and not algorithm.rule.centralised:
-            asleep = ~awake
-            frozen = {name: values[asleep] for name, values in state.items()}
-        script, quantities = algorithm.rule.round(state, local, net), self._quantities[which]
+    def _asleep(self, t: int) -> Array | None:
+        awake = self.simulation.faults.awake(t, np.array(self.layout.learners))
+        return None if awake is None else ~awake
+
+    def _serve(
+        self, script: Round, network: RoundNetwork, quantities: Quantities
+    ) -> Communication[State]:
+        """Answer a round's requests. A late message is filed under the quantity that it carries."""
+        has_delay = self.simulation.faults.channel.delay
         try:
             request = next(script)
             while True:
                 quantity = ""
-                if simulation.faults.channel.delay and not isinstance(request, Average):
-                    quantity = quantities.name(request, script, state)
+                if has_delay and not isinstance(request, Average):
+                    quantity = quantities.name(request, script, self._state)
                 request = script.send((yield from network.serve(request, quantity)))
         except StopIteration as end:
-            state = self._state = end.value
-        if simulation.faults.channel.delay:
+            state: State = end.value
+        if has_delay:
             quantities.end_round()
-        if decided is not None and isinstance(local, BanditLocal):
-            asked = [self._scored_rows(t, weights) for weights in local.played]
-            is_silent = asleep[self._scored_in[t]] if frozen else np.zeros(len(decided), bool)
-            self._played[which].append(Played.of(local.geometry.weights(decided), asked, is_silent))
-        for name in state if frozen else ():
-            state[name] = state[name].copy()  # two names may share one array
-            state[name][asleep] = frozen.get(name, 0)
-        return RoundCost(
-            network.traffic.messages,
-            network.traffic.lost,
-            network.traffic.bytes,
-            network.traffic.simulated_seconds,
-            time.perf_counter() - started,
-        )
+        return state

@@ -26,7 +26,7 @@ class Traffic:
     """A block's share of one algorithm's round. Summed over the blocks, it is the network's."""
 
     messages: float = 0
-    lost: float = 0
+    lost_messages: float = 0
     bytes: float = 0
     simulated_seconds: float = 0
 
@@ -76,7 +76,7 @@ class RoundNetwork:
             size += self.compression.message_bytes(flat.shape[1], flat.itemsize)
         if faults or self.compression:
             sent, lost = yield from self._faulty.mix(flats, steps, request.compressed, quantity)
-            self.traffic.lost += lost
+            self.traffic.lost_messages += lost
             self._wait(steps, size * (yield from self._busiest(self._faulty.links.used)))
         else:
             for flat in flats:
@@ -93,7 +93,7 @@ class RoundNetwork:
             self.links(), flats, request.send, request.compressed, f"exchange {quantity}"
         )
         size = sum(self.compression.message_bytes(flat.shape[2], flat.itemsize) for flat in flats)
-        self.traffic.lost += lost
+        self.traffic.lost_messages += lost
         self._count(int(sent.sum()), size)
         self._wait(1, size * (yield from self._busiest(sent)))
         shaped = [

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from raydomd.algorithms.start import Start
 from raydomd.evaluation.settings import ObserverSettings
 from raydomd.faults.faults import Faults
+from raydomd.metrics.metric import Metric
 
 
 @dataclass(frozen=True)
 class Simulation(ObserverSettings):
+    metrics: list[Metric]
     faults: Faults
     bounds: tuple[int, ...]  # where the learners are cut into blocks
     routed: bool

@@ -5,8 +5,10 @@ from typing import TypeAlias
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.sets import FeasibleSet
-from raydomd.problems.sequence import LossSequence, Objective
+from raydomd.base.threads import cut
+from raydomd.evaluation.scope import Scope
+from raydomd.geometry.feasible import FeasibleSet
+from raydomd.problems.sequence import LossSequence, Objective, Scorable
 from raydomd.solver.given import checked
 from raydomd.solver.minimise import Minima, minimise
 
@@ -17,10 +19,10 @@ LONGEST_WINDOW = 1024
 Solved: TypeAlias = dict[range | int, Minima]
 
 
-def window_length(problem: LossSequence) -> int:
-    """How many rounds are solved at once."""
+def window_length(problem: LossSequence, batches: int) -> int:
+    """How many losses are solved at once, if each is of so many batches."""
     features, outputs = problem.features, problem.outputs
-    elements = problem.learners * problem.batch * (features + outputs) + features**2 * outputs // 8
+    elements = batches * problem.batch * (features + outputs) + features**2 * outputs // 8
     return max(1, min(LONGEST_WINDOW, WINDOW_ELEMENTS // max(elements, 1)))
 
 
@@ -36,15 +38,14 @@ class Comparators:
         feasible: FeasibleSet,
         last_round: int,
         shared: Solved | None,
-        as_given: bool = False,
+        scope: Scope,
     ) -> None:
-        """`shared` is what runs on the same losses have found. Without it, nothing is kept.
-
-        `as_given` takes the problem's own minimisers without checking them.
-        """
-        self._as_given = as_given
+        """`shared` is what runs on the same losses have found. Without it, nothing is kept."""
+        self._as_given, self._personal = scope.comparator == "given", scope.personal
         self.problem, self.feasible, self.last_round = problem, feasible, last_round
-        self._shared, self._length = shared, window_length(problem)
+        self._shared, self._length = shared, window_length(problem, problem.learners)
+        if scope.personal:
+            self._length = max(1, window_length(problem, 1) // problem.learners)
         self.looks_ahead = True  # whether rounds can be solved before they are played
         self._latest: Solved = {}
         self._new: Solved = {}
@@ -83,14 +84,32 @@ class Comparators:
         return new
 
     def _solve(self, rounds: range, start: Array) -> Minima:
-        objective, given = self.problem.objective(rounds), self.problem.minimisers(rounds)
+        problem, given = self.problem, self.problem.minimisers(rounds)
+        starts = np.repeat(start[None], len(rounds), axis=0)
+        if not self._personal:
+            return self._minima(problem.objective(rounds), starts, given)
+        stack, shape = problem.apart(rounds, np.arange(problem.learners)), start.shape[1:]
+        assert isinstance(stack, Objective)
+        starts = starts.reshape(-1, *shape)
+        given = None if given is None else given.reshape(-1, *shape)
+        pieces = [
+            vars(
+                self._minima(
+                    stack.take(some), starts[some], given if given is None else given[some]
+                )
+            )
+            for some in (np.r_[each] for each in cut(len(starts), window_length(problem, 1)))
+        ]
+        joined = (np.concatenate([piece[name] for piece in pieces]) for name in pieces[0])
+        return Minima(*(each.reshape(len(rounds), -1, *each.shape[1:]) for each in joined))
+
+    def _minima(self, objective: Scorable, starts: Array, given: Array | None) -> Minima:
         assert isinstance(objective, Objective)
         if given is None:
-            starts = np.repeat(start[None], len(rounds), axis=0)
             return minimise(objective, self.feasible, starts, self.problem.l1)
         if self._as_given:
             values = objective.score(given[:, None])[0][:, 0]
-            return Minima.of(given, values, np.full(len(rounds), np.nan))
+            return Minima.of(given, values, np.full(len(given), np.nan))
         return checked(objective, self.feasible, given)
 
     def _known(self, key: range | int) -> Minima | None:

@@ -1,4 +1,6 @@
-"""The mean over learners of the global loss at their decisions: exact, or from a sample."""
+"""The loss that each scored decision is judged by. Every algorithm gets the same sample of it."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -6,51 +8,49 @@ from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
 from raydomd.evaluation.played import Played
 from raydomd.evaluation.scope import Scope
-from raydomd.problems.sequence import LossSequence
+from raydomd.problems.sequence import LossSequence, Scorable
 
 
+@dataclass
 class GlobalLoss:
-    """The measure of some rounds. Every algorithm is scored on the same sample."""
+    """Of some rounds. Each objective scores an equal share of the decisions."""
 
-    def __init__(self, problem: LossSequence, scope: Scope, seed: int, rounds: range) -> None:
+    problem: LossSequence
+    objectives: list[Scorable]
+
+    @classmethod
+    def of(cls, problem: LossSequence, scope: Scope, seed: int, rounds: range) -> "GlobalLoss":
         """Where batches are sampled, it takes one round at a time."""
-        self.problem = problem
-        self.learners, self.whole = problem.learners, scope.batches == problem.learners
-        if self.whole:
-            self.objectives = [problem.objective(rounds)]
-        else:
-            [t] = rounds
-            random = generator(seed, "batches", t)
-            self.objectives = [
-                problem.objective(
-                    rounds, random.choice(self.learners, scope.batches, replace=False)
-                )
-                for _ in range(scope.decisions)
-            ]
+        if scope.batches == problem.learners:
+            return cls(problem, [problem.objective(rounds)])
+        [t] = rounds
+        random, n = generator(seed, "batches", t), problem.learners
+        samples = [random.choice(n, scope.batches, replace=False) for _ in range(scope.decisions)]
+        return cls(problem, [problem.objective(rounds, among) for among in samples])
 
-    def measure(self, weights: Array) -> dict[str, Array]:
-        """Figures for each round, of decisions [rounds, scored, features, outputs]."""
-        losses, accuracies = self._scores(weights)
-        # Drawing without replacement: the error vanishes as the sample becomes everyone.
-        count = losses.shape[1]
-        unseen = 1 - count / self.learners if self.whole else 1.0
-        variances = unseen * losses.var(axis=1, ddof=1) / count if unseen else np.zeros(len(losses))
-        figures = {"loss": losses.mean(axis=1), "loss_stderr": np.sqrt(variances)}
-        figures["each_loss"] = losses
-        if accuracies:
-            figures["accuracy"] = np.hstack(accuracies).mean(axis=1)
-        return figures
-
-    def at_played(self, played: Played) -> Array:
-        """Each round's mean at the points played, whose rows are [rounds, scored]."""
-        totals = np.zeros(played.counts.shape)
-        for point in range(played.counts.max()):
-            losses, _ = self._scores(played.weights[:, :, point])
-            totals += np.where(point < played.counts, losses, 0)
-        return np.asarray((totals / played.counts).mean(axis=1))
-
-    def _scores(self, weights: Array) -> tuple[Array, list[Array]]:
+    def score(self, weights: Array) -> tuple[Array, Array | None]:
+        """Loss and accuracy of each of the decisions [rounds, scored, features, outputs]."""
         groups = np.split(weights, len(self.objectives), axis=1)
         scores = [each.score(group) for each, group in zip(self.objectives, groups, strict=True)]
         losses = np.hstack([loss for loss, _ in scores]) + self.problem.l1_terms(weights)
-        return losses, [accuracy for _, accuracy in scores if accuracy is not None]
+        accuracies = [accuracy for _, accuracy in scores if accuracy is not None]
+        return losses, np.hstack(accuracies) if accuracies else None
+
+    def at_played(self, played: Played) -> Array:
+        """Each learner's mean loss at the points that it played, as [rounds, scored]."""
+        totals = np.zeros(played.counts.shape)
+        for point in range(played.counts.max()):
+            losses, _ = self.score(played.weights[:, :, point])
+            totals += np.where(point < played.counts, losses, 0)
+        return np.asarray(totals / played.counts)
+
+
+class PersonalLoss(GlobalLoss):
+    """Each decision is judged by its own learner's loss."""
+
+    def __init__(self, problem: LossSequence, rounds: range, learners: Array) -> None:
+        super().__init__(problem, [problem.apart(rounds, learners)])
+
+    def score(self, weights: Array) -> tuple[Array, None]:
+        losses, _ = super().score(weights.reshape(-1, 1, *weights.shape[2:]))
+        return losses.reshape(weights.shape[:2]), None

@@ -12,22 +12,7 @@ from raydomd.evaluation.played import Played
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.sequence import LossSequence, squared_norms
 
-# Each but `seconds` adds up over the blocks. `waited` is the simulated network's time.
-TOTALS = np.dtype(
-    [
-        (name, float)
-        for name in (
-            "loss",
-            "accuracy",
-            "distance",
-            "messages",
-            "lost",
-            "bytes",
-            "waited",
-            "seconds",
-        )
-    ]
-)
+READ = ("loss", "accuracy", "distance")  # the sums that `read_learners` gives
 
 
 class RoundOrder(NamedTuple):
@@ -41,7 +26,7 @@ class RoundOrder(NamedTuple):
 
 @dataclass(frozen=True)
 class Readings:
-    totals: Array  # of TOTALS, [rounds, algorithms]
+    totals: dict[str, Array]  # the block's share of each, as [rounds, algorithms, ...]
     # The weights of the learners being watched, round after round: [watched, features, outputs]
     # for each algorithm, and the round of each row.
     weights: list[Array]
@@ -53,7 +38,7 @@ class Readings:
     @property
     def nbytes(self) -> int:
         arrays: list[RowStack | Played] = [
-            self.totals,
+            *self.totals.values(),
             *self.weights,
             *self.followed,
             *self.played.values(),

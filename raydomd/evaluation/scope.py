@@ -23,9 +23,13 @@ class Scope:
     static: bool  # whether the best fixed decision is found as well
     reason: str
     comparator: Literal["minimiser", "given"] | None = None  # that regret is against, if known
+    personal: bool = False  # whether each learner is judged by its own loss
 
     def sentences(self) -> str:
         against = _AGAINST[self.comparator] if self.minimiser and self.comparator else ""
+        if self.personal:
+            against = against.replace("each round's loss", "each learner's loss in each round")
+            against = f"The objective is personal. {against}"
         return f"Evaluation is {self.mode}: {self.reason}. {against}".strip()
 
     def scored(self, seed: int, t: int, learners: int) -> Array:

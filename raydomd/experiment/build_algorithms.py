@@ -1,10 +1,10 @@
-"""From the [geometry] and [[algorithms]] tables to the rules that compete."""
+"""From the [[algorithms]] tables to the rules that compete."""
 
 import math
 import warnings
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,11 @@ from raydomd.base.errors import InputError, PairingError, brief, suggestion
 from raydomd.experiment.settings import (
     AlgorithmSettings,
     Experiment,
-    GeometrySettings,
     SharedOptions,
 )
 from raydomd.faults.catalogue import COMPRESSORS, UsualCompressor
 from raydomd.faults.compressor import Compression, Compressor
-from raydomd.geometry.entropy import Entropy, SignedEntropy
-from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
-from raydomd.geometry.sets import SETS
 from raydomd.network.mixing_facts import MixingFacts
 from raydomd.network.schedules import Schedule
 from raydomd.parts.classes import build_part, find_class, with_options
@@ -34,36 +30,10 @@ from raydomd.parts.explain import explain
 from raydomd.parts.own_code import blamed, import_class
 from raydomd.parts.tables import from_table
 from raydomd.problems.sequence import Curvature
-from raydomd.sources.own_problem import problem_class
 
-MIRRORS: dict[str, type[Geometry]] = {"euclidean": Euclidean, "entropy": Entropy}
 USUAL_STEP = 0.1
 LEAST_SHARE = 1e-8
 MOST_TRIED_ROUNDS = 1000
-
-
-def geometry_settings(experiment: Experiment) -> GeometrySettings:
-    """With a problem's own defaults."""
-    if not experiment.problem:
-        return experiment.geometry
-    kind = problem_class(experiment.problem, experiment.module_path)
-    with blamed("The problem's geometry"):
-        own = experiment.geometry.model_dump(exclude_unset=True)
-        return GeometrySettings(**{**kind.geometry, **own})
-
-
-def build_geometry(experiment: Experiment) -> Geometry:
-    settings = experiment.geometry
-    kind = find_class(settings.mirror, MIRRORS, Geometry, "geometry.mirror", experiment.module_path)
-    if kind is Entropy and settings.set != "simplex":
-        if settings.set != "l1-ball":
-            raise InputError(
-                f'The entropy mirror is not defined on geometry.set = "{settings.set}". '
-                'Use "simplex" or "l1-ball", or geometry.mirror = "euclidean".'
-            )
-        kind = SignedEntropy
-    geometry: Geometry = kind(SETS[settings.set or "ball"](settings.radius))
-    return geometry
 
 
 def build_rules(experiment: Experiment) -> list[Algorithm]:
@@ -115,6 +85,18 @@ def step_schedule(
     return StepSchedule(function, warmup, rounds)
 
 
+def require_same_schedules(before: Experiment, after: Experiment) -> None:
+    """An extended run must be the run that it would have been, had it been asked for whole."""
+    for entry in before.algorithms if after.rounds != before.rounds else ():
+        old, new = (step_schedule(entry, each) for each in (before, after))
+        if any(old.at(1.0, t) != new.at(1.0, t) for t in some_rounds(before.rounds)):
+            raise InputError(
+                f"The step_schedule of '{entry.label}' depends on the number of rounds, so with "
+                f"{after.rounds:,} the first {before.rounds:,} would have had other steps. Start "
+                "a new run. A function that ignores its second argument can be extended."
+            )
+
+
 def some_rounds(rounds: int) -> list[int]:
     """All of a short run's, and an even spread of a long one's."""
     spread = np.linspace(1, rounds, min(rounds, MOST_TRIED_ROUNDS))
@@ -142,13 +124,13 @@ def _bandit(
         return None
     feasible, delta = geometry.feasible, settings.exploration
     if delta >= (inner := feasible.inner_radius(features)):
-        fix = f"Lower it below {inner:.3g}" if inner else "A simplex has no such room: use another"
+        fix = f"Lower it below {inner:.3g}" if inner else "No such room is known in it: use a ball"
         raise PairingError(
             f"'{label}' asks for the loss within exploration = {delta:g} of its decision, "
             f"which would leave the set. {fix}."
         )
     shrunk = copy(geometry)
-    vars(shrunk)["feasible"] = replace(feasible, radius=feasible.radius * (1 - delta / inner))
+    vars(shrunk)["feasible"] = feasible.shrunk(delta, features)
     return Bandit(1 if settings.feedback == "one-point" else 2, delta, shrunk)
 
 

@@ -20,8 +20,9 @@ from raydomd.data.streams import Stream
 from raydomd.experiment.settings import Experiment
 from raydomd.faults.compressor import Compressor
 from raydomd.faults.fault import Fault
+from raydomd.geometry.feasible import FeasibleSet
 from raydomd.geometry.geometry import Geometry
-from raydomd.geometry.sets import FeasibleSet
+from raydomd.metrics.metric import Metric
 from raydomd.network.build import GraphSchedule
 from raydomd.parts.explain import explain
 from raydomd.parts.own_code import name_of
@@ -32,7 +33,18 @@ from raydomd.problems.problem import Problem
 Source = str | os.PathLike[str] | Mapping[str, Any]
 Tree = dict[str, Any]
 PATH_ENDINGS = ("path", "sites")  # of the keys that name files
-PARTS = (Algorithm, Compressor, Fault, FeasibleSet, Geometry, GraphSchedule, Loss, Problem, Stream)
+PARTS = (
+    Algorithm,
+    Compressor,
+    Fault,
+    FeasibleSet,
+    Geometry,
+    GraphSchedule,
+    Loss,
+    Metric,
+    Problem,
+    Stream,
+)
 
 
 def read_source(source: Source, overrides: Mapping[str, Any] | None = None) -> tuple[Tree, Path]:
@@ -53,7 +65,7 @@ def names_a_class(value: Any) -> bool:
 
 def _read_tree(source: Source) -> tuple[Tree, Path]:
     if isinstance(source, Mapping):
-        return _plain(source), Path()
+        return as_plain(source), Path()
     path = Path(source)
     if not path.is_file():
         raise InputError(f"The experiment file {path} does not exist. Check the path.")
@@ -67,12 +79,12 @@ def _read_tree(source: Source) -> tuple[Tree, Path]:
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
     """A copy made of the types that TOML has."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     if isinstance(value, type | FunctionType):
         return name_of(value)
     if isinstance(value, PARTS):
@@ -116,7 +128,7 @@ def override(tree: Tree, key: str, value: Any, folder: Path = Path()) -> None:
             if not isinstance(targets[0], dict):
                 raise InputError(f"Cannot set {key}: {table} is a value, not a table.")
     for target in targets:
-        target[name] = _plain(value)
+        target[name] = as_plain(value)
 
 
 def _algorithms(tree: Tree, label: str, key: str) -> list[Tree]:
@@ -158,9 +170,14 @@ def known_keys(model: type[BaseModel] = Experiment, prefix: str = "") -> list[st
     for name, field in model.model_fields.items():
         keys.append(prefix + name)
         for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
-            if isinstance(kind, type) and issubclass(kind, BaseModel) and kind is not NamedPart:
+            if isinstance(kind, type) and issubclass(kind, BaseModel) and _has_keys(kind, name):
                 keys += known_keys(kind, f"{prefix}{name}.")
     return keys
+
+
+def _has_keys(kind: type, name: str) -> bool:
+    """A part that is given in place of a name has only options."""
+    return kind is not NamedPart and name != "set"
 
 
 def _nearest_key(key: str) -> str:

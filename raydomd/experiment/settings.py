@@ -1,12 +1,16 @@
 """The experiment file's keys. docs/experiment.md says what each means."""
 
+import math
 import re
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
+    AllowInfNan,
+    BeforeValidator,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
+    PlainSerializer,
     PositiveFloat,
     PositiveInt,
     model_validator,
@@ -35,15 +39,37 @@ else:
     DataTable = table_with(DataSettings, SOURCES)
 
 
+def _from_text(bound: Any) -> Any:
+    return float(bound) if bound in ("inf", "-inf") else bound
+
+
+# JSON has no infinity, so run.json holds it as text.
+Bound = Annotated[
+    float,
+    AllowInfNan(),
+    BeforeValidator(_from_text),
+    PlainSerializer(lambda bound: bound if math.isfinite(bound) else str(bound), when_used="json"),
+]
+
+
 class GeometrySettings(Section):
     mirror: str = "euclidean"
-    set: Literal["ball", "box", "l1-ball", "simplex", "none"] | None = None
+    set: str | PartSettings | None = None
     radius: PositiveFloat = 10.0
+    lower: Bound | Annotated[list[Bound], Field(min_length=1)] | None = None
+    upper: Bound | Annotated[list[Bound], Field(min_length=1)] | None = None
+
+    @property
+    def has_bounds(self) -> bool:
+        return self.lower is not None or self.upper is not None
 
     @model_validator(mode="after")
     def _usual_set(self) -> Self:
+        usual = "box" if self.has_bounds else "l1-ball" if self.mirror == "entropy" else "ball"
         # Not by assignment, which would count it among the keys that the user set.
-        vars(self)["set"] = self.set or ("l1-ball" if self.mirror == "entropy" else "ball")
+        vars(self)["set"] = self.set or usual
+        if self.has_bounds and self.set != "box":
+            raise ValueError('lower and upper are the bounds of set = "box". Leave set out')
         return self
 
 
@@ -53,6 +79,9 @@ class MetricsSettings(Section):
     static_regret: Literal["auto"] | bool = "auto"
     comparator: Literal["minimiser", "given"] = "minimiser"
     follow: list[NonNegativeInt | str] = Field(default_factory=list, max_length=100)
+    objective: Literal["shared", "personal"] | None = None
+    add: list[NamedPart] = Field(default_factory=list)
+    rank_by: str | None = None
 
 
 class RuntimeSettings(Section):
@@ -117,7 +146,7 @@ class Experiment(Section):
         if (
             is_neural
             and isinstance(geometry, dict)
-            and "radius" not in geometry
+            and not {"radius", "lower", "upper"} & geometry.keys()
             and geometry.get("mirror") != "entropy"
         ):
             return tree | {"geometry": {"set": "none"} | geometry}

@@ -42,8 +42,11 @@ class SharedInputs(Inputs):
         honest = None if workload.honest is None else workload.honest.tolist()
         losses = experiment.model_dump(mode="json", include=tables)
         learners = [problem.learners, workload.source.names, honest]
-        key = json.dumps([losses, seed, learners, experiment.metrics.comparator])
+        key = json.dumps(
+            [losses, seed, learners, experiment.metrics.comparator, workload.is_personal]
+        )
         size = 8 * experiment.rounds * (problem.features * problem.outputs + 2)
+        size *= problem.learners if workload.is_personal else 1
         with self._lock:
             if key not in self._solved and size <= self._room:
                 self._solved[key], self._room = {}, self._room - size

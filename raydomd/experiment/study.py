@@ -24,15 +24,21 @@ from raydomd.experiment.parsing import (
 from raydomd.experiment.settings import Experiment
 
 MOST_MEMBERS = 10_000
-# Newer than the first release, where a user's algorithm may already have swept such an option.
-LATER_KEYS = (
-    *("start", "start_path", "problem", "model", "metrics.follow", "network.byzantine"),
-    *("network.attack", "network.attack_size", "network.latency", "network.bandwidth"),
-    *("data.test_labels_path", "data.relabel", "data.missing", "data.missing_marks", "data.sparse"),
-    *("data.categories", "data.skip_lines", "data.sheet", "data.array", "network.source"),
-    *("network.target", "network.time", "network.header", "network.coordinates"),
-    *("network.comments", "metrics.comparator"),
-)
+# A user's algorithm may have an option with the name of any later key, so those need their table.
+FIRST_KEYS = {
+    "": "rounds seed dtype module_path data loss geometry network metrics runtime algorithms",
+    "data": "path format name url stream task partition concentration shuffle batch scale "
+    "intercept test_fraction test_path label site columns drop header delimiter decimal encoding "
+    "labels_path image_size features path_length moves spread condition",
+    "loss": "name l2 l1 reduction",
+    "geometry": "mirror set radius",
+    "network": "learners graph degree radius probability weights path format directed "
+    "largest_component window schedule pool speed connectivity drop burst link_failure sleep away "
+    "delay noise bits top_k",
+    "metrics": "evaluation sample static_regret",
+    "runtime": "actors consensus cpus_per_actor wait_seconds checkpoint_seconds max_restarts",
+    "algorithms": "name label step step_schedule",
+}
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,8 @@ def _full_key(key: str, tree: Tree) -> str:
     """A key's table may be left out where it is plain. An unknown key is an algorithm's option."""
     keys = known_keys()
     if names_a_class(tree.get("algorithms")):
-        keys = [known for known in keys if known not in LATER_KEYS]
+        tables = FIRST_KEYS.items()
+        keys = [f"{table}.{name}".lstrip(".") for table, own in tables for name in own.split()]
     if "." in key or key in keys:
         return key
     for table in ("problem", "model"):

@@ -17,18 +17,17 @@ from raydomd.consensus.planner import ROUNDING, repays_modes
 from raydomd.consensus.timing import Timing
 from raydomd.data.loading import Unsaved
 from raydomd.evaluation.comparators import Solved
-from raydomd.experiment.build_algorithms import (
-    build_geometry,
-    build_rules,
-    configure_algorithms,
-    geometry_settings,
-)
+from raydomd.experiment.build_algorithms import build_rules, configure_algorithms
 from raydomd.experiment.build_faults import build_faults, fault_keys
+from raydomd.experiment.build_geometry import build_geometry, geometry_settings
+from raydomd.experiment.build_metrics import build_metrics, followed_learners
 from raydomd.experiment.build_start import build_start
 from raydomd.experiment.pairings import check_pairing
 from raydomd.experiment.settings import Experiment
 from raydomd.faults.faults import Faults
 from raydomd.geometry.geometry import Geometry
+from raydomd.metrics.column import Column
+from raydomd.metrics.metric import Metric
 from raydomd.network.build import (
     SCHEDULES,
     GraphSchedule,
@@ -50,7 +49,7 @@ from raydomd.parts.tables import from_table
 from raydomd.problems.sequence import Curvature, LossSequence
 from raydomd.sources.catalogue import source_kind
 from raydomd.sources.inputs import Inputs
-from raydomd.sources.source import BuiltSource, Context, find_learner
+from raydomd.sources.source import BuiltSource, Context
 
 # K of this round stands for the whole run, so that extending a run changes no earlier choice.
 TYPICAL_ROUND = 100
@@ -73,6 +72,7 @@ class Workload:
     schedule: Schedule
     faults: Faults
     algorithms: list[ConfiguredAlgorithm]
+    metrics: list[Metric]
     start: Start
     kinds: list[Any]  # the classes and functions that a user may have written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
@@ -129,10 +129,16 @@ class Workload:
 
     @property
     def followed(self) -> dict[int, str]:
-        """Those of metrics.follow by number, ascending, each with its name in the columns."""
-        count, names = self.problem.learners, self.source.names
-        follow = self.experiment.metrics.follow
-        return dict(sorted((find_learner(each, count, names), str(each)) for each in follow))
+        return followed_learners(self.experiment.metrics, self.source)
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """Those that hold one number a round."""
+        return {each._column.name: each._column for each in self.metrics if each._dtype != "list"}
+
+    @property
+    def is_personal(self) -> bool:
+        return self.experiment.metrics.objective == "personal"
 
     @property
     def itemsize(self) -> int:
@@ -168,6 +174,9 @@ def build_workload(
         experiment = experiment.changed({f"data.{key}": None for key in NAMING_DATA})
     source = _build_source(experiment, geometry, given, data, inputs or Inputs(), own_seed)
     experiment = experiment.changed({**source.filled, "network.learners": source.problem.learners})
+    geometry.feasible._require_fit(source.problem.features, source.problem.outputs)
+    metrics, measured = build_metrics(experiment.metrics, source, experiment.module_path)
+    experiment = experiment.changed({"metrics": measured})
     start = build_start(experiment, source.problem, geometry)
     unsaved = {} if source.unsaved is None else {"data": source.unsaved}
     if given and network is not None:
@@ -199,7 +208,7 @@ def build_workload(
         experiment, rules, source.problem.features, curvature, geometry, schedule, steps or {}
     )
     kinds: list[Any] = [
-        *map(type, [geometry, geometry.feasible, own_schedule, *faults.parts]),
+        *map(type, [geometry, geometry.feasible, own_schedule, *faults.parts, *metrics]),
         *source.code,
     ]
     for algorithm in algorithms:
@@ -213,6 +222,7 @@ def build_workload(
         schedule,
         faults,
         algorithms,
+        metrics,
         start,
         kinds,
         unsaved,
@@ -239,6 +249,7 @@ def _build_source(
         model=experiment.model,
         problem=experiment.problem,
         geometry=geometry,
+        objective=experiment.metrics.objective,
         nodes=network.nodes if network else None,
         count_learners=partial(count_learners, experiment.network, network),
         inputs=inputs,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.sets import FeasibleSet
+from raydomd.geometry.feasible import FeasibleSet
 from raydomd.problems.sequence import Curvature
 
 FEWEST_OUTPUTS = 8  # that fill a vector register
@@ -20,7 +20,7 @@ class Geometry(ABC):
 
     def start(self, features: int, outputs: int) -> Array:
         """One learner's first decision."""
-        return self.feasible.project(np.zeros((features, outputs)))
+        return np.asarray(self.feasible.project(np.zeros((1, features, outputs)))[0])
 
     def weights(self, decisions: Array) -> Array:
         """The model weights that decisions stand for. This map must be linear."""

@@ -1,58 +1,41 @@
-"""Feasible sets. Each constrains every output's column of [..., features, outputs] on its own."""
+"""The built-in sets. Each constrains the columns of [..., features, outputs] one by one."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
+from raydomd.geometry.feasible import FeasibleSet
 
 
 @dataclass(frozen=True)
-class FeasibleSet(ABC):
+class SizedSet(FeasibleSet):
+    """One that geometry.radius scales."""
+
     radius: float = 1.0
-
-    @abstractmethod
-    def project(self, points: Array) -> Array:
-        """The nearest points of the set. May overwrite `points` and return them."""
-
-    @abstractmethod
-    def support(self, direction: Array) -> Array:
-        """The largest ⟨direction, w⟩ over the set for each column, as [..., outputs]."""
-
-    @abstractmethod
-    def lowest(self, direction: Array) -> Array:
-        """A point of the set with the least ⟨direction, w⟩."""
+    _is_centred: ClassVar[bool] = True
 
     def inner_radius(self, features: int) -> float:
-        """Of the largest ball around 0 within it."""
         return self.radius
 
-    def prox(self, points: Array, l1: float | Array) -> Array:
-        """Like `project`, with l1·‖w‖₁ added to half the squared distance."""
-        return self.project(_shrunk(points, l1))
-
-    def penalised_support(self, direction: Array, l1: float) -> Array:
-        """The largest ⟨direction, w⟩ − l1·‖w‖₁ over the set."""
-        return self.support(_shrunk(direction, l1))
-
-    def holds(self, points: Array) -> bool:
-        """To within float32's rounding."""
-        return bool(np.allclose(self.project(points.copy()), points, 1e-6, 1e-6 * self.radius))
+    def shrunk(self, margin: float, features: int) -> "SizedSet":
+        return replace(self, radius=self.radius * (1 - margin / self.inner_radius(features)))
 
     def is_near_edge(self, points: Array) -> Array:
-        """For each column, whether it would leave the set if it were a little longer."""
         longer = 1.02 * points
         return np.asarray((self.project(longer.copy()) != longer).any(axis=-2))
 
     def reach(self, features: int, outputs: int) -> float:
-        """The largest Euclidean norm in the set."""
         return self.radius * math.sqrt(outputs)
 
+    def _require_fit(self, features: int, outputs: int) -> None:
+        pass
 
-class Everywhere(FeasibleSet):
+
+class Everywhere(SizedSet):
     def project(self, points: Array) -> Array:
         return points
 
@@ -71,7 +54,7 @@ class Everywhere(FeasibleSet):
         return math.inf
 
 
-class Ball(FeasibleSet):
+class Ball(SizedSet):
     def project(self, points: Array) -> Array:
         if points.shape[-1] == 1:  # einsum is slow to start, and vecdot slow across strides
             squares = np.vecdot(points.mT, points.mT)
@@ -92,7 +75,7 @@ class Ball(FeasibleSet):
         return np.asarray(-self.radius * direction / np.where(norms > 0, norms, 1))
 
 
-class Box(FeasibleSet):
+class Box(SizedSet):
     def project(self, points: Array) -> Array:
         return np.clip(points, -self.radius, self.radius, out=points)
 
@@ -106,7 +89,9 @@ class Box(FeasibleSet):
         return self.radius * math.sqrt(features * outputs)
 
 
-class Simplex(FeasibleSet):
+class Simplex(SizedSet):
+    _is_centred = False
+
     def project(self, points: Array) -> Array:
         return _onto_simplex(points, self.radius)
 
@@ -131,7 +116,7 @@ class Simplex(FeasibleSet):
         return self.support(direction - l1)
 
 
-class L1Ball(FeasibleSet):
+class L1Ball(SizedSet):
     def project(self, points: Array) -> Array:
         sizes = np.abs(points)
         outside = sizes.sum(axis=-2, keepdims=True) > self.radius
@@ -155,10 +140,6 @@ def _first_largest(values: Array) -> Array:
     return np.asarray(places == values.argmax(axis=-2, keepdims=True), values.dtype)
 
 
-def _shrunk(values: Array, amount: float | Array) -> Array:
-    return values - np.clip(values, -amount, amount) if np.any(amount) else values
-
-
 def _onto_simplex(points: Array, total: float) -> Array:
     """Lower each column by the one level that leaves `total` above zero."""
     # Measuring from the top keeps `total` from being lost beside huge entries.
@@ -168,7 +149,7 @@ def _onto_simplex(points: Array, total: float) -> Array:
     return np.asarray(np.maximum(points - ((sums - total) / counts).max(axis=-2, keepdims=True), 0))
 
 
-SETS: dict[str, type[FeasibleSet]] = {
+SETS: dict[str, type[SizedSet]] = {
     "ball": Ball,
     "box": Box,
     "l1-ball": L1Ball,

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raydomd.evaluation.observer import MOST_FOLLOWED_WEIGHTS
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
+from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS
 
 
 def passes(workload: Workload) -> float:
@@ -38,7 +38,7 @@ def _comparator(workload: Workload, scope: Scope, replaced_minimiser: bool) -> I
     given = workload.problem.minimisers(range(1, 2)) if scope.comparator == "given" else None
     if given is not None and not workload.geometry.feasible.holds(given):
         yield "The problem's minimiser() lies outside the set, so no learner can reach it."
-    if given is not None and workload.honest is not None:
+    if given is not None and workload.honest is not None and not scope.personal:
         yield "Regret is against minimiser(), which knows nothing of who is Byzantine."
 
 

@@ -22,23 +22,16 @@ DRAW_SECONDS = 4e-5  # of one seeded sample
 
 
 def choose_scope(costs: Costs, run_seconds: float) -> Scope:
-    problem, settings = costs.problem, costs.workload.experiment.metrics
-    n, rounds, comparator = costs.workload.judged, costs.rounds, _comparator(costs.workload)
+    settings = costs.workload.experiment.metrics
+    n, rounds, comparator = costs.workload.judged, costs.rounds, comparator_of(costs.workload)
     if settings.evaluation == "local":
-        tested = (
-            min(n, settings.sample or 4)
-            if costs.workload.source.held_out or problem.figure_names
-            else 0
-        )
-        why = "only each learner's own loss is computed, so there is no regret"
-        sample = f"; test figures are of {tested} decisions a round" if 0 < tested < n else ""
-        return Scope("local", tested, 0, False, False, why + sample)
-    budget = SHARE * run_seconds / rounds
+        return _local_scope(costs.workload)
+    personal, budget = costs.workload.is_personal, SHARE * run_seconds / rounds
     cheap = max(budget, CHEAP_SECONDS / rounds)
     solving = _solving_seconds(costs)
 
     unreachable = None
-    if obstacle := _obstacle(costs.workload):
+    if obstacle := minimiser_obstacle(costs.workload):
         unreachable = f"there is no regret, because {obstacle}"
     elif settings.evaluation != "exact" and solving > cheap:
         unreachable = (
@@ -49,8 +42,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     if unreachable:
         solving = 0.0
     static = settings.static_regret
-    with_liars = None if costs.workload.honest is None else "is not found with Byzantine learners"
-    if why_not := problem.history_obstacle() or with_liars:
+    if why_not := _static_obstacle(costs.workload):
         if static is True:
             raise InputError(f"Static regret {why_not}. Leave metrics.static_regret out.")
         static = False
@@ -70,12 +62,14 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
             bool(static),
             reason,
             comparator,
+            personal,
         )
 
+    data = "its own learner's data" if personal else "all of the round's data"
     if settings.evaluation == "exact" or n <= 2:
-        return scope(n, n, "every decision is scored on all of the round's data")
+        return scope(n, n, f"every decision is scored on {data}")
     if settings.evaluation == "auto" and solving + _scoring_seconds(costs, n) <= cheap:
-        return scope(n, n, "scoring every decision on all of the round's data is cheap")
+        return scope(n, n, f"scoring every decision on {data} is cheap")
     if settings.sample and settings.sample > n:
         raise InputError(f"metrics.sample is {settings.sample}, but there are only {n} learners.")
     left = max(budget - solving, 0.0)
@@ -84,15 +78,36 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     decisions = settings.sample or max(affordable, default=2)
     batches = n
     # Regret needs the whole round's data, or its noise would swamp it.
-    if unreachable and not settings.sample and _scoring_seconds(costs, decisions) > left:
+    is_free_to = unreachable and not (settings.sample or personal)
+    if is_free_to and _scoring_seconds(costs, decisions) > left:
         decisions = min(8, n)
         one_batch = decisions * len(costs.uses) * _one_score_seconds(costs, 1)
         batches = max(1, min(n, int(left / one_batch)))
-    data = "all of the round's data" if batches == n else f"{batches:,} of the round's batches"
+    data = data if batches == n else f"{batches:,} of the round's batches"
     return scope(decisions, batches, f"{decisions} decisions a round are scored on {data}")
 
 
-def _comparator(workload: Workload) -> Literal["minimiser", "given"]:
+def _local_scope(workload: Workload) -> Scope:
+    n, why = workload.judged, "only each learner's own loss is computed, so there is no regret"
+    sees_the_loss = any(metric._has("of_network") for metric in workload.metrics)
+    tested, what = 0, "the added metrics" if sees_the_loss else "test figures"
+    if sees_the_loss or workload.source.held_out or workload.problem.figure_names:
+        usual = MOST_SAMPLED if sees_the_loss else 4
+        tested = min(n, workload.experiment.metrics.sample or usual)
+    sample = f"; {what} are of {tested} decisions a round" if 0 < tested < n else ""
+    batches = n if sees_the_loss else 0
+    return Scope("local", tested, batches, False, False, why + sample, None, workload.is_personal)
+
+
+def _static_obstacle(workload: Workload) -> str | None:
+    if why_not := workload.problem.history_obstacle():
+        return why_not
+    if workload.is_personal:
+        return "is found only for the shared objective"
+    return None if workload.honest is None else "is not found with Byzantine learners"
+
+
+def comparator_of(workload: Workload) -> Literal["minimiser", "given"]:
     """Where the losses are not convex, nothing can check a problem's own minimiser."""
     problem, asked = workload.problem, workload.experiment.metrics.comparator
     if asked == "given" and not problem.has_minimisers:
@@ -103,7 +118,7 @@ def _comparator(workload: Workload) -> Literal["minimiser", "given"]:
     return "given" if problem.has_minimisers and not problem.convex else asked
 
 
-def _obstacle(workload: Workload) -> str | None:
+def minimiser_obstacle(workload: Workload) -> str | None:
     """Why no time would be enough to find the minimisers."""
     problem, is_free = workload.problem, isinstance(workload.geometry.feasible, Everywhere)
     if problem.has_minimisers:
@@ -146,6 +161,8 @@ def _scoring_seconds(costs: Costs, decisions: int, share: float = 1) -> float:
     direct = decisions * costs.scoring_seconds(n) + _one_score_seconds(costs, n)
     if problem.quadratic and not problem.classes and decisions > 4 * problem.features:
         direct = 4 * (n * problem.batch + decisions) * problem.features**2 * PRODUCT_SECONDS
+    if costs.workload.is_personal:
+        direct = decisions * _one_score_seconds(costs, 1)
     held_out = costs.workload.source.held_out
     testing = costs.scoring_seconds(held_out.examples / problem.batch) if held_out else 0.0
     calls = (
@@ -160,7 +177,10 @@ def _scoring_seconds(costs: Costs, decisions: int, share: float = 1) -> float:
 
 def _solving_seconds(costs: Costs) -> float:
     problem = costs.problem
-    return _effort_seconds(costs, problem.learners * problem.batch, window_length(problem))
+    n = problem.learners
+    if costs.workload.is_personal and problem.in_chunks:  # a user's problem takes all in one call
+        return n * _effort_seconds(costs, problem.batch, window_length(problem, 1))
+    return _effort_seconds(costs, n * problem.batch, window_length(problem, n))
 
 
 def _effort_seconds(costs: Costs, examples: int, together: int) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -85,9 +85,11 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
     rule, experiment, use = algorithm.rule, workload.experiment, ResourceUse(np.zeros((2, 6)))
     links = cache(partial(_first_links, workload))
 
+    parts = workload.problem, workload.geometry, experiment.seed, workload.start.is_apart
+    view = algorithm.step, range(1), *parts
+
     def views(t: int, steps: int) -> tuple[Local, _WatchedNet]:
-        parts = workload.problem, workload.geometry, experiment.seed, workload.start.is_apart
-        local = algorithm.local(t, algorithm.step, range(1), *parts)
+        local = algorithm.local(t, *view)
         return local, _WatchedNet(
             steps, 0.5, partial(algorithm.compression.apply, local=local), links
         )
@@ -108,6 +110,9 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
                 counts = use.counts[steps - 1] if t > 1 else np.zeros(6)
                 state = _count(script, net, use, counts, workload, algorithm)
             _check_state(state, x, f"The state that the round of '{algorithm.label}' returns")
+        for metric in workload.metrics:  # so that its mistakes show before the run
+            if metric._has("of_learners"):
+                metric._of_block(state, replace(algorithm, bandit=None).local(t, *view), None)
     use.state_bytes = sum(values.nbytes for values in state.values())
     return use
 
@@ -185,11 +190,7 @@ def _check_state(state: object, x: Array, what: str) -> None:
         raise InputError(f"{what} has no 'x', the decisions. Its keys are: {listed(state)}.")
     for name, values in state.items():
         if not (isinstance(values, np.ndarray) and values.dtype.kind in "biuf"):
-            kind = (
-                getattr(values, "dtype", "")
-                if isinstance(values, np.ndarray)
-                else type(values).__name__
-            )
+            kind = values.dtype if isinstance(values, np.ndarray) else type(values).__name__
             raise InputError(
                 f"{what} has '{name}' as {kind}. Make it a NumPy array of numbers, with one row "
                 "a learner."

@@ -10,6 +10,7 @@ from raydomd.algorithms.domd_madgc import DomdMadgc
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.experiment.workload import Workload
 from raydomd.geometry.euclidean import Euclidean
+from raydomd.geometry.sets import Everywhere
 from raydomd.problems.sequence import Objective
 
 MOST_FEATURES_TO_PROBE = 1000
@@ -20,13 +21,17 @@ def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBo
     rule, problem = algorithm.rule, workload.problem
     if type(rule) is not DomdMadgc or not problem.bounds_gradients or algorithm.bandit:
         return None
+    if workload.is_personal:
+        return "it is of the shared objective"
     if workload.start.given is not None:
         return "it needs the usual first decisions"
     reach = workload.geometry.feasible.reach(problem.features, problem.outputs)
     if type(workload.geometry) is not Euclidean:
         return "it needs a smooth mirror map such as the Euclidean one, and entropy is not smooth"
     if math.isinf(reach):
-        return 'gradients are not bounded with geometry.set = "none"'
+        if isinstance(workload.geometry.feasible, Everywhere):
+            return 'gradients are not bounded with geometry.set = "none"'
+        return "the set is not known to be bounded"
     curvature = workload.curvature
     if curvature is None or problem.l1:
         return "the losses are not known to be smooth"

@@ -1,10 +1,15 @@
 """What a tuning trial runs. It follows from the problem alone, so that the chosen step does too."""
 
 from dataclasses import replace
+from typing import Literal
 
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
+from raydomd.metrics.catalogue import COLUMNS, USUAL
+from raydomd.metrics.column import Column
+from raydomd.planning.choose_scope import MOST_SAMPLED, comparator_of, minimiser_obstacle
 
+BY_DEFAULT = "played_loss"  # for which the loss stands in, except with bandits
 TUNING_SEED = 1_000_003
 SCORED = 5  # decisions a round; every step gets the same sample
 # A shortened trial is a fifth of the run, but no shorter than the first of these, or than what is
@@ -18,33 +23,65 @@ def tuning_seed(seed: int) -> int:
     return TUNING_SEED + (seed == TUNING_SEED)
 
 
+def tuning_column(workload: Workload) -> Column:
+    ranked = workload.columns.get(workload.experiment.metrics.rank_by or "") or COLUMNS[BY_DEFAULT]
+    return COLUMNS[ranked.tuned_by] if ranked.tuned_by else ranked
+
+
+def goes_by_loss(workload: Workload) -> bool:
+    return tuning_column(workload) in (COLUMNS["loss"], COLUMNS[BY_DEFAULT])
+
+
 def for_trials(workload: Workload) -> Workload:
-    """With the algorithms to be tuned, placed for speed, and without the held-out rows."""
+    """With the algorithms to be tuned, placed for speed, and measuring only what it must."""
+    column = tuning_column(workload)
+    needed = {"local_loss", "consensus_error", column.name, column.stand_in}  # two show divergence
+    metrics = [each for each in workload.metrics if each._column.name in needed]
     keys: dict[str, object] = {"rounds": _rounds(workload), "runtime.consensus": "auto"}
     if workload.experiment.runtime.actors == "per-learner":
         keys["runtime.actors"] = "auto"
+    if goes_by_loss(workload):
+        keys["metrics.follow"] = []
+        metrics = [each for each in USUAL if each._column.name in needed]
     experiment = workload.experiment.changed(keys)
     return replace(
         workload,
         experiment=experiment,
         source=replace(workload.source, held_out=None),
         algorithms=[each for each in workload.algorithms if each.label in experiment.tuned],
+        metrics=metrics,
         is_trial=True,
     )
 
 
 def trial_scope(workload: Workload) -> Scope:
-    """The global loss is all that a trial needs."""
-    metrics, n = workload.experiment.metrics, workload.judged
+    """Minimisers are solved for only if the column asks for them."""
+    metrics, n, by_loss = workload.experiment.metrics, workload.judged, goes_by_loss(workload)
     decisions = n
     if metrics.evaluation != "exact" and workload.problem.score_elements:
-        decisions = min(n, metrics.sample or SCORED)
-    return Scope("exact" if decisions == n else "sampled", decisions, n, False, False, "a trial")
+        decisions = min(n, metrics.sample or (SCORED if by_loss else MOST_SAMPLED))
+    solves = not (by_loss or minimiser_obstacle(workload))
+    mode: Literal["exact", "sampled"] = "exact" if decisions == n else "sampled"
+    comparator = comparator_of(workload)
+    return Scope(mode, decisions, n, solves, False, "a trial", comparator, workload.is_personal)
 
 
 def _rounds(workload: Workload) -> int:
     problem, whole = workload.problem, workload.experiment.rounds
-    if not workload.source.is_stationary:
+    if not (workload.source.is_stationary and goes_by_loss(workload)):
         return whole
     cheap = CHEAP_ELEMENTS // (problem.learners * problem.elements_per_learner)
     return min(whole, max(FEWEST_ROUNDS, whole // 5, min(MOST_CHEAP_ROUNDS, cheap)))
+
+
+def trial_groups(workload: Workload) -> list[Workload]:
+    """Its trials. A schedule with phases needs all the rounds, which changes no other's trial."""
+    short = for_trials(workload)
+    whole = replace(
+        short, experiment=short.experiment.changed({"rounds": workload.experiment.rounds})
+    )
+    groups = [
+        replace(trial, algorithms=[a for a in short.algorithms if a.schedule.has_phases == phased])
+        for trial, phased in ((short, False), (whole, True))
+    ]
+    return [each for each in groups if each.algorithms]

@@ -1,6 +1,6 @@
 """Quadratics whose axes are the features."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from raydomd.problems.sequence import Objective, inner
 class Bowl(Objective):
     """level + ½ Σⱼ stiffnessⱼ (wⱼ − bottomⱼ)²."""
 
-    stiffness: Array  # [features, 1], alike in every round
+    stiffness: Array  # like `bottom`, or [features, 1] if it is alike in every round
     bottom: Array  # [rounds, features, 1]
     level: Array  # [rounds, 1, 1]
     quadratic = True
@@ -21,14 +21,16 @@ class Bowl(Objective):
         self.convexity, self.parts, self.examples = float(self.stiffness.min()), 1, 1
 
     def take(self, rounds: Array) -> "Bowl":
-        return replace(self, bottom=self.bottom[rounds], level=self.level[rounds])
+        stiffness = self.stiffness[rounds] if self.stiffness.ndim == 3 else self.stiffness
+        return Bowl(stiffness, self.bottom[rounds], self.level[rounds])
 
     def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
         gradient = self.stiffness * (weights - self.bottom)
         return self.level + 0.5 * inner(weights - self.bottom, gradient, 1), gradient
 
     def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
-        return np.tile(np.diag(self.stiffness[:, 0]), (len(rounds), 1, 1))
+        diagonals = np.broadcast_to(self.stiffness, self.bottom.shape)[rounds]
+        return np.asarray(diagonals * np.eye(weights.shape[1]))
 
     def score(self, many: Array) -> tuple[Array, None]:
         squares = np.square(many - self.bottom[:, None])[..., 0]

@@ -93,14 +93,20 @@ class ExampleModel(LossSequence):
         return self.on_rows(rows[None], labels[None], 1.0, 0.0)
 
     def _objective(self, rounds: range, among: Array | None) -> Scorable:
+        return self._stacked(rounds, among, len(rounds))
+
+    def _apart(self, rounds: range, among: Array) -> Scorable:
+        return self._stacked(rounds, among, len(rounds) * len(among))
+
+    def _stacked(self, rounds: range, among: Array | None, losses: int) -> Scorable:
         if among is None:
             rows, labels = self.stream.stretch(rounds, range(self.learners))
         else:
             each = [self.stream.examples_of(t, among) for t in rounds]
             rows, labels = joined([rows for rows, _ in each]), np.stack([z for _, z in each])
         rows = np.ascontiguousarray(rows) if isinstance(rows, np.ndarray) else rows
-        rows = rows.reshape(len(rounds), -1, self.row_width)
-        return self.on_rows(rows, labels.reshape(len(rounds), -1), self.batch_weight, self.l2)
+        rows = rows.reshape(losses, -1, self.row_width)
+        return self.on_rows(rows, labels.reshape(losses, -1), self.batch_weight, self.l2)
 
     @property
     def stored(self) -> Stored | None:

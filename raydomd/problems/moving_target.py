@@ -148,12 +148,19 @@ class MovingTarget(LossSequence):
     def _objective(self, rounds: range, among: Array | None) -> Bowl:
         return self._around(self.targets(rounds), among)
 
+    def _apart(self, rounds: range, among: Array) -> Bowl:
+        own, targets = np.tile(among, len(rounds)), np.repeat(self.targets(rounds), len(among), 0)
+        stiffness, offsets = self.stiffness[own].astype(float), self.offsets[own].astype(float)
+        pull = stiffness * offsets
+        return self._bowl(targets, stiffness, pull, 0.5 * inner(pull, offsets, 1))
+
     def _around(self, targets: Array, among: Array | None) -> Bowl:
-        if among is None:
-            self._moments = self._moments or _moments(self.stiffness, self.offsets)
-            stiffness, pull, level = self._moments
-        else:
-            stiffness, pull, level = _moments(self.stiffness[among], self.offsets[among])
+        if among is not None:
+            return self._bowl(targets, *_moments(self.stiffness[among], self.offsets[among]))
+        self._moments = self._moments or _moments(self.stiffness, self.offsets)
+        return self._bowl(targets, *self._moments)
+
+    def _bowl(self, targets: Array, stiffness: Array, pull: Array, level: float | Array) -> Bowl:
         slopes, stiffness = self.l2 * targets - pull, stiffness + self.l2
         fall = inner(slopes, slopes / stiffness, 1)
         levels = level + 0.5 * (self.l2 * inner(targets, targets, 1) - fall)

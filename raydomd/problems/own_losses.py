@@ -1,6 +1,7 @@
 """A `Problem`, as the learners and the observer see it."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -12,10 +13,12 @@ from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, USUAL_GRA
 from raydomd.problems.problem import Problem
 from raydomd.problems.sequence import Curvature, LossSequence, Objective
 
+RUNAWAY = 1e6
+
 
 class OwnLosses(LossSequence):
     outputs, batch, l2, l1, quadratic, in_chunks = 1, 0, 0.0, 0.0, False, False
-    bounds_gradients = False
+    bounds_gradients = is_personal = _has_warned = False
 
     def __init__(self, problem: Problem, learners: int) -> None:
         self.problem, self.learners, self.features = problem, learners, problem.dimension
@@ -33,7 +36,9 @@ class OwnLosses(LossSequence):
         if not self.has_minimisers:
             return None
         found = np.array([self.problem.minimiser(t) for t in rounds], float)
-        return found.reshape(len(rounds), self.features, 1)
+        if not self.is_personal:
+            return found.reshape(len(rounds), self.features, 1)
+        return found[:, slice(None) if self._judged is None else self._judged, :, None]
 
     def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
         found = self.problem.figures(t, learners, _rows(weights))
@@ -55,10 +60,28 @@ class OwnLosses(LossSequence):
         x = _rows(weights)
         own = np.tile(np.array(learners), len(x) // len(learners))
         out[...] = np.reshape(self.problem.gradient(t, own, x), out.shape)
+        if math.isnan(out.sum()) and not self._has_warned:
+            self._warn_of_nan(t, own, _rows(weights), _rows(out))
+
+    def _warn_of_nan(self, t: int, learners: Array, x: Array, gradients: Array) -> None:
+        """Unless the decision had run away before."""
+        is_first = np.isnan(gradients).any(axis=1) & (np.abs(x).max(axis=1) < RUNAWAY)
+        for row in np.flatnonzero(is_first)[:1]:
+            self._has_warned = True
+            warnings.warn(
+                f"{type(self.problem).__name__}.gradient() gives NaN for learner {learners[row]} "
+                f"in round {t:,}, at x = {np.array2string(x[row], precision=3, threshold=6)}. Make "
+                "it finite there, or keep the decisions away with [geometry].",
+                RuntimeWarning,
+                stacklevel=1,
+            )
 
     def _objective(self, rounds: range, among: Array | None) -> "MeanLoss":
         learners = np.arange(self.learners) if among is None else among
         return MeanLoss(self.problem, np.array(rounds), learners)
+
+    def _apart(self, rounds: range, among: Array) -> "EachLoss":
+        return EachLoss(self.problem, np.repeat(rounds, len(among)), np.tile(among, len(rounds)))
 
     def obstacle(self, is_free: bool) -> str | None:
         if not self.convex:
@@ -96,7 +119,7 @@ class MeanLoss(Objective):
         return replace(self, rounds=self.rounds[rounds])
 
     def value_and_gradient(self, weights: Array) -> tuple[Array, Array]:
-        gradients = self._means(self.problem.gradient, self.rounds, weights[:, None])
+        gradients = self._at(self.problem.gradient, weights[:, None])
         return self.score(weights[:, None])[0][..., None], gradients.reshape(weights.shape)
 
     def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
@@ -104,20 +127,16 @@ class MeanLoss(Objective):
         here = weights[rounds][:, None, :, 0]
         nudges = 1e-6 * (1 + np.abs(here).max(axis=2, keepdims=True))
         above, below = (
-            self._means(
-                self.problem.gradient, self.rounds[rounds], here + each * np.eye(here.shape[2])
-            )
+            self.take(rounds)._at(self.problem.gradient, here + each * np.eye(here.shape[2]))
             for each in (nudges, -nudges)
         )
         return np.asarray((above - below + (above - below).mT) / (4 * nudges))
 
     def score(self, many: Array) -> tuple[Array, None]:
-        return self._means(self.problem.value, self.rounds, many)[..., 0], None
+        return self._at(self.problem.value, many)[..., 0], None
 
-    def _means(
-        self, function: Callable[[int, Array, Array], Array], rounds: Array, points: Array
-    ) -> Array:
-        """Over the learners, at each of [rounds, many, dimension] points."""
+    def _at(self, function: Callable[[int, Array, Array], Array], points: Array) -> Array:
+        """Its mean over the learners, at each of [rounds, many, dimension] points."""
         count = len(self.learners)
 
         def means(t: int, some: Array) -> Array:
@@ -126,10 +145,28 @@ class MeanLoss(Objective):
             return np.asarray(np.reshape(found, (len(some), count, -1)).mean(axis=1))
 
         groups = cut(points.shape[1], CHUNK_ELEMENTS // (count * self.problem.dimension))
-        pairs = zip(rounds.tolist(), points, strict=True)
+        pairs = zip(self.rounds.tolist(), points, strict=True)
         return np.array(
             [np.concatenate([means(t, own[some]) for some in groups]) for t, own in pairs]
         )
+
+
+class EachLoss(MeanLoss):
+    """Each place in the stack has a round and a learner of its own."""
+
+    def __post_init__(self) -> None:
+        self.convexity, self.parts, self.examples = self.problem.convexity, 1, 1
+
+    def take(self, rounds: Array) -> "EachLoss":
+        return EachLoss(self.problem, self.rounds[rounds], self.learners[rounds])
+
+    def _at(self, function: Callable[[int, Array, Array], Array], points: Array) -> Array:
+        many, order, found = points.shape[1], np.argsort(self.rounds, kind="stable"), []
+        for own in np.split(order, np.flatnonzero(np.diff(self.rounds[order])) + 1):
+            x = points[own].reshape(len(own) * many, -1).astype(float)
+            answer = function(int(self.rounds[own[0]]), np.repeat(self.learners[own], many), x)
+            found.append(np.reshape(answer, (len(own), many, -1)))
+        return np.asarray(np.concatenate(found)[np.argsort(order)])
 
 
 def _rows(weights: Array) -> Array:

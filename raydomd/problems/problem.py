@@ -19,6 +19,7 @@ class Problem(ABC):
     convex: bool = True  # if not, regret needs `minimiser`
     convexity: float = 0.0  # each loss is at least this strongly convex
     smoothness: float | None = None  # a bound on the second derivatives, for step = "auto"
+    objective: Any = "shared"  # or "personal": the default of metrics.objective
     geometry: ClassVar[Mapping[str, Any]] = {}  # defaults for [geometry]
     # The run sets these two, before any method is called.
     seed: int
@@ -33,7 +34,10 @@ class Problem(ABC):
         """∇fᵢ,ₜ(xᵢ) for each row."""
 
     def minimiser(self, t: int) -> Array | None:
-        """The point that minimises the mean of round t's losses, if it is known."""
+        """The point that minimises the mean of round t's losses, if it is known.
+
+        Under the personal objective, a row for each learner: the point that minimises its loss.
+        """
         return None
 
     def start(self, learners: Array) -> Array | None:

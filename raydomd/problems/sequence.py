@@ -174,7 +174,7 @@ class LossSequence(ABC):
         return None
 
     def minimisers(self, rounds: range) -> Array | None:
-        """Each round's, if it `has_minimisers`."""
+        """Each round's, if it `has_minimisers`. Personal ones have an axis for the learners."""
         return None
 
     def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
@@ -197,6 +197,19 @@ class LossSequence(ABC):
             among = self._judged if among is None else self._judged[among]
         return self._objective(rounds, among)
 
+    def apart(self, rounds: range, among: Array) -> Scorable:
+        """These learners' losses fᵢ,ₜ as one stack, round after round."""
+        return self._apart(rounds, among if self._judged is None else self._judged[among])
+
+    def mean_gradient(self, t: int, weights: Array) -> Array:
+        """The gradient of the round's objective at one point, from the learners' own."""
+        learners = np.arange(self.learners) if self._judged is None else self._judged
+        total, own = np.zeros(weights.shape), np.empty_like(weights[None])
+        for learner in learners.tolist():
+            self.gradient(t, range(learner, learner + 1), weights[None].copy(), own)
+            total += own[0]
+        return total / len(learners)
+
     @abstractmethod
     def restricted(self, learners: range) -> "LossSequence":
         """The problem with the data of these learners only. They keep their numbers."""
@@ -218,6 +231,9 @@ class LossSequence(ABC):
 
     @abstractmethod
     def _objective(self, rounds: range, among: Array | None) -> Scorable: ...
+
+    @abstractmethod
+    def _apart(self, rounds: range, among: Array) -> Scorable: ...
 
     @abstractmethod
     def curvature(self) -> Curvature | None:

@@ -5,7 +5,8 @@ from typing import Any
 
 from raydomd.base.errors import InputError, suggestion
 from raydomd.report.comparison import Series
-from raydomd.report.summary import ranking, summarise
+from raydomd.report.ranking import ranking
+from raydomd.report.summary import summarise
 
 
 def swept_keys(series: list[Series]) -> list[str]:

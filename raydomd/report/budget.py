@@ -10,7 +10,7 @@ import pyarrow as pa
 from raydomd.base.errors import InputError, size_text
 from raydomd.report.comparison import Series
 from raydomd.report.contents import Report
-from raydomd.report.summary import Column, cells_of, number
+from raydomd.report.summary import TextColumn, cells_of, number
 
 COSTS = {"bytes": "bytes", "seconds": "simulated_seconds"}
 _FIGURES = ("test_accuracy", "test_example_loss", "excess_loss", "loss", *COSTS.values())
@@ -73,7 +73,7 @@ def budgets(report: Report) -> Iterator[tuple[str, pa.Table]]:
 
 
 def budget_cells(table: pa.Table) -> list[list[str]]:
-    columns: list[Column] = [
+    columns: list[TextColumn] = [
         ("Algorithm", "name", lambda row: row["name"]),
         ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
         ("Test accuracy", "test_accuracy", lambda row: f"{row['test_accuracy']:.1%}"),

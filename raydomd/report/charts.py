@@ -8,77 +8,67 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
-from raydomd.evaluation.columns import SCHEMA
+from raydomd.metrics.catalogue import COLUMNS
+from raydomd.metrics.column import Column
 from raydomd.report.best import best_first, best_over, matching
-from raydomd.report.comparison import Series
+from raydomd.report.comparison import Series, columns_of, ranked_column
 
 MOST_SERIES = 18
 MOST_POINTS = 300
 # Okabe and Ito's colours, without the yellow. Dashes tell further series apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES: tuple[tuple[float, ...], ...] = ((), (5, 1.5), (1, 1), (4, 1, 1, 1), (2, 3), (9, 2))
-SAMPLED = ("loss", "accuracy", "test_accuracy", "regret", "static_regret")
-RUNNING_SUMS = (
-    "regret",
-    "static_regret",
-    "regret_bound",
-    "path_length",
-    "worst_regret",
-    "played_regret",
-)
+MOST_FURTHER_CHARTS = 8
 COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "bytes": ("bytes sent so far", size_text),
     "simulated_seconds": ("simulated seconds so far", "{:g}".format),
 }
 
 
+AGAINST = {"bytes": ("bytes", "bytes sent"), "time": ("simulated_seconds", "simulated time")}
+# The report's figures, before those of a run's further columns.
+IN_THE_REPORT = (
+    *("test_accuracy", "test_example_loss", "loss", "local_loss", "accuracy", "regret"),
+    *("played_regret", "path_length", "regret_bound", "static_regret", "consensus_error"),
+    *("consensus_steps", "worst_regret", "regret_by_bytes", "regret_by_time"),
+    *("test_accuracy_by_bytes", "test_accuracy_by_time"),
+)
+
+
 @dataclass(frozen=True)
 class Chart:
     title: str
-    column: str
+    column: Column
     against: str = "round"  # or one of COSTS, summed so far
     with_bound: bool = False
 
 
-CHARTS = {
-    "test_accuracy": Chart("Test accuracy", "test_accuracy"),
-    "test_example_loss": Chart("Test loss per example", "test_example_loss"),
-    "loss": Chart("Global loss", "loss"),
-    "local_loss": Chart("Local loss", "local_loss"),
-    "accuracy": Chart("Accuracy on each round's rows", "accuracy"),
-    "regret": Chart("Dynamic regret", "regret"),
-    "played_regret": Chart("Dynamic regret at the points played", "played_regret"),
-    "path_length": Chart("Path length of the minimiser", "path_length"),
-    "regret_bound": Chart("Regret and its proven bound (thin)", "regret", with_bound=True),
-    "static_regret": Chart("Static regret", "static_regret"),
-    "consensus_error": Chart("Consensus error", "consensus_error"),
-    "consensus_steps": Chart("Consensus steps K", "consensus_steps"),
-    "worst_regret": Chart("Dynamic regret of the worst learner", "worst_regret"),
-    "regret_by_bytes": Chart("Dynamic regret against bytes sent", "regret", "bytes"),
-    "regret_by_time": Chart("Dynamic regret against simulated time", "regret", "simulated_seconds"),
-    "test_accuracy_by_bytes": Chart("Test accuracy against bytes sent", "test_accuracy", "bytes"),
-    "test_accuracy_by_time": Chart(
-        "Test accuracy against simulated time", "test_accuracy", "simulated_seconds"
-    ),
-}
-
-
-def own_charts(series: list[Series]) -> dict[str, Chart]:
-    """Of a problem's own figures, and of followed learners' regret."""
-    fields = [field for each in series for field in each.tables[0].schema]
-    names = [
-        each.name for each in fields if each.name not in SCHEMA.names and each.type == pa.float64()
-    ]
-    return {
-        name: Chart(name.replace("_", " ").capitalize().replace("$", ""), name) for name in names
+def all_charts(series: list[Series]) -> dict[str, Chart]:
+    """Every column against the rounds, and as NAME_by_bytes and NAME_by_time against its cost."""
+    columns = columns_of(series)
+    found = {
+        f"{name}_by_{key}": Chart(f"{column.title} against {words}", column, cost)
+        for name, column in columns.items()
+        for key, (cost, words) in AGAINST.items()
     }
+    found |= {name: Chart(column.title, column) for name, column in columns.items()}
+    bounded = Chart("Regret and its proven bound (thin)", columns["regret"], with_bound=True)
+    return found | {"regret_bound": bounded}
+
+
+def of_the_report(series: list[Series]) -> dict[str, Chart]:
+    known, ranked = all_charts(series), ranked_column(series)
+    first = [ranked.name, *(f"{ranked.name}_by_{key}" for key in AGAINST)] if ranked else []
+    further = [column for name, column in columns_of(series).items() if name not in COLUMNS]
+    further.sort(key=lambda column: not column.tabled)
+    last = [column.name for column in further[:MOST_FURTHER_CHARTS]]
+    return {name: known[name] for name in (*first, *IN_THE_REPORT, *last)}
 
 
 def shown(series: list[Series]) -> list[Series]:
@@ -101,14 +91,13 @@ def can_draw(chart: Chart, series: list[Series]) -> bool:
 
 
 def _wanted(chart: Chart, series: Series) -> bool:
-    return series.has("regret_bound" if chart.with_bound else chart.column) and series.has(
-        chart.against
-    )
+    name = "regret_bound" if chart.with_bound else chart.column.name
+    return series.has(name) and series.has(chart.against)
 
 
 def _is_shared(chart: Chart, series: list[Series]) -> bool:
     """The path belongs to the problem, so one line will do unless the problems differ."""
-    paths = [each.values(chart.column) for each in series if chart.column == "path_length"]
+    paths = [each.values("path_length") for each in series if chart.column.name == "path_length"]
     return bool(paths) and all(np.array_equal(path, paths[0]) for path in paths)
 
 
@@ -164,7 +153,7 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         colour, dashes = style.colour, (0, style.dashes) if style.dashes else "-"
         colour = "#444444" if is_shared else colour
         x, values = _points(each, chart.column, chart.against)
-        name = each.name + " (sampled)" * (each.sampled and chart.column in SAMPLED)
+        name = f"{each.name} (sampled)" if each.sampled and chart.column.sampled else each.name
         marker = "o" if len(x) == 1 or (chart.against in COSTS and not x.any()) else ""
         y = values.mean(axis=0)
         [lines[name]] = axes.plot(
@@ -172,13 +161,13 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         )
         if len(values) > 1:
             axes.fill_between(x, values.min(0), values.max(0), color=colour, alpha=0.18, lw=0)
-        elif each.sampled and chart.column == "regret":
-            errors = 2 * _points(each, "regret", chart.against, each.regret_errors())[1][0]
+        elif each.sampled and chart.column.name == "regret":
+            errors = 2 * _points(each, chart.column, chart.against, each.regret_errors())[1][0]
             axes.fill_between(x, y - errors, y + errors, color=colour, alpha=0.18, lw=0)
         heights.append(y)
         sound_heights += [] if each.diverged else [values.ravel()]
         if chart.with_bound:
-            x, bounds = _points(each, "regret_bound", "round")
+            x, bounds = _points(each, COLUMNS["regret_bound"], "round")
             axes.plot(x, bounds.mean(axis=0), color=colour, linestyle=dashes, lw=0.6)
             sound_heights.append(bounds.ravel())
     _scale(axes, chart, sound_heights or heights, clip=any(each.diverged for each in series))
@@ -198,7 +187,7 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
     peaks = [np.max(curve, where=np.isfinite(curve), initial=0) for curve in curves]
     positive = heights[heights > 0]
     wide = len(positive) and np.quantile(positive, 0.98) > 200 * np.quantile(positive, 0.25)
-    apart = chart.column != "consensus_steps" and max(peaks) > 20 * min(peaks)
+    apart = chart.column.name != "consensus_steps" and max(peaks) > 20 * min(peaks)
     if len(positive) and (wide or apart) and heights.min() >= 0:
         axes.set_yscale("log", nonpositive="mask")
         heights = positive
@@ -215,7 +204,7 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
             axes.set_xticks(ticks, [write(tick) for tick in ticks])
             axes.set_xlim(left=-least / 10)
         axes.set_xlabel(name)
-    elif axes.get_yscale() == "log" and chart.column in RUNNING_SUMS:
+    elif axes.get_yscale() == "log" and chart.column.running:
         axes.set(xscale="log", xlabel="round")  # or steady growth would look like levelling off
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
@@ -234,10 +223,10 @@ def plain_ticks(axes: Axes) -> None:
 
 
 def _points(
-    series: Series, column: str, against: str, instead: Array | None = None
+    series: Series, column: Column, against: str, instead: Array | None = None
 ) -> tuple[Array, Array]:
     """At most MOST_POINTS: running sums at some rounds, and the rest averaged between them."""
-    values, x = series.values(column), np.arange(1.0, series.rounds + 1)
+    values, x = series.values(column.name), np.arange(1.0, series.rounds + 1)
     if against in COSTS:
         x = series.spent_before(against)
     known = ~np.isnan(values).any(axis=0)
@@ -249,7 +238,7 @@ def _points(
     half = MOST_POINTS // 2
     ends = np.union1d(np.geomspace(1, len(x), half).round(), np.linspace(1, len(x), half).round())
     ends = ends.astype(int)
-    if column in RUNNING_SUMS or column.startswith("regret_of_"):
+    if column.running:
         return x[ends - 1], values[:, ends - 1]
     starts = np.append(0, ends[:-1])
     counts = ends - starts

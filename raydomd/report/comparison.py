@@ -13,6 +13,9 @@ import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.experiment.parsing import without_defaults
+from raydomd.metrics.catalogue import COLUMNS
+from raydomd.metrics.column import Column
+from raydomd.storage import migrate
 from raydomd.storage.run_folder import RunFolder
 
 
@@ -26,6 +29,8 @@ class Series:
     passes: float = 0.0  # over the rows, where any comes twice
     tables: list[pa.Table] = field(default_factory=list)  # one a seed
     diverged: int = 0  # how many of the seeds
+    columns: dict[str, Column] = field(default_factory=dict)  # those with one number a round
+    rank_by: str | None = None
 
     @property
     def rounds(self) -> int:
@@ -47,6 +52,14 @@ class Series:
         """[seeds, rounds], with NaN for null."""
         return np.array([table[column].to_numpy()[: self.rounds] for table in self.tables], float)
 
+    def figures(self, column: Column) -> Array:
+        """Each seed's one number for the column, or NaN."""
+        name = column.name if self.has(column.name) else column.stand_in
+        if not (name and self.has(name)):
+            return np.full(len(self.tables), np.nan)
+        known = (table[name].is_valid().to_numpy()[: self.rounds] for table in self.tables)
+        return np.array([*map(column.figure, self.values(name), known)])
+
     def spent_before(self, cost: str) -> Array:
         """For each round, what its decisions have cost: they were made before its messages."""
         return np.append(0, self.values(cost).mean(axis=0).cumsum()[:-1])
@@ -60,6 +73,18 @@ class Series:
             column in table.column_names and table[column].null_count < len(table)
             for table in self.tables
         )
+
+
+def columns_of(series: list[Series]) -> dict[str, Column]:
+    return COLUMNS | {name: column for each in series for name, column in each.columns.items()}
+
+
+def ranked_column(series: list[Series]) -> Column | None:
+    """The one that they were all asked to be ranked by, if any has a value in it."""
+    name, *others = {each.rank_by for each in series} or {None}
+    column = None if others else columns_of(series).get(name or "")
+    names = filter(None, (column.name, column.stand_in)) if column else ()
+    return column if any(each.has(own) for own in names for each in series) else None
 
 
 def collect(paths: Sequence[Path]) -> list[Series]:
@@ -79,6 +104,9 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     for variant, members in zip(variants, repeats.values(), strict=True):
         for index in members:
             metrics, record = folders[index].metrics.read(), records[index]
+            further = [each.name for each in metrics.schema if each.type == pa.float64()]
+            further = [name for name in further if name not in COLUMNS]
+            columns = COLUMNS | {each.name: each for each in migrate.columns(record, further)}
             for entry in record["experiment"]["algorithms"]:
                 label = entry["label"]
                 name = f"{label} ({variant})" if variant and len(repeats) > 1 else label
@@ -88,6 +116,8 @@ def collect(paths: Sequence[Path]) -> list[Series]:
                     series.steps.append(record["plan"]["steps"][label])
                     series.passes = record.get("passes", 0.0)
                     series.tables.append(rows)
+                    series.columns = columns
+                    series.rank_by = record["experiment"]["metrics"].get("rank_by")
                     series.diverged += label in record["diverged"]
     return list(found.values())
 

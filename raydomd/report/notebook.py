@@ -33,7 +33,8 @@ def show_summaries_as_tables() -> None:
 
 def _prefer(formatter: Any, ours: Callable[..., Any], usual: Callable[..., Any]) -> None:
     def show(table: pa.Table, *arguments: Any) -> Any:
-        return (ours if table.schema.equals(SCHEMA) else before or usual)(table, *arguments)
+        is_summary = table.schema.names[: len(SCHEMA)] == SCHEMA.names
+        return (ours if is_summary else before or usual)(table, *arguments)
 
     before = formatter.for_type(pa.Table, show)
 

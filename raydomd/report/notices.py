@@ -8,7 +8,7 @@ import numpy as np
 
 from raydomd.evaluation.scope import Scope
 from raydomd.report.best import at_an_end
-from raydomd.report.comparison import Series
+from raydomd.report.comparison import Series, columns_of
 from raydomd.report.contents import Report
 from raydomd.runtime.tuning import tuning_line
 from raydomd.storage.run_folder import RunFolder
@@ -46,6 +46,7 @@ def doubts(report: Report) -> list[str]:
     found = [caution for record in records.values() for caution in record.get("cautions", [])]
     found = list(dict.fromkeys(found))[:MOST_NOTICES]
     found += _held_back(report.series, records) + _solver_doubts(report.series)
+    found += _empty_columns(report.series)
     if any(each.sampled and len(each.tables) == 1 and each.has("regret") for each in report.series):
         found.append("Regret is estimated from a sample of the decisions, ± one standard error.")
     for over in report.best or ["step"]:
@@ -55,6 +56,17 @@ def doubts(report: Report) -> list[str]:
                 "do better."
             )
     return found
+
+
+def _empty_columns(series: list[Series]) -> list[str]:
+    asked = {each.rank_by for each in series}
+    return [
+        f"No round has a value for {name}"
+        + (", so the ranking does not go by it." if name in asked else ".")
+        for name, column in columns_of(series).items()
+        if (column.tabled or name in asked)
+        and not any(each.has(name) or each.has(column.stand_in or name) for each in series)
+    ]
 
 
 def _held_back(series: list[Series], records: dict[Path, dict[str, Any]]) -> list[str]:
@@ -75,7 +87,7 @@ def _held_back(series: list[Series], records: dict[Path, dict[str, Any]]) -> lis
 
 
 def _some(names: list[str]) -> str:
-    return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
 
 def _solver_doubts(series: list[Series]) -> list[str]:

@@ -21,7 +21,8 @@ from raydomd.report.drawings import draw_topologies
 from raydomd.report.exports import as_csv, as_latex
 from raydomd.report.notices import notices, remarks
 from raydomd.report.problem import as_toml, describe
-from raydomd.report.summary import as_text, finding
+from raydomd.report.ranking import finding
+from raydomd.report.summary import as_text
 from raydomd.report.sweep_chart import draw_sweep
 from raydomd.report.templates import TEMPLATES
 from raydomd.report.trajectories import draw_trajectories, followed
@@ -29,14 +30,13 @@ from raydomd.storage.atomic import replacing
 from raydomd.storage.run_folder import RunFolder, file_stem
 from raydomd.storage.study_folder import StudyFolder, is_study
 
-MOST_OWN_CHARTS = 8
 FIGURE_FORMATS = ("pdf", "png", "svg")
 TABLE_FORMATS = {"csv": ("comparison.csv", as_csv), "latex": ("comparison.tex", as_latex)}
 
 
 def figures(report: Report, with_legends: bool = True) -> dict[str, Figure]:
     series = charts.shown(report.series)
-    known = charts.CHARTS | dict(list(charts.own_charts(series).items())[:MOST_OWN_CHARTS])
+    known = charts.of_the_report(series)
     drawable = {name for name, each in known.items() if charts.can_draw(each, series)}
     if "loss" in drawable:
         drawable.discard("local_loss")

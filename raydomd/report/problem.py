@@ -8,14 +8,15 @@ import tomli_w
 from raydomd.base.errors import counted
 from raydomd.experiment.build_faults import describe_faults
 from raydomd.experiment.parsing import validate, without_defaults
-from raydomd.parts.tables import from_table
+from raydomd.experiment.settings import GeometrySettings
+from raydomd.parts.tables import PartSettings, from_table
 from raydomd.sources.catalogue import source_kind
 
 
 def describe(record: dict[str, Any], swept: list[str]) -> str:
     """`record` is a run's. In a study, it is the first."""
     tables = record["experiment"]
-    experiment, network, geometry = validate(tables, Path()), tables["network"], tables["geometry"]
+    experiment, network = validate(tables, Path()), tables["network"]
     graphs = "the network given"
     if family := network.get("graph"):
         graphs = f"a {family} graph" if len(record["plan"]["sigma2"]) == 1 else f"{family} graphs"
@@ -23,12 +24,23 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
         graphs += f" with {faults}"
     clauses = [from_table(source_kind(tables), experiment.data).describe(record)]
     clauses += [f"{name} = {size:g}" for name in ("l2", "l1") if (size := tables["loss"][name])]
-    if geometry["set"] != "none":
-        clauses.append(f"in the {geometry['set']} of radius {geometry['radius']:g}")
+    clauses += _set_clauses(experiment.geometry)
+    if experiment.metrics.objective == "personal":
+        clauses.append("each judged by its own loss")
     sentence = f"{counted(network['learners'], 'learner')} on {graphs} {', '.join(clauses)}."
     if swept:
         sentence += f" That is the first run; the study varies {', '.join(swept)}."
     return sentence
+
+
+def _set_clauses(geometry: GeometrySettings) -> list[str]:
+    if isinstance(geometry.set, PartSettings):
+        return [f"in the set {geometry.set.name.rpartition(':')[2]}"]
+    if geometry.has_bounds:
+        return ["in a box between given bounds"]
+    return (
+        [] if geometry.set == "none" else [f"in the {geometry.set} of radius {geometry.radius:g}"]
+    )
 
 
 def as_toml(experiment: dict[str, Any]) -> str:

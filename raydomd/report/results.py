@@ -11,13 +11,14 @@ import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, suggestion
-from raydomd.evaluation.columns import SCHEMA
+from raydomd.metrics.table import SCHEMA
 from raydomd.report.best import matching
 from raydomd.report.budget import at_budget
+from raydomd.report.comparison import ranked_column
 from raydomd.report.contents import Report
 from raydomd.report.notebook import as_html, show_summaries_as_tables
 from raydomd.report.prediction import predict
-from raydomd.report.summary import finding
+from raydomd.report.ranking import finding
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
 from raydomd.storage.temporary import owner_of
@@ -32,6 +33,7 @@ class _Results(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
         self._best: tuple[str, ...] = ()
+        self._by: tuple[str | None, ...] = ()
         self._folder = owner_of(self.path)
         _ = self.record
 
@@ -41,7 +43,7 @@ class _Results(ABC):
                 "This result is in a temporary folder, which a copy of it would outlive. Give the "
                 "run a local out=, or pass on its metrics, summary or decisions."
             )
-        return type(self), (self.path,), {"_best": self._best}
+        return type(self), (self.path,), {"_best": self._best, "_by": self._by}
 
     @property
     @abstractmethod
@@ -49,7 +51,7 @@ class _Results(ABC):
         """The content of run.json or study.json."""
 
     def _contents(self) -> Report:
-        return Report([self.path], self._best)
+        return Report([self.path], self._best, by=self._by)
 
     @property
     def status(self) -> str:
@@ -86,15 +88,16 @@ class _Results(ABC):
 
         contents = self._contents()
         series, swept = charts.shown(contents.series), matching(name or "", contents.all_series)
-        numeric = {column: charts.Chart(column, column) for column in SCHEMA.names[3:]}
         drawable = {
             key: chart
-            for key, chart in (numeric | charts.own_charts(series) | charts.CHARTS).items()
+            for key, chart in charts.all_charts(series).items()
             if charts.can_draw(chart, series)
         }
         if not drawable:
             raise InputError(f"{self.path} has no rounds to plot yet.")
-        name = name or next(key for key in ("regret", "loss", "local_loss") if key in drawable)
+        ranked = ranked_column(series)
+        usual = [ranked.name] if ranked else []
+        name = name or next(k for k in (*usual, "regret", "loss", "local_loss") if k in drawable)
         is_path = name == "trajectories" and followed(series)
         if name not in drawable and not swept and not is_path:
             raise InputError(f"This run has no '{name}' to plot. {suggestion(name, drawable)}")
@@ -139,6 +142,21 @@ class Run(_Results):
         paths = {label: RunFolder(self.path).decisions_path(label) for label in labels}
         return {label: np.load(path, "c") for label, path in paths.items() if path.exists()}
 
+    @property
+    def state(self) -> dict[str, dict[str, Array]]:
+        """Each algorithm's arrays at the newest checkpoint, by label and name, a row a learner."""
+        saved, entries = RunFolder(self.path).checkpoints.newest(), self.record["experiment"]
+        if saved is None and self.status == "done":
+            raise InputError(
+                f"{self.path} has no sound checkpoint, which holds the state. A URI is loaded "
+                "without them: copy the whole folder here, and load the copy."
+            )
+        return {
+            entry["label"]: saved.arrays(str(which), "c")
+            for which, entry in enumerate(entries["algorithms"])
+            if saved
+        }
+
     def predict(self, X: Any, label: str | None = None, learner: int | str | None = None) -> Array:
         """Classes or amounts for raw rows, which are scaled as the run's were.
 
@@ -162,14 +180,16 @@ class Study(_Results):
         """The members that have started, by name."""
         return {path.name: Run(path) for path in self._kept()}
 
-    def best(self, over: str = "step") -> "Study":
+    def best(self, over: str = "step", by: str | None = None) -> "Study":
         """The study with only each algorithm's best value of a swept key.
 
-        It is judged by the mean over seeds of the last regret, or of the loss where there is none.
-        A bandit's are those at the points played.
+        Args:
+            over: The swept key.
+            by: The column whose mean over seeds decides. By default it is metrics.rank_by, or else
+                the last regret, or else the mean loss; a bandit's are those at the points played.
         """
         view = Study(self.path)
-        view._best = (*self._best, over)
+        view._best, view._by = (*self._best, over), (*self._by, by)
         view._contents()  # raises if it was not swept
         return view
 

@@ -1,20 +1,22 @@
-"""The comparison table, and the sentence that says what it shows."""
+"""The comparison table."""
 
+import json
 import math
-from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
-from raydomd.report.comparison import Series
+from raydomd.metrics.catalogue import COLUMNS
+from raydomd.metrics.column import Column
+from raydomd.report.comparison import Series, columns_of, ranked_column
 
 # Its heading, the key whose null leaves a cell empty, and how a row's cell is written.
-Column = tuple[str, str, Callable[[dict[str, Any]], str]]
+TextColumn = tuple[str, str, Callable[[dict[str, Any]], str]]
 _FIGURES = ("regret", "regret_sd", "loss", "local_loss", "accuracy", "test_accuracy")
 SCHEMA = pa.schema(
     [("name", pa.string()), ("seeds", pa.int64()), ("rounds", pa.int64())]
@@ -28,9 +30,34 @@ SCHEMA = pa.schema(
 
 
 def summarise(series: list[Series]) -> pa.Table:
-    """A row for each series: means over its seeds."""
+    """A row for each series: means over its seeds. Added metrics follow the usual fields."""
+    ranked = ranked_column(series)
+    added = [each for each in columns_of(series).values() if each.tabled or each == ranked]
+    added = [each for each in added if each.name not in COLUMNS or each.name not in SCHEMA.names]
     with np.errstate(all="ignore"):
-        return pa.Table.from_pylist([_row(each) for each in series], SCHEMA)
+        table = pa.Table.from_pylist([_row(each) for each in series], SCHEMA)
+        for column in added:
+            figures = [each.figures(column) for each in series]
+            for ending, reduce in (("", np.mean), ("_sd", _spread)):
+                cells = pa.array([*map(reduce, figures)], pa.float64(), from_pandas=True)
+                table = table.append_column(field_of(column) + ending, cells)
+    notes = {"added": [*map(asdict, added)], "ranked": ranked and asdict(ranked)}
+    return table.replace_schema_metadata(
+        {"columns": json.dumps(notes)} if added or ranked else None
+    )
+
+
+def field_of(column: Column) -> str:
+    """A metric may have the name of another field, such as "step"."""
+    is_taken = column.name in SCHEMA.names and column.name not in COLUMNS
+    return f"{column.name}_metric" if is_taken else column.name
+
+
+def noted_columns(summary: pa.Table) -> tuple[list[Column], Column | None]:
+    """The columns that it has gained fields for, and the one that it is to be ranked by."""
+    notes = json.loads((summary.schema.metadata or {}).get(b"columns", "{}"))
+    ranked = Column(**notes["ranked"]) if notes.get("ranked") else None
+    return [Column(**each) for each in notes.get("added", [])], ranked
 
 
 def _row(series: Series) -> dict[str, Any]:
@@ -97,10 +124,16 @@ def _test_accuracy(row: dict[str, Any]) -> str:
     return f"{100 * row['test_accuracy']:.1f}{spread}%"
 
 
+def _added(column: Column) -> TextColumn:
+    key = field_of(column)
+    return column.phrase.capitalize(), key, lambda row: with_spread(row[key], row[f"{key}_sd"])
+
+
 def _note(row: dict[str, Any]) -> str:
-    notes = ["sampled"] * row["sampled"]
+    notes = ["sampled"] if row["sampled"] else []
     if row["diverged"]:
-        notes.append("diverged" + f" in {row['diverged']} of {row['seeds']}" * (row["seeds"] > 1))
+        some = f" in {row['diverged']} of {row['seeds']}" if row["seeds"] > 1 else ""
+        notes.append(f"diverged{some}")
     return ", ".join(notes)
 
 
@@ -109,11 +142,17 @@ def as_text(summary: pa.Table) -> list[list[str]]:
     rows = summary.to_pylist()
     loss = "loss" if any(row["loss"] is not None for row in rows) else "local_loss"
     seen = "Training" if any(row["passes"] for row in rows) else "Late"
-    columns: list[Column] = [
+    has_seeds = any(row["seeds"] > 1 for row in rows)
+    columns: list[TextColumn] = [
         ("Algorithm", "name", lambda row: row["name"]),
-        ("Seeds", "seeds", lambda row: str(row["seeds"]) * (max(r["seeds"] for r in rows) > 1)),
+        ("Seeds", "seeds", lambda row: str(row["seeds"]) if has_seeds else ""),
         ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
         ("Step", "step", lambda row: f"{row['step']:.3g}"),
+        *(
+            _added(each)
+            for each in noted_columns(summary)[0]
+            if field_of(each) in summary.schema.names
+        ),
         ("Test accuracy", "test_accuracy", _test_accuracy),
         ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
         ("Regret", "regret", _regret),
@@ -131,98 +170,9 @@ def as_text(summary: pa.Table) -> list[list[str]]:
     return cells_of(rows, columns)
 
 
-def cells_of(rows: list[dict[str, Any]], columns: list[Column]) -> list[list[str]]:
+def cells_of(rows: list[dict[str, Any]], columns: list[TextColumn]) -> list[list[str]]:
     filled = [
         [heading, *("" if row[key] is None else write(row) for row in rows)]
         for heading, key, write in columns
     ]
     return [list(row) for row in zip(*(each for each in filled if any(each[1:])), strict=True)]
-
-
-def ranking(summary: pa.Table) -> tuple[str, list[dict[str, Any]]]:
-    """The best measure that all share, and the rows that can be compared on it, best first."""
-    sound = [_as_played(row) for row in summary.to_pylist() if not row["diverged"]]
-    rows = [row for row in sound if row["rounds"] == max(each["rounds"] for each in sound)]
-    for measure in ("regret", "loss", "local_loss"):
-        if all(row[measure] is not None for row in rows):
-            return measure, sorted(rows, key=lambda row: _rounded(row[measure]))
-    return "local_loss", []
-
-
-def _as_played(row: dict[str, Any]) -> dict[str, Any]:
-    """A bandit is ranked at the points that it played, or its exploration would be free."""
-    played = {name: row[f"played_{name}"] for name in ("regret", "regret_sd", "loss", "loss_sd")}
-    return row | {name: value for name, value in played.items() if value is not None}
-
-
-def _rounded(figure: float) -> float:
-    """Figures that are equal to rounding tie, and keep the order of the experiment."""
-    return float(f"{figure:.9g}")
-
-
-def finding(summary: pa.Table) -> str:
-    measure, rows = ranking(summary)
-    if not rows:
-        return (
-            "Nothing can be compared: the run diverged." if summary else "No round has ended yet."
-        )
-    settings = defaultdict(list)
-    for row in rows if len({row["algorithm"] for row in rows}) > 1 else ():
-        settings[row["setting"]].append(row)
-    if len(settings) < 2:
-        return _comparison(summary, rows, measure)
-    # Figures of different problems cannot be ranked together.
-    wins = Counter(own[0]["algorithm"] for own in settings.values())
-    each = ", ".join(f"{label} in {count}" for label, count in wins.most_common())
-    first = next(name for name in summary["setting"].to_pylist() if name in settings)
-    own = summary.filter(pc.field("setting") == first)
-    tally = f"Of {len(settings)} settings, the best is {each}."
-    return f"{tally} {_comparison(own, settings[first], measure)}"
-
-
-def _comparison(summary: pa.Table, rows: list[dict[str, Any]], measure: str) -> str:
-    """Of the summary's `rows` that can be compared, best first."""
-    what = {"regret": "regret", "loss": "mean loss", "local_loss": "mean local loss"}[measure]
-    bests = {row["algorithm"]: row for row in reversed(rows)}
-    at_best = [row for row in rows if row is bests[row["algorithm"]]]
-    best, rivals = at_best[0], at_best[1:3] or rows[1:2]
-    start, value = f"After {best['rounds']:,} rounds", number(best[measure])
-    if len(summary) > len({*summary["algorithm"].to_pylist()}) > 1:
-        start += ", with each algorithm at its best"
-    if any(row.get(f"played_{measure}") is not None for row in rows):
-        start += ", at the points played"
-    if not rivals:
-        return f"{_held_out(at_best)}{start}, {best['name']} has a {what} of {value}."
-    if value == number((at_best if len(at_best) > 1 else rows)[-1][measure]):
-        return f"{_held_out(at_best)}{start}, all have the same {what} to four digits, {value}."
-    against = " and ".join(f"{number(row[measure])} for {row['name']}" for row in rivals)
-    sentence, second = (
-        f"{start}, {best['name']} has the lowest {what}, {value}, against {against}.",
-        rivals[0],
-    )
-    if best["bytes"] and second["bytes"] and abs(math.log(best["bytes"] / second["bytes"])) > 0.05:
-        ratio = float(f"{best['bytes'] / second['bytes']:.2g}")
-        sentence += f" It sent {number(ratio)} times the bytes of {second['name']}."
-    errors = [_error(row, measure) for row in (best, second)]
-    if second[measure] - best[measure] < 2 * math.hypot(*errors):
-        source = "the spread over seeds" if best["seeds"] > 1 else "the error of sampling"
-        sentence += f" Its lead is within {source}."
-    if measure == "local_loss":
-        sentence += " Local loss rewards fitting one's own data, so this is no ranking."
-    return _held_out(at_best) + sentence
-
-
-def _error(row: dict[str, Any], measure: str) -> float:
-    """The standard error of a row's figure."""
-    over_seeds = (row.get(f"{measure}_sd") or 0.0) / math.sqrt(row["seeds"])
-    return float(over_seeds or row.get(f"{measure}_stderr") or 0.0)
-
-
-def _held_out(rows: list[dict[str, Any]]) -> str:
-    for key, name, sign in (("test_accuracy", "accuracy", -1), ("test_example_loss", "loss", 1)):
-        if all(row[key] is not None for row in rows):
-            write = "{:.1%}".format if sign < 0 else number
-            first = sorted(rows, key=lambda row: sign * row[key])[:3]
-            each = ", ".join(f"{write(row[key])} for {row['name']}" for row in first)
-            return f"Held-out {name} is {each}. "
-    return ""

@@ -1,11 +1,13 @@
-"""The last regret, or else the mean loss, against a swept value."""
+"""The figure that ranks, against a swept value."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from raydomd.metrics.catalogue import COLUMNS
 from raydomd.report.best import alike_but_for, best_over, is_number, matching
 from raydomd.report.charts import DASHES, colours, finish, plain_ticks
-from raydomd.report.comparison import Series
+from raydomd.report.comparison import Series, ranked_column
+from raydomd.report.ranking import BY_DEFAULT
 
 
 def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
@@ -16,8 +18,10 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
         groups = alike_but_for([key, *matching("step", series)], series)
     else:
         groups = alike_but_for([key], series)
-    column = next(
-        name for name in ("regret", "loss", "local_loss") if all(each.has(name) for each in series)
+    column = ranked_column(series) or next(
+        column
+        for column in map(COLUMNS.__getitem__, BY_DEFAULT)
+        if all(each.has(column.stand_in or column.name) for each in series)
     )
     swept = [*{repr(each.variant.get(key)): each.variant.get(key) for each in series}.values()]
     is_numeric, colour = all(map(is_number, swept)), colours(series)
@@ -28,9 +32,7 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
         x = np.array(
             [each.variant[key] if is_numeric else swept.index(each.variant[key]) for each in sound]
         )
-        played = f"played_{column}"
-        values = [each.values(played if each.has(played) else column) for each in sound]
-        seeds = [own[:, -1] if column == "regret" else own.mean(axis=1) for own in values]
+        seeds = [each.figures(column) for each in sound]
         order, label = np.argsort(x), group[0].label
         mean, low, high = (np.array([*map(how, seeds)])[order] for how in (np.mean, np.min, np.max))
         dashes = DASHES[sum(each[0].label == label for each in groups[:place]) % len(DASHES)]
@@ -46,6 +48,7 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
         axes.set_yscale("log")
     plain_ticks(axes)
     axes.set_xlabel(key.removeprefix("algorithms."), parse_math=False)
-    what = "Regret" if column == "regret" else f"Mean {column.replace('_', ' ')}"
-    finish(axes, f"{what} against {key.rpartition('.')[2]}" + ", at the best step" * at_best)
+    what = (COLUMNS[column.stand_in] if column.stand_in else column).phrase.capitalize()
+    title = f"{what} against {key.rpartition('.')[2]}"
+    finish(axes, f"{title}, at the best step" if at_best else title)
     return lines

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from raydomd.base import spelling
 from raydomd.base.errors import DivergedError, InputError, RunError, failed_with
 from raydomd.engine.events import DriverRequest, Event, Metrics
-from raydomd.evaluation.observer import Observed
+from raydomd.engine.observer import Observed
 from raydomd.experiment.workload import Workload
 from raydomd.planning.cautions import cautions
 from raydomd.planning.plan import Plan, with_steps
@@ -61,6 +61,7 @@ class Driver:
     joint: JointRun | None = None
     tune: Callable[[], dict[str, Any]] | None = None  # until the steps are known
     in_study: bool = False
+    in_process: bool = False  # even if the plan has actors, for checks
 
     def __post_init__(self) -> None:
         self.recorder = Recorder(self.folder, self.workload, self.plan.state_bytes)
@@ -71,7 +72,7 @@ class Driver:
         try:
             self.folder.begin(self.workload, self.plan)
             self._settle_steps()
-            yield from self._with_restarts()
+            yield from self.rounds()
             if not self.recorder.is_over:
                 if self.recorder.saved_round < self.workload.experiment.rounds:
                     raise KeyboardInterrupt
@@ -138,7 +139,8 @@ class Driver:
             if workload.tuning:
                 self.say(tuning_line(workload.tuning))
 
-    def _with_restarts(self) -> Iterator[pa.Table]:
+    def rounds(self) -> Iterator[pa.Table]:
+        """From the last checkpoint to the end, and from there again whenever an actor dies."""
         rounds = self.workload.experiment.rounds
         self._rewind()
         if self.recorder.saved_round == rounds:
@@ -146,7 +148,7 @@ class Driver:
         for algorithm in self.workload.algorithms:  # those of a shorter run
             self.folder.decisions_path(algorithm.label).unlink(missing_ok=True)
         # The call's own Ray, if it has one by now.
-        with ray_session() if self.plan.uses_ray else nullcontext():
+        with ray_session() if self.plan.uses_ray and not self.in_process else nullcontext():
             while True:
                 try:
                     yield from self._attempt()
@@ -175,7 +177,7 @@ class Driver:
         self.say(f"An actor or a node died. {how} (restart {self._restarts} of {most}).")
 
     def _group(self, workload: Workload, plan: Plan) -> ActorGroup:
-        kind = _group_kind(plan, self.workers)
+        kind = ActorGroup if self.in_process else _group_kind(plan, self.workers)
         return kind(workload, plan, self.interrupts, self.say, self.cpus)
 
     def _rewind(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from raydomd.engine.events import Commit, Event, Metrics, Piece
-from raydomd.evaluation.observer import BY_ALGORITHM, BY_LEARNER
+from raydomd.engine.observer import OF_THE_LOSSES
 from raydomd.experiment.workload import Workload
 
 MOST_JOINED = 16
@@ -17,8 +17,7 @@ class JointRun:
     def __init__(self, parts: list[Workload]) -> None:
         self.parts, self._size = parts, len(parts[0].algorithms)
         algorithms = [algorithm for part in parts for algorithm in part.algorithms]
-        numbered = [replace(each, label=str(place)) for place, each in enumerate(algorithms)]
-        self.workload = replace(parts[0], algorithms=numbered)
+        self.workload = replace(parts[0], algorithms=algorithms)
         self.was_tried = False
         self._events: list[Event] = []
 
@@ -36,14 +35,14 @@ class JointRun:
         own = slice(first, first + self._size)
         observed = [event.content for event in self._events if isinstance(event, Metrics)]
         table = pa.concat_tables(each.table for each in observed)
-        places = table["label"].cast(pa.int64()).to_numpy() - first
+        places = np.concatenate([each.places for each in observed]) - first
         is_own = (places >= 0) & (places < self._size)
-        labels = pa.array([algorithm.label for algorithm in part.algorithms]).take(places[is_own])
         diverged_in = observed[-1].diverged_in[own]
         yield Metrics(
             replace(
                 observed[-1],
-                table=table.filter(is_own).set_column(0, "label", labels),
+                table=table.filter(is_own),
+                places=places[is_own],
                 diverged_in=diverged_in,
                 is_over=bool(np.all(diverged_in)),
                 solved={key: each.solved[key] for each in observed for key in each.solved},
@@ -53,13 +52,6 @@ class JointRun:
             if isinstance(event, Piece) and 0 <= int(event.owner) - first < self._size:
                 yield replace(event, owner=str(int(event.owner) - first))
             elif isinstance(event, Commit):
-                memory = event.content
-                yield replace(
-                    event,
-                    content=memory
-                    | {
-                        name: memory[name][own]
-                        for name in memory
-                        if name in BY_ALGORITHM + BY_LEARNER
-                    },
-                )
+                memory = event.content.items()
+                kept = {name: each if name in OF_THE_LOSSES else each[own] for name, each in memory}
+                yield replace(event, content=kept)

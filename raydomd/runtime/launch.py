@@ -8,24 +8,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from raydomd.base import spelling
-from raydomd.base.errors import InputError
-from raydomd.experiment.parsing import override, validate
+from raydomd.experiment.parsing import validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.workload import (
-    INPUT_KEYS,
     Workload,
     build_workload,
     input_hashes,
     input_paths,
 )
 from raydomd.planning.plan import Plan, make_plan, with_steps
-from raydomd.planning.trials import for_trials, trial_scope, tuning_seed
+from raydomd.planning.trials import trial_groups, trial_scope, tuning_seed
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.joint_run import JointRun
+from raydomd.runtime.resuming import changed_input, continued, require_same_sites
 from raydomd.runtime.tuning import Tuner, tuning_key
 from raydomd.sources.inputs import Inputs
 from raydomd.storage import migrate
@@ -83,7 +81,11 @@ class Launcher:
         folder.read()
         with folder.writing():
             record = folder.read()
-            experiment = _continued(record, path, overrides)
+            tree = continued(record, overrides, lambda each: [validate(each, path)])
+            experiment = validate(tree, path)
+            for key, digest in input_hashes(experiment).items():
+                if digest != record["inputs"].get(key):
+                    raise changed_input(key)
             yield from self._drive(self._driver(folder, experiment, record=record))
 
     def _driver(
@@ -113,16 +115,20 @@ class Launcher:
         return driver
 
     def _tune(self, driver: Driver, build: Callable[..., Workload]) -> dict[str, Any]:
-        run = driver.workload
-        trial = for_trials(build(seed=tuning_seed(run.experiment.seed)))
-        trial.variant, settings = run.variant, trial.experiment
-        plan = make_plan(trial, self.cluster.capacity(settings), trial_scope(trial))
-        if plan.uses_ray:
-            self.cluster.start()
-        if not self.study:
-            self.say(f"Tuning the steps, on {settings.rounds:,} rounds of seed {settings.seed}.")
+        run, records = driver.workload, []
         log = self.study.trials if self.study else TrialLog(driver.folder.path)
-        return Tuner(run, trial, log, partial(driver.trial, plan)).tune()
+        for trial in trial_groups(build(seed=tuning_seed(run.experiment.seed))):
+            trial.variant, settings, scope = run.variant, trial.experiment, trial_scope(trial)
+            trial.solved = SharedInputs().solved(trial) if scope.minimiser else None
+            plan = make_plan(trial, self.cluster.capacity(settings), scope)
+            if plan.uses_ray:
+                self.cluster.start()
+            if not self.study:
+                self.say(
+                    f"Tuning the steps, on {settings.rounds:,} rounds of seed {settings.seed}."
+                )
+            records.append(Tuner(run, trial, log, partial(driver.trial, plan)).tune())
+        return records[0] | {key: records[0][key] | records[-1][key] for key in ("steps", "tried")}
 
     def _drive(self, driver: Driver) -> Tables:
         workload, plan = driver.workload, driver.plan
@@ -161,46 +167,3 @@ def workload_on(
     inputs = copy(inputs)  # what a study shares stays shared
     inputs.over_sites = cluster.over_sites(experiment)
     return build_workload(experiment, *given, inputs=inputs, **options)
-
-
-def require_same_sites(before: dict[str, str], workload: Workload) -> None:
-    now = workload.source.site_hashes
-    for site in before | now:
-        if before.get(site) != now.get(site):
-            how = "is new" if site not in before else "has changed" if site in now else "is gone"
-            raise InputError(
-                f"The file of site '{site}' in data.sites {how} since the run began, so resuming "
-                "would mix two experiments. Restore the files, or start a new run."
-            )
-
-
-def check_resumable(overrides: Mapping[str, Any]) -> None:
-    for key in overrides:
-        if not (
-            key == "rounds" or key.startswith("runtime.") or key in (*INPUT_KEYS, "data.sites")
-        ):
-            raise InputError(
-                f"{key} cannot change when resuming, or the rounds so far would not match. Only "
-                "rounds, runtime.* and the paths of moved inputs can. Start a new run instead."
-            )
-
-
-def _continued(record: dict[str, Any], path: Path, overrides: Mapping[str, Any]) -> Experiment:
-    """The recorded experiment, with only such changes as leave the rounds so far valid."""
-    tree, rounds = record["experiment"], record["experiment"]["rounds"]
-    check_resumable(overrides)
-    migrate.settings(record)
-    for key, value in overrides.items():
-        override(tree, key, value)
-    experiment = validate(tree, path)
-    if experiment.rounds < rounds:
-        raise InputError(f"The run has {rounds:,} rounds, and can only be extended beyond that.")
-    for key, digest in input_hashes(experiment).items():
-        if digest != record["inputs"].get(key):
-            setting = spelling.either(f"--set {key}=PATH", f"overrides={{'{key}': PATH}}")
-            raise InputError(
-                f"The file that {key} names has changed since the run began, so resuming would "
-                f"mix two experiments. Restore it, point {setting} at a copy of the "
-                "original, or start a new run."
-            )
-    return experiment

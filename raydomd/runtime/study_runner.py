@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -35,13 +36,11 @@ from raydomd.runtime.joint_run import MOST_JOINED, JointRun
 from raydomd.runtime.launch import (
     Launcher,
     Membership,
-    check_resumable,
-    require_same_sites,
     workload_on,
 )
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
-from raydomd.storage import migrate
+from raydomd.runtime.resuming import changed_input, continued, require_same_sites
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
@@ -94,22 +93,18 @@ class StudyRunner:
             self._run(files.movable(tree), {}, capacity)
 
     def resume(self, overrides: Mapping[str, Any]) -> None:
-        check_resumable(overrides)
-        with RunFolder(self.folder.path).writing():
+        path = self.folder.path
+        with RunFolder(path).writing():
             record = self.folder.read()
-            tree, before = record["experiment"], expand(record["experiment"], self.folder.path)
             self._understood = record.get("understood", {})
-            migrate.settings(record)
-            for key, value in overrides.items():
-                override(tree, key, value)
-            members = expand(tree, self.folder.path)
-            if members[0].experiment.rounds < before[0].experiment.rounds:
-                raise InputError("A study can only be extended. Give more rounds than it has.")
-            if _input_hashes(members) != record["inputs"]:
-                raise InputError(
-                    "An input file has changed since the study began, so resuming would mix two "
-                    "experiments. Restore it, or start a new study."
-                )
+            tree = continued(
+                record, overrides, lambda each: [member.experiment for member in expand(each, path)]
+            )
+            members = expand(tree, path)
+            keys = _input_paths(members).values()
+            for key, now, before in zip_longest(keys, _input_hashes(members), record["inputs"]):
+                if now != before:
+                    raise changed_input(key or "an input key")
             if sites := record.get("sites"):
                 require_same_sites(sites, self._workload(members[0]))
                 self._sites = sites

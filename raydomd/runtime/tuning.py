@@ -16,10 +16,12 @@ import pyarrow.compute as pc
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm
 from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
-from raydomd.evaluation.observer import Observed
+from raydomd.engine.observer import Observed
 from raydomd.experiment.workload import Workload, keeps_its_graphs
+from raydomd.metrics.column import Column
 from raydomd.planning.plan import is_small
 from raydomd.planning.step_search import POINTS, StepSearch
+from raydomd.planning.trials import tuning_column
 from raydomd.storage.trial_log import TrialLog
 
 # One set of a bandit's random directions can favour a step by luck.
@@ -35,7 +37,8 @@ def tuning_key(workload: Workload) -> list[Any]:
 
 def tuning_line(tuning: dict[str, Any]) -> str:
     steps = ", ".join(f"{label} {step:g}" for label, step in tuning["steps"].items())
-    return f"Steps tuned on {tuning['rounds']:,} rounds of seed {tuning['seed']}: {steps}."
+    by = f", by {tuning['by']}" if tuning.get("by") else ""
+    return f"Steps tuned on {tuning['rounds']:,} rounds of seed {tuning['seed']}{by}: {steps}."
 
 
 @dataclass
@@ -44,6 +47,10 @@ class Tuner:
     trial: Workload
     log: TrialLog
     play: Callable[[Workload, Callable[[Iterable[Observed]], list[float]]], list[float]]
+
+    @property
+    def column(self) -> Column:
+        return tuning_column(self.run)
 
     def tune(self) -> dict[str, Any]:
         """The record for run.json. A trial that the log holds is not run again."""
@@ -62,8 +69,11 @@ class Tuner:
         return {
             "seed": self.trial.experiment.seed,
             "rounds": self.trial.experiment.rounds,
+            "by": self.column.name if self.run.experiment.metrics.rank_by else None,
             "steps": {label: _chosen(label, search) for label, search in searches.items()},
-            "tried": {label: _tried(search) for label, search in searches.items()},
+            "tried": {
+                label: _tried(search, self.column.sign) for label, search in searches.items()
+            },
         }
 
     def _key(self, algorithm: ConfiguredAlgorithm) -> tuple[str, float]:
@@ -77,10 +87,8 @@ class Tuner:
         at_once = len(repeats) if is_small(self.trial) else len(self.trial.algorithms)
         for some in cut(len(repeats), at_once):
             keys, together = zip(*repeats[some], strict=True)
-            named = [
-                replace(each, label=f"{each.label}, trial {k}") for k, each in enumerate(together)
-            ]
-            found = self.play(replace(self.trial, algorithms=named), partial(self._scores, named))
+            trial = replace(self.trial, algorithms=list(together))
+            found = self.play(trial, partial(self._scores, trial.algorithms))
             for key, score in zip(keys, found, strict=True):
                 scores[key].append(score)
             self.log.add(
@@ -90,20 +98,43 @@ class Tuner:
     def _scores(
         self, algorithms: list[ConfiguredAlgorithm], seen: Iterable[Observed]
     ) -> list[float]:
-        """The run's mean loss. The rounds that a trial leaves out go on like its last fifth."""
-        whole, rounds = self.run.experiment.rounds, self.trial.experiment.rounds
+        """The column's figures, lower being better.
+
+        The rounds that a trial leaves out are taken to go on like its last fifth.
+        """
+        whole, rounds, column = (
+            self.run.experiment.rounds,
+            self.trial.experiment.rounds,
+            self.column,
+        )
         late = max(1, rounds // 5)
-        labels, scores = pa.array([each.label for each in algorithms]), np.zeros(len(algorithms))
+        totals, counts = np.zeros((2, len(algorithms)))
         for observed in seen:
-            table = observed.table
-            losses = pc.coalesce(table["played_loss"], table["loss"]).to_numpy()
-            counts = np.where(
-                table["round"].to_numpy() > rounds - late, 1 + (whole - rounds) / late, 1
+            if self.trial.solved is not None:
+                self.trial.solved.update(observed.solved)
+            table, t = observed.table, observed.table["round"].to_numpy()
+            names = [name for name in (column.name, column.stand_in) if name in table.column_names]
+            found = pc.coalesce(
+                *(table[name] for name in names), pa.nulls(len(table), pa.float64())
             )
-            with np.errstate(all="ignore"):  # in the order of the rounds, however they were cut
-                np.add.at(scores, pc.index_in(table["label"], labels).to_numpy(), counts * losses)
-        is_sound = np.isfinite(scores) & (observed.diverged_in == 0)
-        return [*np.where(is_sound, scores / whole, math.inf).tolist()]
+            known = found.is_valid().to_numpy(False) & (t > column.uncounted(rounds))
+            places, values = observed.places[known], found.to_numpy(False)[known]
+            weights = np.where(t[known] > rounds - late, 1 + (whole - rounds) / late, 1)
+            np.add.at(counts, places, weights)
+            if column.over_rounds == "last":
+                totals[places] = values
+            else:
+                with np.errstate(all="ignore"):  # in the rounds' order, however they were cut
+                    np.add.at(totals, places, weights * values)
+        is_sound = observed.diverged_in == 0
+        for place in np.flatnonzero(is_sound & (counts == 0)):
+            raise InputError(
+                f"The step of '{algorithms[place].label}' cannot be tuned by {column.name}, which "
+                "has no value for it. Give it a number as its step, or change metrics.rank_by."
+            )
+        if column.over_rounds in ("mean", "late"):
+            totals /= np.maximum(counts.round(), 1)
+        return [*np.where(is_sound & np.isfinite(totals), column.sign * totals, math.inf).tolist()]
 
 
 def _repeats(algorithm: ConfiguredAlgorithm) -> list[ConfiguredAlgorithm]:
@@ -129,9 +160,10 @@ def _chosen(label: str, search: StepSearch) -> float:
     return step
 
 
-def _tried(search: StepSearch) -> list[list[float | None]]:
+def _tried(search: StepSearch, sign: int) -> list[list[float | None]]:
     """Steps with their scores. JSON has no infinity, so one that diverged has none."""
     scores = sorted(search.scores.items())
     return [
-        [search.step(point), score if math.isfinite(score) else None] for point, score in scores
+        [search.step(point), sign * score if math.isfinite(score) else None]
+        for point, score in scores
     ]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.sets import Ball, FeasibleSet
+from raydomd.geometry.feasible import FeasibleSet
+from raydomd.geometry.sets import Ball, Everywhere
 from raydomd.problems.sequence import Objective, squared_norms
 from raydomd.solver.minimise import Minima, minimise
 from raydomd.solver.point import Program
@@ -20,8 +21,7 @@ SEARCHED_REACH = 1000.0
 @np.errstate(all="ignore")
 def checked(objective: Objective, feasible: FeasibleSet, given: Array) -> Minima:
     """A gap is NaN where nothing bounds it."""
-    is_unbounded = math.isinf(feasible.reach(*given.shape[1:])) and not objective.convexity
-    if not is_unbounded:
+    if objective.convexity or not isinstance(feasible, Everywhere):
         return _checked(objective, feasible, given)
     reach = SEARCHED_REACH * (1 + math.sqrt(np.nan_to_num(squared_norms(given)).max()))
     return replace(_checked(objective, Ball(reach), given), gaps=np.full(len(given), np.nan))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.sets import Ball, Everywhere, FeasibleSet, Simplex
+from raydomd.geometry.feasible import FeasibleSet
+from raydomd.geometry.sets import Ball, Everywhere
 from raydomd.problems.effort import USUAL_GRADIENT_ITERATIONS, Effort
 from raydomd.problems.sequence import Objective
 from raydomd.solver.descent import Method, Outcome, descend
@@ -38,16 +39,10 @@ def newton_applies(feasible: FeasibleSet, l1: float) -> bool:
 @np.errstate(all="ignore")
 def minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: float = 0) -> Minima:
     """The least of each loss plus l1·‖w‖₁ over the set. `starts` has a guess for each."""
-    # The penalty makes 0 the best weight for a feature that no row has, unless weights must add up.
-    if (
-        objective.convexity
-        and not isinstance(feasible, Simplex)
-        and (narrow := objective.narrowed())
-    ):
-        found, weights = (
-            _minimise(narrow[0], feasible, starts[:, narrow[1]], l1),
-            np.zeros_like(starts),
-        )
+    # In such a set, the penalty makes 0 the best weight for a feature that no row has.
+    if objective.convexity and feasible._is_centred and (narrow := objective.narrowed()):
+        found = _minimise(narrow[0], feasible, starts[:, narrow[1]], l1)
+        weights = np.zeros_like(starts)
         weights[:, narrow[1]] = found.weights
         return replace(found, weights=weights)
     return _minimise(objective, feasible, starts, l1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.geometry.sets import FeasibleSet
+from raydomd.geometry.feasible import FeasibleSet
 from raydomd.problems.sequence import Objective, inner
 
 GAP_TOLERANCE = 1e-9  # relative to the loss

@@ -1,5 +1,6 @@
 """What the sources of examples share: a model and a loss on their stream."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from raydomd.problems.losses import LOSSES, Loss
 from raydomd.problems.predictor import Predictor
 from raydomd.problems.probe import flaw_of
 from raydomd.sources.modules import build_module, model_function
+from raydomd.sources.personal_tests import Likeness, like_own, of_the_untested
 from raydomd.sources.source import BuiltSource, Context
 
 WIDE_SCALES = 50  # the largest feature against the usual one
@@ -48,6 +50,7 @@ def on_stored_rows(
     classes: Array,
     scaling: Scaling,
     test: Rows | None,
+    likeness: Callable[[], Likeness],
 ) -> BuiltSource:
     built, model = on_stream(context, stream, len(stream.sizes), names, classes.tolist())
     built.scaling, built.is_stationary = scaling, settings.shuffle
@@ -57,7 +60,11 @@ def on_stored_rows(
         built.cautions += _of_scales(stream)
     if test:
         features = scaling.apply(test.features, np.arange(len(test.labels)), context.dtype)
-        built.held_out = model.held_out(features, test.labels)
+        if context.objective == "personal":
+            built.held_out = like_own(model, features, test.labels, likeness())
+            built.cautions += of_the_untested(built.held_out)
+        else:
+            built.held_out = model.held_out(features, test.labels)
     return built
 
 

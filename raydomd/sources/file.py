@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
 from raydomd.base.section import Section
@@ -20,6 +21,7 @@ from raydomd.data.settings import DataSettings
 from raydomd.data.shards import LARGE_BYTES, ScaledRows, Shards
 from raydomd.data.understood import describe, idle_keys
 from raydomd.sources.examples import describe_learning, encoded_labels, on_stored_rows
+from raydomd.sources.personal_tests import Likeness
 from raydomd.sources.source import BuiltSource, Context, Source
 
 
@@ -86,8 +88,35 @@ class File(Source, DataSettings):
         stream = Shards(features, labels[order], sizes, self.batch, len(classes))
         test = test and replace(test, labels=test_labels)
         settings = self.changed({"task": task})
-        built = on_stored_rows(context, settings, stream, names, classes, scaling, test)
+
+        def likeness() -> Likeness:
+            assert test
+            if test.sites is not None and rows.sites is not None:
+                return Likeness.of_owners(_places(test.sites, names or []), learners)
+            dealt = np.repeat(np.arange(learners), sizes)
+            if (
+                self.partition == "contiguous" and self.shuffle and not apart
+            ):  # by place in the file
+                before = np.maximum(np.searchsorted(kept, left_out) - 1, 0)
+                return Likeness.of_owners(dealt[np.argsort(order)][before], learners)
+            if len(classes):
+                return Likeness(test.labels, dealt, stream.labels)
+            # Amounts are cut where one learner's end and the next one's begin.
+            ends = (
+                np.sort(labels)[np.cumsum(sizes)[:-1] - 1] if self.partition == "by-label" else []
+            )
+            return Likeness(
+                np.searchsorted(ends, test.labels), dealt, np.searchsorted(ends, stream.labels)
+            )
+
+        built = on_stored_rows(context, settings, stream, names, classes, scaling, test, likeness)
         built.understood = describe(rows, len(rows.labels), classes, apart)
         is_dealt_at_random = self.site is None and self.partition in ("iid", "dirichlet")
         built.depends_on_seed = self.shuffle or is_dealt_at_random
         return built
+
+
+def _places(sites: Array, names: list[str]) -> Array:
+    """Each row's learner, or -1 for a site that has none."""
+    place = {name: index for index, name in enumerate(names)}
+    return np.array([place.get(site, -1) for site in sites.tolist()])

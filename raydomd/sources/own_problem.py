@@ -46,13 +46,16 @@ class OwnProblem(Source):
                     f"{name} needs 'dimension = ...', the number of entries in a decision."
                 )
             losses = OwnLosses(problem, count)
+            losses.is_personal = (context.objective or _own_objective(problem)) == "personal"
+            context.geometry.feasible._require_fit(losses.features, 1)
             flaw = _probed(losses, context)
         losses.convex = problem.convex and not flaw
+        filled = {f"problem.{key}": value for key, value in options_of(problem).items()}
         return BuiltSource(
             losses,
             context.nodes,
             f"Problem: {name}, with {counted(losses.features, 'weight')}.",
-            {f"problem.{key}": value for key, value in options_of(problem).items()},
+            filled | ({"metrics.objective": "personal"} if losses.is_personal else {}),
             advice=f"check that {name}'s value() and gradient() are finite all over the set",
             code=[kind],
             flaw=flaw and f"the problem {name} {flaw}",
@@ -66,6 +69,12 @@ class OwnProblem(Source):
 def problem_class(settings: PartSettings, folder: Path | None) -> type[Problem]:
     kind: type[Problem] = find_class(settings.name, PROBLEMS, Problem, "problem.name", folder)
     return kind
+
+
+def _own_objective(problem: Problem) -> str:
+    """A problem may have a field or a method of this name, with another meaning."""
+    value = problem.objective
+    return "personal" if isinstance(value, str) and value == "personal" else "shared"
 
 
 def _probed(losses: OwnLosses, context: Context) -> str | None:
@@ -86,7 +95,8 @@ def _points_in_the_set(
     """At distances of every size from the geometry's start, and off the set's edge."""
     sizes = geometry.feasible.radius * 10 ** random.uniform(-3, 0, (*shape[:-2], 1, 1))
     centre = geometry.weights(geometry.start(*shape[-2:]))
-    points = geometry.feasible.project(centre + sizes * random.normal(size=shape))
+    points = centre + sizes * random.normal(size=shape)
+    points = geometry.feasible.project(points.reshape(-1, *shape[-2:])).reshape(shape)
     return np.asarray(0.9 * points + 0.1 * centre)
 
 
@@ -121,8 +131,14 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
         require("start", start, x.shape, x.shape[1:], (1, x.shape[1]))
         require_rows_apart("start", lambda own, _: problem.start(own))
     if (minimiser := problem.minimiser(1)) is not None:
-        require("minimiser", minimiser, x.shape[1:])
-        losses.has_minimisers = True
+        shapes = {"shared": x.shape[1:], "personal": (losses.learners, x.shape[1])}
+        own, used = _own_objective(problem), "personal" if losses.is_personal else "shared"
+        losses.has_minimisers = np.shape(minimiser) == shapes[used]
+        if not (losses.has_minimisers or np.shape(minimiser) == shapes[own]):
+            raise InputError(
+                f"{name}.minimiser() gives the shape {list(np.shape(minimiser))}. Make it "
+                f'{list(shapes[used])}, since metrics.objective is "{used}" here.'
+            )
     for figure, values in problem.figures(1, learners, x.copy()).items():
         require("figures", values, x.shape[:1], ())
         if not isinstance(figure, str):

@@ -19,8 +19,9 @@ from raydomd.data.site_files import find_sites
 from raydomd.data.understood import describe, idle_keys
 from raydomd.parts.tables import from_table
 from raydomd.sources.examples import describe_learning, encoded_labels, on_stored_rows
+from raydomd.sources.personal_tests import Likeness
 from raydomd.sources.source import BuiltSource, Context, Source
-from raydomd.sources.survey import survey_sites
+from raydomd.sources.survey import Surveyed, survey_sites
 
 
 def _located(pattern: Any, info: ValidationInfo) -> object:
@@ -81,7 +82,9 @@ class Sites(Source, DataSettings):
             found.test, labels=sites.encoded(found.test.labels, classes, dtype)
         )
         settings = reader.settings.changed({"task": task})
-        built = on_stored_rows(context, settings, stream, names, classes, reader.scaling, test)
+        built = on_stored_rows(
+            context, settings, stream, names, classes, reader.scaling, test, partial(_owners, found)
+        )
         built.site_hashes = dict(zip(names, found.digests, strict=True))
         built.understood = describe(found.like, found.height, classes, found.tested_apart)
         built.depends_on_seed = self.shuffle
@@ -89,3 +92,13 @@ class Sites(Source, DataSettings):
 
     def describe(self, record: dict[str, Any]) -> str:
         return describe_learning(record, Path(str(self.sites).partition("?")[0]).name, "by site")
+
+
+def _owners(found: Surveyed) -> Likeness:
+    if found.tested_apart:
+        raise InputError(
+            'With metrics.objective = "personal" each site is tested on rows of its own, and those '
+            "of data.test_path belong to none. Hold rows out with data.test_fraction."
+        )
+    count = len(found.sizes)
+    return Likeness.of_owners(np.repeat(np.arange(count), found.test_sizes), count)

@@ -14,7 +14,8 @@ from raydomd.data.loading import Unsaved
 from raydomd.data.scaling import Scaling
 from raydomd.geometry.geometry import Geometry
 from raydomd.parts.tables import PartSettings
-from raydomd.problems.sequence import LossSequence, Scorable
+from raydomd.problems.like_own import HeldOut
+from raydomd.problems.sequence import LossSequence
 from raydomd.sources.inputs import Inputs
 from raydomd.sources.settings import LossSettings, ModelSettings
 
@@ -33,6 +34,7 @@ class Context:
     model: ModelSettings
     problem: PartSettings | None
     geometry: Geometry
+    objective: str | None  # metrics.objective, if it is set
     nodes: list[str] | None  # of the network, if it names them
     count_learners: Callable[..., int]  # may be told how many sites the data has, and by which key
     inputs: Inputs
@@ -53,7 +55,7 @@ class BuiltSource:
     is_stationary: bool = False  # whether later rounds are known to be like the first
     code: list[Any] = field(default_factory=list)  # classes and functions that may be a user's
     classes: list[Any] = field(default_factory=list)  # in the order of the outputs
-    held_out: Scorable | None = None
+    held_out: HeldOut | None = None
     unsaved: Unsaved | None = None  # the data, if it came from Python
     scaling: Scaling | None = None
     site_hashes: dict[str, str] = field(default_factory=dict)  # of data.sites, by name

@@ -34,6 +34,7 @@ class Surveyed:
     facts: RowFacts
     test: Rows | None  # with those of data.test_path
     tested_apart: Rows | None  # those alone
+    test_sizes: list[int]  # of each site's own
     first_batch: tuple[RowStack, Array]
     like: Rows  # no rows, with the columns and the reading of all
     height: int
@@ -107,7 +108,7 @@ def _together(surveys: Iterator[Survey], apart: Rows | None) -> Surveyed:
     moments, longest, largest = None, 0.0, first.facts.largest
     digests, sizes, labels, tests = [], [], first.labels, [apart] if apart else []
     has_more, kinds = False, {_is_text(each.labels) for each in tests}
-    counts = np.zeros(5, int)
+    counts, test_sizes = np.zeros(5, int), []
     for survey in chain([first], surveys):
         moments = moments + survey.moments if moments else survey.moments
         longest, largest = (
@@ -117,6 +118,7 @@ def _together(surveys: Iterator[Survey], apart: Rows | None) -> Surveyed:
         kinds.add(_is_text(survey.labels))
         digests.append(survey.digest)
         sizes.append(survey.moments.count)
+        test_sizes.append(len(survey.test.labels))
         labels = np.unique(joined_labels([labels, survey.labels]))
         has_more |= len(labels) > MOST_LABELS_SENT
         labels = spread_of(labels)
@@ -143,6 +145,7 @@ def _together(surveys: Iterator[Survey], apart: Rows | None) -> Surveyed:
         RowFacts(longest, largest, labels),
         test,
         apart,
+        test_sizes,
         first.first_batch,
         replace(first.test.take(np.arange(0)), reading=reading),
         height,

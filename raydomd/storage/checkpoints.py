@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal
 
 import numpy as np
 
@@ -28,8 +28,9 @@ class Checkpoint:
     files: dict[str, dict[str, Path | Array]]
     version: int = FORMAT_VERSION
 
-    def arrays(self, owner: str) -> dict[str, Array]:
-        return {name: _mapped(file) for name, file in self.files[owner].items()}
+    def arrays(self, owner: str, mode: Literal["r", "c"] = "r") -> dict[str, Array]:
+        """With "c" they can be written to, and the files stay as they are."""
+        return {name: _mapped(file, mode) for name, file in self.files[owner].items()}
 
     def pieces(self, owner: str, name: str, learners: range) -> Iterator[tuple[slice, Array]]:
         """Some learners' rows, a few at a time, with their places among those learners."""
@@ -39,8 +40,8 @@ class Checkpoint:
             yield rows, np.array(_mapped(file)[learners.start : learners.stop][rows])
 
 
-def _mapped(file: Path | Array) -> Array:
-    return np.load(file, "r") if isinstance(file, Path) else file
+def _mapped(file: Path | Array, mode: Literal["r", "c"] = "r") -> Array:
+    return np.load(file, mode) if isinstance(file, Path) else file
 
 
 def write_npy_header(
@@ -89,6 +90,10 @@ class Checkpoints:
     def discard_draft(self) -> None:
         self._files = {}
         shutil.rmtree(self._draft, ignore_errors=True)
+
+    def newest(self) -> Checkpoint | None:
+        """The newest that is sound. Nothing is changed."""
+        return next(filter(None, map(_verified, self._all())), None)
 
     def rewind(self, latest_round: int) -> tuple[Checkpoint | None, list[str]]:
         """The newest sound checkpoint up to that round, and the names of newer ones, now gone."""

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError
-from raydomd.evaluation.columns import SCHEMA
+from raydomd.metrics.table import SCHEMA
 from raydomd.storage.atomic import replacing
 
 MOST_PENDING_ROWS = 20_000

@@ -10,6 +10,7 @@ from raydomd.algorithms.push_diging import PushDiging
 from raydomd.algorithms.push_sum import PushSum
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
+from raydomd.metrics.column import Column
 from raydomd.storage.checkpoints import Checkpoint
 
 # Late messages of what were several mixes, by their names and by their places in the round.
@@ -25,6 +26,17 @@ def settings(record: dict[str, Any]) -> None:
     # The first release, which recorded nothing as understood, held all rows dense.
     if "understood" not in record and data.get("scale", "none") not in ("none", "max-abs"):
         data["sparse"] = False
+
+
+def columns(record: dict[str, Any], names: list[str]) -> list[Column]:
+    """What is known of a run's further columns, whose `names` its table gives."""
+    if record["format_version"] > 1:
+        return [Column(**each) for each in record["columns"]]
+    return [
+        Column(name, Column.title_of(name), "lower", "last" if running else "mean", running)
+        for name in names
+        for running in [name.startswith("regret_of_")]
+    ]
 
 
 def scope(record: dict[str, Any], workload: Workload) -> Scope:

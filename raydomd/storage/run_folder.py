@@ -6,6 +6,7 @@ import os
 import platform
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -22,6 +23,7 @@ from raydomd.base.errors import InputError
 from raydomd.data.loading import Unsaved
 from raydomd.experiment.workload import Workload, input_hashes
 from raydomd.geometry.geometry import Geometry
+from raydomd.metrics.catalogue import COLUMNS
 from raydomd.network.sketch import sketch
 from raydomd.planning.cautions import cautions, passes
 from raydomd.planning.plan import Plan
@@ -167,12 +169,7 @@ class RunFolder:
         if workload.source.scaling:
             with replacing(self.path / "scaling.npz") as stream:
                 np.savez(stream, allow_pickle=False, **workload.source.scaling.as_arrays())
-        honest = workload.honest
-        liars = (
-            []
-            if honest is None
-            else np.setdiff1d(np.arange(workload.problem.learners), honest).tolist()
-        )
+        liars, usual = workload.faults.liars, COLUMNS.values()
         record = {
             "format_version": FORMAT_VERSION,
             "status": "running",
@@ -180,6 +177,7 @@ class RunFolder:
             "diverged": [],
             "variant": workload.variant,
             "experiment": settings,
+            "columns": [asdict(each) for each in workload.columns.values() if each not in usual],
             "understood": workload.understood,
             "plan": plan.as_json(),
             "tuning": workload.tuning,
@@ -189,7 +187,7 @@ class RunFolder:
             "weights": [workload.problem.features, workload.problem.outputs],
             "row_width": workload.problem.row_width,
             "row_scores": workload.problem.row_scores,
-            "byzantine": liars,
+            "byzantine": [] if liars is None else np.flatnonzero(liars).tolist(),
             "classes": workload.source.classes,
             "learners": workload.source.names,
             "versions": _versions(),

@@ -17,7 +17,7 @@ from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks import check
 from raydomd.checks.trial import trial
 from raydomd.consensus.faulty import FaultyRound
-from raydomd.experiment.build_algorithms import MIRRORS
+from raydomd.experiment.build_geometry import MIRRORS
 from raydomd.problems.losses import LOSSES, Squared
 
 OWN = ROOT / "examples" / "own"

@@ -40,7 +40,7 @@ class Gossip(raydomd.Algorithm):
     says: str
 
     def round(self, state, local, net):
-        own, n = np.array(local.learners), local.problem.learners
+        own, n = np.array(local.learners), local.losses.learners
         values = {
             "same": lambda: np.tile([1.0, -2.5, 0.3], (len(own), 1)),
             "unit": lambda: np.eye(n)[own],

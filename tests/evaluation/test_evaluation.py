@@ -6,6 +6,7 @@ import raydomd
 from raydomd.checks.trial import trial
 from raydomd.evaluation.global_loss import GlobalLoss
 from raydomd.evaluation.scope import Scope
+from raydomd.metrics.loss import standard_errors
 from raydomd.planning.plan import Capacity, make_plan
 
 
@@ -57,13 +58,15 @@ def test_the_sampled_loss_is_unbiased_and_its_standard_error_is_honest(batches):
     weights = random.normal(size=(40, 64, 10)) * np.linspace(0, 0.3, 40)[:, None, None]
     exact = problem.objective(range(1, 2)).score(weights[None])[0].mean()
     scope = Scope("sampled", 6, batches, False, False, "")
-    draws = [
-        GlobalLoss(problem, scope, seed, range(1, 2)).measure(
-            weights[None, scope.scored(seed, 1, 40)]
-        )
-        for seed in range(600)
-    ]
-    losses, errors = (np.array([draw[key] for draw in draws]) for key in ("loss", "loss_stderr"))
+    draws = np.array(
+        [
+            GlobalLoss.of(problem, scope, seed, range(1, 2)).score(
+                weights[None, scope.scored(seed, 1, 40)]
+            )[0][0]
+            for seed in range(600)
+        ]
+    )
+    losses, errors = draws.mean(axis=1), standard_errors(draws, scope, 40)
     assert abs(losses.mean() - exact) < 3 * losses.std() / np.sqrt(600)
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(losses.std(), rel=0.15)
 

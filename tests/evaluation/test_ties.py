@@ -8,6 +8,7 @@ import scipy.sparse
 from raydomd.data.sparse_rows import as_stack
 from raydomd.problems.predictor import score_rounding, weight_sizes, winners
 from raydomd.report import summary
+from raydomd.report.ranking import ranking
 
 
 def predicted(rows, weights):
@@ -35,4 +36,4 @@ def test_features_in_very_different_units_make_no_tie():
 def test_algorithms_that_are_equal_to_rounding_keep_their_order(last_bit):
     rows = [{"name": "a", "regret": 2.0}, {"name": "b", "regret": 2 + last_bit}]
     table = pa.Table.from_pylist([row | {"rounds": 1} for row in rows], summary.SCHEMA)
-    assert [row["name"] for row in summary.ranking(table)[1]] == ["a", "b"]
+    assert [row["name"] for row in ranking(table)[1]] == ["a", "b"]

@@ -1,0 +1,55 @@
+"""One round's global loss, as a user's metric sees it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.evaluation.seen import Seen
+from raydomd.problems.sequence import Objective, Scorable
+
+
+class RoundLoss:
+    """The mean of the honest learners' losses. Weights have the shape [features, outputs]."""
+
+    def __init__(self, seen: Seen, place: int) -> None:
+        self._seen, self._place, self._problem = seen, place, seen.problem
+        self._rounds = seen.rounds[place : place + 1]
+
+    def value(self, weights: Array) -> float:
+        point = self._point(weights)[None, None]
+        return float((self._objective.score(point)[0] + self._problem.l1_terms(point))[0, 0])
+
+    def gradient(self, weights: Array) -> Array:
+        """In the shape of `weights`. An ℓ1 term adds its subgradient."""
+        point, objective = self._point(weights), self._objective
+        if isinstance(objective, Objective):
+            gradient = objective.value_and_gradient(point[None])[1][0]
+        else:
+            gradient = self._problem.mean_gradient(self._rounds.start, point)
+        return np.asarray(gradient + self._problem.l1 * np.sign(point)).reshape(np.shape(weights))
+
+    @cached_property
+    def minimiser(self) -> Array | None:
+        """The point that regret is against, or None if the run has no regret.
+
+        Under the personal objective there is a point for each scored learner.
+        """
+        seen = self._seen
+        if not seen.scope.minimiser:
+            return None
+        points = seen.minima.weights[self._place]
+        return np.array(points[seen.scored[self._place]] if seen.scope.personal else points)
+
+    @cached_property
+    def _objective(self) -> Scorable:
+        return self._problem.objective(self._rounds)
+
+    def _point(self, weights: Array) -> Array:
+        shape = self._problem.features, self._problem.outputs
+        if np.shape(weights) != shape and (*np.shape(weights), 1) != shape:
+            raise ValueError(
+                f"the loss was given weights of the shape {list(np.shape(weights))}. Give it one "
+                f"point, of the shape {list(shape)}"
+            )
+        return np.asarray(weights, self._seen.settings.dtype).reshape(shape)

@@ -1,0 +1,1 @@
+"""The columns of the metrics table: how each is measured, reduced and shown."""

@@ -1,0 +1,30 @@
+"""What the minimisers achieve, and how far they move."""
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.evaluation.seen import Seen
+from raydomd.metrics.metric import Usual
+
+
+class OptimalLoss(Usual):
+    def _measure(self, seen: Seen) -> Array | None:
+        return seen.least if seen.scope.minimiser else None
+
+
+class OptimalityGap(Usual):
+    def _measure(self, seen: Seen) -> Array | None:
+        if not seen.scope.minimiser:
+            return None
+        gaps = seen.minima.gaps.reshape(len(seen.rounds), -1).mean(axis=1, keepdims=True)
+        return np.ma.array(gaps, mask=np.isnan(gaps))
+
+
+class PathLength(Usual):
+    title, running = "Path length of the minimiser", True
+
+    def _measure(self, seen: Seen) -> Array | None:
+        if not seen.scope.minimiser:
+            return None
+        moves = np.where(np.array(seen.rounds) > 1, seen.moves, 0)
+        return seen.running("path_length", np.tile(moves[:, None], len(seen.settings.algorithms)))

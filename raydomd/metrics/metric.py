@@ -1,0 +1,156 @@
+"""What a metric is."""
+
+import re
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from raydomd.algorithms.algorithm import State
+from raydomd.algorithms.local import Local
+from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
+from raydomd.evaluation.round_loss import RoundLoss
+from raydomd.evaluation.seen import Seen
+from raydomd.metrics.column import Better, Column, OverRounds
+from raydomd.parts.own_code import blamed
+
+OverLearners = Literal["mean", "sum", "max", "min"]
+
+_REDUCTIONS: dict[str, tuple[np.ufunc, float]] = {
+    "mean": (np.add, 0.0),
+    "sum": (np.add, 0.0),
+    "max": (np.maximum, -np.inf),
+    "min": (np.minimum, np.inf),
+}
+
+
+class Metric:
+    """A column of the metrics table. Its dataclass fields are its options.
+
+    Give it either `of_learners` or `of_network`. It must keep nothing between calls, since a
+    resumed run starts in the middle.
+    """
+
+    column: str = ""  # by default the class's name: GradientNorm gives gradient_norm
+    title: str = ""  # of its chart
+    over_learners: OverLearners = "mean"
+    running: bool = False  # whether the column holds the sum over the rounds so far
+    better: Better = "lower"
+    # How a run's rounds become one figure: by default "last" if it is running, or else "mean".
+    over_rounds: OverRounds | None = None
+
+    _dtype: ClassVar[str] = "float64"
+    # These are explained in `Column`.
+    _sampled: ClassVar[bool] = False
+    _tabled: ClassVar[bool] = True
+    _stand_in: ClassVar[str | None] = None
+    _tuned_by: ClassVar[str | None] = None
+
+    def of_learners(self, state: State, local: Local) -> Array | None:
+        """A number for each learner, or None for null. It runs on the actors as a round begins.
+
+        Args:
+            state: One algorithm's arrays, each with a row for each of `local.learners`.
+            local: The round, the step and the learners' own losses, as an algorithm sees them.
+        """
+        return None
+
+    def of_network(self, t: int, weights: Array, loss: RoundLoss) -> float | Array | None:
+        """One number, a number for each row of `weights`, or None. It runs at the observer.
+
+        Args:
+            t: The round.
+            weights: The scored learners' weights, as [learners, features, outputs].
+            loss: The round's global loss, with `value(w)`, `gradient(w)` and `minimiser`.
+        """
+        return None
+
+    @cached_property
+    def _column(self) -> Column:
+        words = re.sub("(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", type(self).__name__)
+        name = self.column or words.lower()
+        return Column(
+            name,
+            self.title or Column.title_of(name),
+            self.better,
+            self.over_rounds or ("last" if self.running else "mean"),
+            self.running,
+            self._sampled or self._has("of_network"),
+            self._tabled,
+            self._stand_in,
+            self._tuned_by,
+        )
+
+    def _has(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Metric, method)
+
+    def _measure(self, seen: Seen) -> Array | None:
+        """Its values in some rounds, which broadcast to [rounds, algorithms]. Masked is null.
+
+        A built-in metric overrides this, to measure all those rounds at once.
+        """
+        if self._has("of_learners"):
+            parts = np.array([block.totals[f"of {self._column.name}"] for block in seen.blocks])
+        else:
+            parts = self._of_rounds(seen)[None]
+        totals = _REDUCTIONS[self.over_learners][0].reduce(parts[..., 0])
+        counts = parts[..., 1].sum(axis=0)
+        values = np.where(counts, totals / counts if self.over_learners == "mean" else totals, 0)
+        if self.running:
+            values = seen.running(f"sum of {self._column.name}", values)
+        return np.ma.array(values, mask=counts == 0)
+
+    def _of_block(self, state: State, local: Local, counted: Array | None) -> tuple[float, int]:
+        """What a block adds to the round's value, and for how many learners."""
+        with blamed(self._name_of("of_learners")):
+            found = self.of_learners({name: _locked(each) for name, each in state.items()}, local)
+        return self._reduced("of_learners", found, [(len(local.learners),)], counted)
+
+    def _of_rounds(self, seen: Seen) -> Array:
+        parts = np.empty((len(seen.rounds), len(seen.weights), 2))
+        with blamed(self._name_of("of_network")):
+            for place, t in enumerate(seen.rounds):
+                loss = RoundLoss(seen, place)
+                for which, stack in enumerate(seen.weights):
+                    weights = _locked(stack[place])
+                    is_sound = np.isfinite(weights).all()  # divergence is not the metric's fault
+                    found = self.of_network(t, weights, loss) if is_sound else np.nan
+                    parts[place, which] = self._reduced(
+                        "of_network", found, [(), weights.shape[:1]]
+                    )
+        return parts
+
+    def _reduced(
+        self, method: str, found: Any, shapes: list[tuple[int, ...]], counted: Array | None = None
+    ) -> tuple[float, int]:
+        reduction, neutral = _REDUCTIONS[self.over_learners]
+        if found is None:
+            return neutral, 0
+        values = np.asarray(found)
+        if values.shape not in shapes or values.dtype.kind not in "biuf":
+            single = "one number, or " if () in shapes else ""
+            raise InputError(
+                f"{self._name_of(method)} gives {values.dtype} of the shape {list(values.shape)}. "
+                f"Make it {single}a number for each learner, which here is the shape "
+                f"{list(shapes[-1])}."
+            )
+        values = values.ravel() if counted is None else values[counted]
+        return reduction.reduce(values, dtype=float, initial=neutral), len(values)
+
+    def _name_of(self, method: str) -> str:
+        return f"In metrics.add, {type(self).__name__}.{method}()"
+
+
+class Usual(Metric):
+    """A metric that a run has without asking. Few of them can say what a good step is."""
+
+    _tabled = False
+    _tuned_by: ClassVar[str | None] = "played_loss"
+
+
+def _locked(values: Array) -> Array:
+    """Nothing may flow back from a metric to the learners."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

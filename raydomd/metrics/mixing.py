@@ -1,0 +1,19 @@
+"""How well a round's graph mixes, and how often it is used."""
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.evaluation.seen import Seen
+from raydomd.metrics.metric import Usual
+
+
+class Sigma2(Usual):
+    def _measure(self, seen: Seen) -> Array:
+        return np.ma.masked_invalid(np.array([[order.sigma2] for order in seen.orders], float))
+
+
+class ConsensusSteps(Usual):
+    title, _dtype = "Consensus steps K", "int64"
+
+    def _measure(self, seen: Seen) -> Array:
+        return np.array([order.steps for order in seen.orders])

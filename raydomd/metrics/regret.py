@@ -1,0 +1,37 @@
+"""The running sums that compare each algorithm with each round's minimiser."""
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.evaluation.seen import Seen
+from raydomd.metrics.metric import Usual
+
+
+class Regret(Usual):
+    title, running, _sampled, _tuned_by = "Dynamic regret", True, True, "loss"
+
+    def _measure(self, seen: Seen) -> Array | None:
+        if seen.loss is None or not seen.scope.minimiser:
+            return None
+        return seen.running("regret", seen.loss - seen.least)
+
+
+class WorstRegret(Usual):
+    title, running, _tuned_by = "Dynamic regret of the worst learner", True, None
+
+    def _measure(self, seen: Seen) -> Array | None:
+        if seen.scope.mode != "exact" or not seen.scope.minimiser or seen.lacks("learner_regrets"):
+            return None
+        least = seen.minima.values.reshape(len(seen.rounds), 1, -1)
+        return np.asarray(seen.running("learner_regrets", seen.scores["loss"] - least).max(axis=2))
+
+
+class PlayedRegret(Usual):
+    title, running, _stand_in = "Dynamic regret at the points played", True, "regret"
+
+    def _measure(self, seen: Seen) -> Array | None:
+        losses = seen.played_loss
+        if losses is None or not seen.scope.minimiser or seen.lacks("played_regret"):
+            return None
+        regrets = seen.running("played_regret", np.asarray(losses) - seen.least)
+        return np.ma.array(regrets, mask=np.ma.getmask(losses))

@@ -1,0 +1,26 @@
+"""Regret against the best fixed decision, in the rounds where that is solved for."""
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.evaluation.seen import Seen
+from raydomd.metrics.metric import Usual
+
+
+class StaticRegret(Usual):
+    running, _sampled, _tuned_by = True, True, "loss"
+
+    def _measure(self, seen: Seen) -> Array | None:
+        if seen.loss is None or not (seen.scope.minimiser and seen.scope.static):
+            return None
+        losses, first = seen.running("total_loss", seen.loss), seen.rounds.start
+        regrets: Array = np.ma.array(np.zeros_like(losses), mask=True)
+        for t in filter(is_milestone, seen.rounds):
+            if fixed := seen.comparators.static(t, seen.memory["static_minimiser"]):
+                regrets[t - first] = losses[t - first] - t * fixed.values[0]
+        return regrets
+
+
+def is_milestone(t: int) -> bool:
+    """1 to 9, 10, 20 to 90, 100, 200 and so on."""
+    return len(str(t).rstrip("0")) == 1
