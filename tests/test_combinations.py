@@ -22,6 +22,22 @@ LABELS = np.arange(90) % 3
 ROWS = RANDOM.normal(size=(90, 3)) + np.eye(3)[LABELS]
 APART = RANDOM.uniform(-0.1, 0.1, (8, 3, 3))
 
+
+class Jamming(raydomd.Fault):
+    def awake(self, t, learners):
+        return (t + learners) % 5 > 0
+
+    def arrives(self, t, step, senders, receivers):
+        return self.uniform("jam", t, step, senders, receivers) > 0.2
+
+
+class Size(raydomd.Metric):
+    over_learners, running = "max", True
+
+    def of_learners(self, state, local):
+        return np.abs(state["x"]).sum(axis=(1, 2))
+
+
 # One of each list is drawn, or none.
 FAULTS = [
     [{"network.drop": 0.3}, {"network.drop": 0.3, "network.burst": 2}],
@@ -30,6 +46,7 @@ FAULTS = [
     [{"network.delay": 1}, {"network.delay": 3}],
     [{"network.noise": 0.01}],
     [{"network.bits": 8}, {"network.top_k": 5}],
+    [{"network.faults": [Jamming]}],
     [{"network.byzantine": 0.25, "network.attack": "noise", "network.attack_size": 0.1}],
 ]
 CHOICES = [
@@ -43,7 +60,11 @@ CHOICES = [
     [{"data.sparse": True}],
     [{"loss.name": "softmax"}, {"loss.name": "squared", "loss.reduction": "sum"}],
     [{"loss.l2": 0.5}, {"loss.l1": 0.01}],
-    [{"geometry.mirror": "entropy"}, {"geometry.set": "box", "geometry.radius": 0.2}],
+    [
+        {"geometry.mirror": "entropy"},
+        {"geometry.set": "box", "geometry.radius": 0.2},
+        {"geometry.lower": -0.1, "geometry.upper": 0.3},
+    ],
     [
         {"network.graph": "ring", "network.weights": "lazy-metropolis"},
         {"network.graph": "one-way", "network.degree": 2},
@@ -60,7 +81,11 @@ CHOICES = [
     [{"metrics.evaluation": "sampled", "metrics.sample": 3}, {"metrics.evaluation": "local"}],
     [{"metrics.static_regret": True}],
     [{"metrics.follow": [1, 4]}],
-    [{"algorithms.step_schedule": "inverse"}],
+    [{"metrics.add": ["gradient-norm", Size]}, {"metrics.rank_by": "squared_distance"}],
+    [{"metrics.objective": "personal"}],
+    [{"algorithms.compressor": each} for each in ("sign", {"name": "qsgd", "bits": 8})],
+    [{"algorithms.step_schedule": "inverse"}, {"algorithms.step_schedule": "cosine"}],
+    [{"algorithms.warmup": 3}],
     [{"algorithms.feedback": "two-point", "algorithms.exploration": 0.01}],
     [{"algorithms.step": "tune"}, {"algorithms.step": "auto"}],
 ]

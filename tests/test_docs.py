@@ -18,6 +18,8 @@ from raydomd import api
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.cli.main import app
 from raydomd.experiment.parsing import known_keys, read_source
+from raydomd.faults.catalogue import COMPRESSORS
+from raydomd.metrics.catalogue import METRICS
 from raydomd.metrics.table import SCHEMA
 from raydomd.network.settings import Family, WeightRule
 
@@ -121,6 +123,14 @@ def test_example_scripts(tmp_path, capsys):
     assert np.load("rows.npz")["X"].shape == (108_000, 128)
 
 
+def test_the_examples_of_a_fault_and_of_many_tasks():
+    script("markov_links.py", "markov")
+    assert sum(raydomd.load("markov").metrics["lost_messages"].to_pylist()) > 0
+    script("multitask.py", "tasks")
+    deviations = raydomd.load("tasks").summary["deviation"].to_pylist()
+    assert len(deviations) == 3 and deviations == sorted(deviations)
+
+
 def test_the_neural_example(tmp_path, monkeypatch):
     torch_or_skip()
     monkeypatch.setenv("MPLBACKEND", "agg")
@@ -143,8 +153,8 @@ def test_the_other_pages_miss_no_name():
     commands = [each.name or each.callback.__name__ for each in app.registered_commands]
     expected = {
         "algorithms": [*ALGORITHMS, *options],
-        "metrics": SCHEMA.names,
-        "networks": [*get_args(Family), *get_args(WeightRule)],
+        "metrics": [*SCHEMA.names, *METRICS],
+        "networks": [*COMPRESSORS, *get_args(Family), *get_args(WeightRule)],
         "python": [
             *(f"raydomd.{name}" for name in raydomd.__all__),
             *(f"raydomd {name}" for name in commands),

@@ -35,8 +35,8 @@ class DensePower:
             power = _product(power, power)
             if bit == "1":
                 power = _product(power, weights)
-            # Squaring would double any error in the column sums each time.
-            power /= power.sum(axis=0)
+            # Squaring would double any error in the sums each time.
+            power /= power.sum(axis=int(self.topology.sums == "rows"), keepdims=True)
         # Log K only grows, so a few recent powers are enough, beside W for other algorithms.
         recent = [known for known in self._powers if known != 1][-2:]
         self._powers = {
