@@ -2,7 +2,7 @@
 
 import contextvars
 import math
-import sys
+import weakref
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from raydomd.base.arrays import Array
 
 FEWEST_BYTES = 32 << 20  # below this, the allocator recycles by itself
 
-_last: contextvars.ContextVar[list[Array]] = contextvars.ContextVar("last")
+# The memory that was last lent, and a weak reference to the array that it was lent as.
+_last: contextvars.ContextVar[list[Any]] = contextvars.ContextVar("last")
 
 
 def start_recycling() -> None:
@@ -23,12 +24,13 @@ def start_recycling() -> None:
 
 def recycled(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     """Like `numpy.empty`. It is the last one again, if nothing refers to that or a view of it."""
-    last = _last.get(None)
-    if last is None or math.prod(shape) * dtype.itemsize < FEWEST_BYTES:
+    last, size = _last.get(None), math.prod(shape) * dtype.itemsize
+    if last is None or size < FEWEST_BYTES:
         return np.empty(shape, dtype)
-    # The second entry is never handed out, and so has the count of an array that is free.
-    is_free = last and sys.getrefcount(last[0]) == sys.getrefcount(last[1])
-    if not (is_free and (last[0].shape, last[0].dtype) == (shape, dtype)):
+    if not (last and last[1]() is None and last[0].nbytes == size):
         last.clear()
-        last += np.empty(shape, dtype), np.empty(0)
-    return last[0]
+        last += np.empty(size, np.uint8).data, None
+    # Its base is no array, so every view of it keeps this one alive, and not just the memory.
+    lent = np.frombuffer(last[0], dtype)
+    last[1] = weakref.ref(lent)
+    return lent.reshape(shape)

@@ -225,7 +225,8 @@ class Cells:
             raise InputError(f"{cell} is empty. {FIX_GAP}")
         if why is None:
             why = f"a missing value. {FIX_GAP}"
-            why += " If it is a name, list the true gaps in data.missing_marks." * (content != "?")
+            if content != "?":
+                why += " If it is a name, list the true gaps in data.missing_marks."
         raise InputError(f"{cell} holds '{brief(content)}', {why}")
 
     def _refuse_type(self, column: int, fix: str) -> NoReturn:

@@ -30,7 +30,9 @@ def holds_sparse(rows: int, width: int, stored: int, settings: DataSettings, sou
     else:
         is_sparse = settings.sparse
     if is_sparse and settings.centres:
-        dense = f", or data.sparse = false to spend the {size_text(size)}" * fits_dense(rows, width)
+        dense = ""
+        if fits_dense(rows, width):
+            dense = f", or data.sparse = false to spend the {size_text(size)}"
         raise InputError(
             f'{source} has sparse rows, and data.scale = "{settings.scale}" would fill in all '
             f'their zeros. Set data.scale = "max-abs", which keeps them{dense}.'

@@ -151,7 +151,7 @@ def _check_quotes(body: str, layout: TextLayout, path: Path) -> None:
 
 
 def _uneven(path: Path, layout: TextLayout, line: int, cells: int) -> InputError:
-    title = " If it is a title, pass over it with data.skip_lines." * int(line == 1)
+    title = " If it is a title, pass over it with data.skip_lines." if line == 1 else ""
     return InputError(
         f"{path}, line {line + layout.first_line - 1}, has {cells:,} cells where the table has "
         f"{layout.width:,} columns split by {layout.delimiter!r}. Correct or remove the line, or "

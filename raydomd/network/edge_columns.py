@@ -91,9 +91,8 @@ def _require_usual_order(rows: TextRows, columns: list[int], timed: bool) -> Non
     is_apart = usual < 0.1 and (fits_better or (is_no_name and (other or timed)))
     if is_apart or could_be_index or could_be_time:
         positions = [column + 1 for column in columns]
-        example = (
-            f"source = {positions[1]}, target = {positions[2]}"
-            + f" and time = {positions[0]}" * timed
+        example = f"source = {positions[1]}, target = {positions[2]}" + (
+            f" and time = {positions[0]}" if timed else ""
         )
         doubt = f"the links could end in columns {positions[1]} and {positions[2]} as well"
         raise _ask(rows, doubt, ["source", "target", *["time"] * timed], f", such as {example}")

@@ -114,7 +114,7 @@ def collect(paths: Sequence[Path]) -> list[Series]:
                     series = found.setdefault(name, Series(name, label, record["variant"] or {}))
                     series.runs.append(paths[index])
                     series.steps.append(record["plan"]["steps"][label])
-                    series.passes = record.get("passes", 0.0)
+                    series.passes = record["passes"]
                     series.tables.append(rows)
                     series.columns = columns
                     series.rank_by = record["experiment"]["metrics"].get("rank_by")

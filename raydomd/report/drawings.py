@@ -28,7 +28,8 @@ def draw_topologies(sketches: list[dict[str, Any]]) -> Figure:
         axes.add_collection(LineCollection([*points[edges.T]], colors="#888888", linewidths=0.4))
         size = min(30, 1500 / count / columns) ** 0.5
         axes.plot(*points.T, "o", markersize=size, color=COLOURS[0], markeredgewidth=0)
-        part = f"\n{count} of {sketch['learners']:,} learners" * (count < sketch["learners"])
+        is_whole = count >= sketch["learners"]
+        part = "" if is_whole else f"\n{count} of {sketch['learners']:,} learners"
         title = "directed" if sketch["sigma2"] is None else f"σ₂ = {sketch['sigma2']:.6g}"
         axes.text(corner[0] + 0.5, corner[1] + 1.06, title + part, ha="center", fontsize=9)
     return canvas

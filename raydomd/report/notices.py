@@ -43,7 +43,7 @@ def doubts(report: Report) -> list[str]:
     """Why the figures may not mean what they seem to."""
     shown = {run for each in report.series for run in each.runs}
     records = {run: RunFolder(run).read() for run in report.runs if run in shown}
-    found = [caution for record in records.values() for caution in record.get("cautions", [])]
+    found = [caution for record in records.values() for caution in record["cautions"]]
     found = list(dict.fromkeys(found))[:MOST_NOTICES]
     found += _held_back(report.series, records) + _solver_doubts(report.series)
     found += _empty_columns(report.series)
@@ -105,7 +105,7 @@ def _solver_doubts(series: list[Series]) -> list[str]:
 def remarks(records: Iterable[dict[str, Any]]) -> list[str]:
     """How the figures were computed."""
     records = list(records)
-    tunings = {tuning_line(each["tuning"]): None for each in records if each.get("tuning")}
+    tunings = {tuning_line(each["tuning"]): None for each in records if each["tuning"]}
     found: dict[str, None] = tunings
     if len(tunings) > 1:
         found = {"Steps were tuned for each run, on another seed. The table has their mean.": None}

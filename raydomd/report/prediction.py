@@ -71,7 +71,7 @@ def _weights(
         return np.asarray(
             decisions[find_learner(learner, len(decisions), record["learners"])], float
         )
-    is_honest = ~np.isin(np.arange(len(decisions)), record.get("byzantine", []))
+    is_honest = ~np.isin(np.arange(len(decisions)), record["byzantine"])
     return np.asarray(decisions.mean(axis=0, dtype=float, where=is_honest[:, None, None]))
 
 

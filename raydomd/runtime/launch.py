@@ -96,15 +96,15 @@ class Launcher:
         record: dict[str, Any] | None = None,
     ) -> Driver:
         """`record` is that of a run which is taken up again."""
-        must_tune = bool(experiment.tuned) and not (record and record.get("tuning"))
+        must_tune = bool(experiment.tuned) and not (record and record["tuning"])
         # The trials share the run's reading of the data.
         inputs = self.study.inputs if self.study else SharedInputs() if must_tune else Inputs()
         build = partial(workload_on, self.cluster, inputs, experiment, *given)
         workload, scope = build(steps=record and record["plan"]["steps"]), None
         workload.variant = self.study.variant if self.study else None
         if record:
-            require_same_sites(record.get("sites") or {}, workload)
-            workload.variant, workload.tuning = record["variant"], record.get("tuning")
+            require_same_sites(record["sites"], workload)
+            workload.variant, workload.tuning = record["variant"], record["tuning"]
             scope = migrate.scope(record, workload)
         plan = make_plan(workload, self.cluster.capacity(experiment), scope)
         driver = Driver(workload, plan, folder, self.interrupts, self.say)

@@ -20,6 +20,14 @@ _JOINED = {
 }
 
 
+def completed(record: dict[str, Any]) -> dict[str, Any]:
+    """A run's record, with the fields that its release did not write."""
+    if record["format_version"] > 1:
+        return record
+    later = {"passes": 0.0, "cautions": [], "tuning": None, "sites": {}, "byzantine": []}
+    return later | record
+
+
 def settings(record: dict[str, Any]) -> None:
     """Bring the experiment in a run's or a study's record up to date."""
     data = record["experiment"].get("data", {})

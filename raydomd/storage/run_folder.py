@@ -27,6 +27,7 @@ from raydomd.metrics.catalogue import COLUMNS
 from raydomd.network.sketch import sketch
 from raydomd.planning.cautions import cautions, passes
 from raydomd.planning.plan import Plan
+from raydomd.storage import migrate
 from raydomd.storage.atomic import replacing
 from raydomd.storage.checkpoints import Checkpoints, write_npy_header
 from raydomd.storage.metric_parts import MetricParts
@@ -86,7 +87,7 @@ class RunFolder:
         self.checkpoints = Checkpoints(path / "checkpoints")
 
     def read(self) -> dict[str, Any]:
-        return read_record(self.path / "run.json")
+        return migrate.completed(read_record(self.path / "run.json"))
 
     def update(self, **fields: Any) -> None:
         write_record(self.path / "run.json", self.read() | fields)

@@ -11,7 +11,7 @@ import ray
 from ray import cloudpickle, exceptions
 from ray.actor import ActorHandle
 
-from raydomd.base.errors import RunError
+from raydomd.base.errors import RunError, counted
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import Coordinator
 from raydomd.engine.events import DriverRequest, Event
@@ -26,6 +26,9 @@ from raydomd.storage.checkpoints import Checkpoint
 
 POLL_SECONDS = 0.2
 NOTICE_SECONDS = 10.0
+OPEN_FILES = (
+    " So many actors also need a high limit on open files (ulimit -n) where Ray is started."
+)
 MANY_ACTORS = 150  # on a node: a raylet keeps about five files open for each
 DEATHS = (
     exceptions.RayActorError,
@@ -124,7 +127,7 @@ class RayActorGroup(ActorGroup):
         if not (
             session.is_private() or self.workload.variant is not None or self.workload.is_trial
         ):
-            self.say(f"The learners are on {self.nodes:,} of {nodes:,} node{'s' * (nodes > 1)}.")
+            self.say(f"The learners are on {self.nodes:,} of {counted(nodes, 'node')}.")
         return learners, observer
 
     def _await_places(self, count: int, cpus: float, free: list[float]) -> None:
@@ -159,8 +162,7 @@ class RayActorGroup(ActorGroup):
                     f"After {patience:g} s, {len(waiting):,} of the actors have not started: "
                     f"{need}. Lower runtime.actors or runtime.cpus_per_actor, add nodes, or give "
                     "an autoscaler longer with runtime.wait_seconds."
-                    + " So many actors also need a high limit on open files (ulimit -n) where Ray "
-                    "is started." * (count > MANY_ACTORS * len(nodes))
+                    + (OPEN_FILES if count > MANY_ACTORS * len(nodes) else "")
                 )
 
     def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
