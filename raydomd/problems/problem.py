@@ -19,7 +19,7 @@ class Problem(ABC):
     convex: bool = True  # if not, regret needs `minimiser`
     convexity: float = 0.0  # each loss is at least this strongly convex
     smoothness: float | None = None  # a bound on the second derivatives, for step = "auto"
-    objective: Any = "shared"  # or "personal": the default of metrics.objective
+    objective: Any  # "personal" makes that the default of metrics.objective
     geometry: ClassVar[Mapping[str, Any]] = {}  # defaults for [geometry]
     # The run sets these two, before any method is called.
     seed: int

@@ -73,7 +73,7 @@ def problem_class(settings: PartSettings, folder: Path | None) -> type[Problem]:
 
 def _own_objective(problem: Problem) -> str:
     """A problem may have a field or a method of this name, with another meaning."""
-    value = problem.objective
+    value = getattr(problem, "objective", None)
     return "personal" if isinstance(value, str) and value == "personal" else "shared"
 
 

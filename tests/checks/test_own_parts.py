@@ -166,7 +166,7 @@ class YieldsOnce(raydomd.Algorithm):
         (Raises, "must be a table with a name"),
         ({"name": Returns}, "must be a generator"),
         ({"name": Raises}, r"ZeroDivisionError.*test_own_parts.py, line"),
-        ({"name": Raises, "result": 1}, "must return a dict"),
+        ({"name": Raises, "result": 1}, "Make it a dict"),
         ({"name": "absent_module:Thing"}, "No module named 'absent_module'"),
         ({"name": WrongSlope}, "subclass of raydomd.Algorithm"),
         ({"name": raydomd.Algorithm}, "Give it the method round"),
@@ -186,6 +186,56 @@ def test_a_module_with_the_name_of_one_of_pythons_own(tmp_path):
     (tmp_path / "script.py").write_text("import raydomd; raydomd.run('e.toml')")
     result = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True)
     assert b"Rename" in result.stderr.splitlines()[-1] and b"queue.py" in result.stderr
+
+
+PARTS = """
+import numpy as np
+import raydomd
+
+class Size(raydomd.Metric):
+    def of_learners(self, state, local):
+        return np.abs(state["x"]).sum(axis=(1, 2))
+
+class Spread(raydomd.Metric):
+    def of_network(self, t, weights, loss):
+        return weights.std() if t < 21 else weights
+
+class Jamming(raydomd.Fault):
+    def arrives(self, t, step, senders, receivers):
+        return self.uniform("jam", t, step, senders, receivers) > 0.2
+
+class Halves(raydomd.Compressor):
+    def compress(self, values, local):
+        return values * (local.uniform(values.shape[1]) < 0.5)
+
+    def bytes(self, entries, itemsize):
+        return entries
+
+class Positive(raydomd.FeasibleSet):
+    def project(self, points):
+        return np.maximum(points, 0)
+
+def halving(t, rounds):
+    return 0.5 ** (t // 5)
+"""
+
+
+def test_the_smaller_parts_are_sent_to_actors(ray, tmp_path):
+    (tmp_path / "smaller_parts.py").write_text(PARTS)
+    keys = {
+        "metrics.add": ["smaller_parts:Size", "smaller_parts:Spread"],
+        "metrics.objective": "personal",
+        "network.faults": ["smaller_parts:Jamming"],
+        "geometry.set": "smaller_parts:Positive",
+        "algorithms.compressor": "smaller_parts:Halves",
+        "algorithms.step_schedule": "smaller_parts:halving",
+    }
+    file = write_toml(tmp_path / "e.toml", changed(TARGET, **keys))
+    here = raydomd.run(file, quiet=True)
+    there = raydomd.run(file, tmp_path / "out", overrides={"runtime.actors": 2}, quiet=True)
+    assert_close_metrics(there.metrics, here.metrics)
+    with pytest.raises(raydomd.InputError, match=r"Spread.of_network.*\[8, 4, 1\]"):
+        raydomd.resume(there.path, rounds=22, quiet=True)
 
 
 @pytest.mark.parametrize("placement", [{"runtime": {"actors": 2}}, {"runtime": {}, "seeds": [0]}])

@@ -35,5 +35,5 @@ def test_features_in_very_different_units_make_no_tie():
 @pytest.mark.parametrize("last_bit", [-1e-15, 1e-15])
 def test_algorithms_that_are_equal_to_rounding_keep_their_order(last_bit):
     rows = [{"name": "a", "regret": 2.0}, {"name": "b", "regret": 2 + last_bit}]
-    table = pa.Table.from_pylist([row | {"rounds": 1} for row in rows], summary.SCHEMA)
+    table = pa.Table.from_pylist([row | {"rounds": 1, "seeds": 1} for row in rows], summary.SCHEMA)
     assert [row["name"] for row in ranking(table)[1]] == ["a", "b"]

@@ -154,3 +154,14 @@ def test_placement_does_not_change_sampled_test_figures():
     experiment = changed(experiment, metrics__evaluation="sampled")
     one, cut = (trial_of(experiment, (ROWS, SITES), blocks=blocks) for blocks in (1, 4))
     assert_close_metrics(cut.metrics, one.metrics)
+
+
+def test_a_problem_may_have_a_field_named_objective():
+    @dataclass(frozen=True)
+    class Weighted(raydomd.Problem):
+        objective: list[float]
+        scale: float
+        dimension, value, gradient, home = 2, Homes.value, Homes.gradient, Homes.home
+
+    experiment = homes(Weighted, problem__objective=[1.0], problem__scale=2.0)
+    assert not workload_of(experiment).is_personal

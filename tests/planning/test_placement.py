@@ -61,7 +61,7 @@ def plan_of(experiment, changes, capacity=MACHINE):
         ),
         (
             STATIC | {"network.byzantine": 0.2},
-            "without Byzantine learners",
+            "not found with Byzantine learners",
             {"metrics.static_regret": "auto"},
         ),
     ],
