@@ -97,8 +97,8 @@ class Store:
         """From now on a driver waits for each upload, as if the store were very quick."""
         ask = uploader.Uploader.ask
 
-        def waiting(own, folder, is_last=False):
-            ask(own, folder, is_last)
+        def waiting(own, folder, is_last=False, **options):
+            ask(own, folder, is_last, **options)
             while own.errand.is_running and (own._is_asked or own._is_busy):
                 time.sleep(0.001)
 
@@ -117,7 +117,7 @@ class Store:
                 states.append(self.folder / f"state-{len(states)}")
                 shutil.copytree(self.folder / "a", states[-1])
 
-        def only_last(own, folder, is_last=False):
+        def only_last(own, folder, is_last=False, **options):
             if is_last:
                 finish(own, folder, is_last)
 
