@@ -72,8 +72,8 @@ def test_it_is_shown_and_kept_when_the_run_is_extended(tmp_path, capsys):
 
 
 def test_no_trial_sees_a_row_that_is_held_out(monkeypatch, capsys):
-    seen, for_trials = [], launch.for_trials
-    monkeypatch.setattr(launch, "for_trials", lambda each: seen.append(each) or for_trials(each))
+    seen, groups = [], launch.trial_groups
+    monkeypatch.setattr(launch, "trial_groups", lambda each: seen.append(each) or groups(each))
     experiment = changed(TUNED, rounds=5, data={"test_fraction": 0.5}, seeds=[0, 1])
     rows = np.arange(40.0)[:, None] / 40
     study = raydomd.run(experiment, data=(rows, rows[:, 0]), quiet=True)
