@@ -7,7 +7,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --ed
 demo: .venv/has-product
 	$(BIN)/raydomd demo --out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
+# Compiled first, or with PYTHONDONTWRITEBYTECODE set every actor would compile the source again.
 test: .venv/has-test
+	$(BIN)/python -m compileall -q raydomd
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/has-test .venv/has-lint
