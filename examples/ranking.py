@@ -2,8 +2,8 @@
 
 python examples/ranking.py OUT [--elec elec.csv] [--rounds N]
 
-Every step is tuned by the one rule of step = "tune", and five other seeds are reported, at each
-algorithm's best schedule. The rules for lost messages and liars are compared in examples/methods/.
+Every step is tuned by the one rule of step = "tune", and five other seeds are reported. The rules
+for lost messages and liars are compared in examples/methods/ instead.
 """
 
 import argparse
@@ -39,16 +39,8 @@ def rank(tables, dynamics, rounds, out):
         "network": {"learners": 20, "degree": 4, "pool": 1},  # EXTRA, NIDS and CHOCO need one graph
         "metrics": {"evaluation": "exact", "static_regret": False},
         "algorithms": [entry | {"step": "tune"} for entry in algorithms],
-        "sweep": {"step_schedule": ["constant", "inverse-sqrt", "inverse"]},
     }
-    best = raydomd.run(experiment, out, quiet=True).best(over="step_schedule")
-    best.report()
-    for row in best.summary.to_pylist():
-        regret, spread = (row[f"played_{key}"] or row[key] for key in ("regret", "regret_sd"))
-        accuracy = f"  {row['test_accuracy']:.1%}" if row["test_accuracy"] else ""
-        print(
-            f"{row['name']:55} {regret:8.2f} ± {spread:.2f}  {row['bytes'] / 1e6:.3g} MB{accuracy}"
-        )
+    raydomd.run(experiment, out)
 
 
 if __name__ == "__main__":

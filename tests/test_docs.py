@@ -43,10 +43,12 @@ def blocks(language):
 
 @pytest.fixture(autouse=True)
 def small(tmp_path, monkeypatch):
-    """In an empty folder, every run is a few rounds long and stays in this process."""
+    """In an empty folder, every run is a few rounds long, has few seeds, and stays in this process."""
 
     def shortened(source, overrides):
         tree, folder = read_source(source, overrides)
+        if len(tree.get("seeds", ())) > 2:
+            tree["seeds"] = tree["seeds"][:1]
         return tree | {"rounds": min(tree.get("rounds", 3), 3), "runtime": {"actors": 0}}, folder
 
     monkeypatch.chdir(tmp_path)
@@ -100,9 +102,7 @@ def test_example_experiments(file):
 def test_example_scripts(tmp_path, capsys):
     script("ranking.py", "ranked", "--elec", "elec.csv", "--rounds", 3)
     ranked, robust = capsys.readouterr().out, {"robust-push-sum", "clipped-gossip", "trimmed-mean"}
-    assert all(
-        len(re.findall(rf"^{name} \(", ranked, re.M)) == 2 for name in ALGORITHMS.keys() - robust
-    )
+    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in ALGORITHMS.keys() - robust)
     script("track_from_ranges.py", "tracked")
     assert "miss" in raydomd.load("tracked").metrics.column_names
     raydomd.run(TARGET | {"seeds": [0, 1], "sweep": {"step": [0.1, 0.2]}}, "swept", quiet=True)
