@@ -43,7 +43,7 @@ def blocks(language):
 
 @pytest.fixture(autouse=True)
 def small(tmp_path, monkeypatch):
-    """In an empty folder, every run is a few rounds long, has few seeds, and stays in this process."""
+    """In an empty folder, every run has few rounds and seeds, and stays in this process."""
 
     def shortened(source, overrides):
         tree, folder = read_source(source, overrides)
