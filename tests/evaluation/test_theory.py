@@ -98,7 +98,7 @@ def test_the_bound_levels_off_with_log_k_only():
         ({"loss__l2": 0.0}, "strongly convex"),
         ({"loss__l1": 0.1}, "smooth"),
         ({"network__drop": 0.1}, "imperfect"),
-        ({}, "not below 2/β"),
+        ({}, "not between 0 and 2/β"),
     ],
 )
 def test_the_assumption_that_fails_is_named(overrides, reason):
