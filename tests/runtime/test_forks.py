@@ -107,4 +107,6 @@ def test_a_child_leaves_ray_to_its_parent():
             assert sys.modules["ray"].cluster_resources()["CPU"]
         assert pool.apply(os.getpid) == worker  # the end of Ray did not wait for it
         pool.terminate()
+        with new_pool() as pool:
+            pool.apply_async(without_ray).get(100)
     """)

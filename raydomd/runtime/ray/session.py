@@ -1,5 +1,6 @@
 """Getting a Ray to run on: the caller's, the one at an address, or a private one."""
 
+import gc
 import logging
 import os
 import secrets
@@ -39,6 +40,8 @@ _is_inherited = False
 def _leave_ray_to_the_parent() -> None:
     global _private, _is_inherited
     _private, _is_inherited = False, _is_inherited or _was_started or is_running()
+    if "ray" in sys.modules:
+        gc.freeze()  # to collect what Ray has left behind would join threads that are not here
     while _janitors:  # each waits until no process has its pipe open
         if pipe := _janitors.pop().stdin:
             pipe.close()
