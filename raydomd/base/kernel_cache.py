@@ -15,6 +15,7 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
+from raydomd.base.atomic import replacing
 from raydomd.base.source_digest import source_digest
 
 SEAL_BYTES = 32
@@ -42,7 +43,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             if self._format.check_cachable(compiled):
                 path = self._path(signature, compiled.codegen)
                 content = serialize.dumps(self._format.reduce(compiled))
-                _replace(path, self._seal(path, content) + content)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with replacing(path) as stream:
+                    stream.write(self._seal(path, content) + content)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()[:16]
@@ -71,13 +74,3 @@ def _private_folder() -> str:
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
     return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else ""
-
-
-def _replace(path: Path, content: bytes) -> None:
-    draft = path.with_suffix(f".{os.getpid()}.draft")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -18,11 +18,10 @@ class RoundLinks:
     routes: Routes
     faults: Faults
     compression: Compression
-    local: Any  # the algorithm's, for a compressor's draws
-    seed: int
-    t: int
+    local: Any  # the algorithm's, for the round and its draws
 
     def __post_init__(self) -> None:
+        self.seed, self.t = self.local.seed, self.local.t
         links, heard = self.routes.links, self.routes.heard.astype(np.int64)
         awake = _or_all(self.faults.awake(self.t, heard), heard)
         connected = self.faults.connected(self.t, links.senders, links.receivers)

@@ -125,10 +125,8 @@ class RoundNetwork:
 
     @cached_property
     def _faulty(self) -> FaultyRound:
-        simulation, routes = self.simulation, self.mixer.routes(self.topology)
-        links = RoundLinks(
-            routes, simulation.faults, self.compression, self.local, simulation.seed, self.local.t
-        )
+        routes, faults = self.mixer.routes(self.topology), self.simulation.faults
+        links = RoundLinks(routes, faults, self.compression, self.local)
         return FaultyRound(links, self.in_flight)
 
 

@@ -8,11 +8,6 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
 
-_AGAINST = {
-    "minimiser": "Regret is against the point of the set that minimises each round's loss.",
-    "given": "Regret is against the problem's minimiser(), which is taken as it is.",
-}
-
 
 @dataclass(frozen=True)
 class Scope:
@@ -26,11 +21,14 @@ class Scope:
     personal: bool = False  # whether each learner is judged by its own loss
 
     def sentences(self) -> str:
-        against = _AGAINST[self.comparator] if self.minimiser and self.comparator else ""
-        if self.personal:
-            against = against.replace("each round's loss", "each learner's loss in each round")
-            against = f"The objective is personal. {against}"
-        return f"Evaluation is {self.mode}: {self.reason}. {against}".strip()
+        loss = "each learner's loss in each round" if self.personal else "each round's loss"
+        against = {
+            "minimiser": f" Regret is against the point of the set that minimises {loss}.",
+            "given": " Regret is against the problem's minimiser(), which is taken as it is.",
+            None: "",
+        }[self.comparator if self.minimiser else None]
+        personal = " The objective is personal." if self.personal else ""
+        return f"Evaluation is {self.mode}: {self.reason}.{personal}{against}"
 
     def scored(self, seed: int, t: int, learners: int) -> Array:
         """The learners whose decisions round t scores, in rising order."""

@@ -8,7 +8,7 @@ from raydomd.experiment.settings import MetricsSettings
 from raydomd.metrics.catalogue import METRICS, USUAL
 from raydomd.metrics.column import Better, OverRounds
 from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS, RegretOf, WeightsOf
-from raydomd.metrics.metric import Metric, OverLearners
+from raydomd.metrics.metric import Metric, OverLearners, columns_of
 from raydomd.metrics.problem_figure import ProblemFigure
 from raydomd.parts.classes import build_part
 from raydomd.parts.tables import NamedPart
@@ -43,7 +43,7 @@ def build_metrics(
         metrics += [WeightsOf(column=f"weights_of_{name}", place=k) for k, name in enumerate(names)]
     add, wanted = list(settings.add), settings.rank_by
     metrics += [_added(part, f"metrics.add[{k}]", folder) for k, part in enumerate(add, 1)]
-    if wanted and wanted not in (columns := _numeric(metrics)):
+    if wanted and wanted not in (columns := columns_of(metrics)):
         spelled = wanted.replace("_", "-")
         part = NamedPart(name=spelled if spelled in METRICS else wanted)
         if part.name not in METRICS and ":" not in wanted:
@@ -60,10 +60,6 @@ def build_metrics(
 
 def _yields(metric: Metric, figures: tuple[str, ...]) -> bool:
     return metric._column.name in figures and metric._column.name in YIELDING
-
-
-def _numeric(metrics: list[Metric]) -> list[str]:
-    return [metric._column.name for metric in metrics if metric._dtype != "list"]
 
 
 def _added(settings: NamedPart, key: str, folder: Path | None) -> Metric:

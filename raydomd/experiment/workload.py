@@ -27,7 +27,7 @@ from raydomd.experiment.settings import Experiment
 from raydomd.faults.faults import Faults
 from raydomd.geometry.geometry import Geometry
 from raydomd.metrics.column import Column
-from raydomd.metrics.metric import Metric
+from raydomd.metrics.metric import Metric, columns_of
 from raydomd.network.build import (
     SCHEDULES,
     GraphSchedule,
@@ -133,8 +133,7 @@ class Workload:
 
     @property
     def columns(self) -> dict[str, Column]:
-        """Those that hold one number a round."""
-        return {each._column.name: each._column for each in self.metrics if each._dtype != "list"}
+        return columns_of(self.metrics)
 
     @property
     def is_personal(self) -> bool:

@@ -20,12 +20,12 @@ class Bits(Compressor):
     bits: BitCount
 
     def compress(self, values: Array, local: Any) -> Array:
-        return in_kernel(values, *self._levels(values.shape[1]))
+        return in_kernel(values, values.shape[1], levels_of(self.bits))
 
     def bytes(self, entries: int, itemsize: int) -> int:
         return itemsize + math.ceil(entries * self.bits / 8)  # with the scale
 
-    def _levels(self, entries: int) -> tuple[int, int]:
+    def _levels(self, entries: int) -> tuple[int, int] | None:
         return entries, levels_of(self.bits)
 
 

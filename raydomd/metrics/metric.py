@@ -149,6 +149,11 @@ class Usual(Metric):
     _tuned_by: ClassVar[str | None] = "played_loss"
 
 
+def columns_of(metrics: list[Metric]) -> dict[str, Column]:
+    """Those that hold one number a round."""
+    return {each._column.name: each._column for each in metrics if each._dtype != "list"}
+
+
 def _locked(values: Array) -> Array:
     """Nothing may flow back from a metric to the learners."""
     view = values.view()

@@ -36,20 +36,19 @@ def for_trials(workload: Workload) -> Workload:
     """With the algorithms to be tuned, placed for speed, and measuring only what it must."""
     column = tuning_column(workload)
     needed = {"local_loss", "consensus_error", column.name, column.stand_in}  # two show divergence
-    metrics = [each for each in workload.metrics if each._column.name in needed]
+    known = USUAL if goes_by_loss(workload) else workload.metrics
     keys: dict[str, object] = {"rounds": _rounds(workload), "runtime.consensus": "auto"}
     if workload.experiment.runtime.actors == "per-learner":
         keys["runtime.actors"] = "auto"
     if goes_by_loss(workload):
         keys["metrics.follow"] = []
-        metrics = [each for each in USUAL if each._column.name in needed]
     experiment = workload.experiment.changed(keys)
     return replace(
         workload,
         experiment=experiment,
         source=replace(workload.source, held_out=None),
         algorithms=[each for each in workload.algorithms if each.label in experiment.tuned],
-        metrics=metrics,
+        metrics=[each for each in known if each._column.name in needed],
         is_trial=True,
     )
 

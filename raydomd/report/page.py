@@ -13,6 +13,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from raydomd.base.atomic import replacing
 from raydomd.report import charts
 from raydomd.report.best import swept_keys
 from raydomd.report.budget import budget_cells, budgets
@@ -26,7 +27,6 @@ from raydomd.report.summary import as_text
 from raydomd.report.sweep_chart import draw_sweep
 from raydomd.report.templates import TEMPLATES
 from raydomd.report.trajectories import draw_trajectories, followed
-from raydomd.storage.atomic import replacing
 from raydomd.storage.run_folder import RunFolder, file_stem
 from raydomd.storage.study_folder import StudyFolder, is_study
 

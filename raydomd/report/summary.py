@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from raydomd.report.comparison import Series, columns_of, ranked_column
 # Its heading, the key whose null leaves a cell empty, and how a row's cell is written.
 TextColumn = tuple[str, str, Callable[[dict[str, Any]], str]]
 _FIGURES = ("regret", "regret_sd", "loss", "local_loss", "accuracy", "test_accuracy")
+_COSTS = ("messages", "bytes", "seconds")
 SCHEMA = pa.schema(
     [("name", pa.string()), ("seeds", pa.int64()), ("rounds", pa.int64())]
-    + [(name, pa.float64()) for name in (*_FIGURES, "messages", "bytes", "seconds")]
+    + [(name, pa.float64()) for name in (*_FIGURES, *_COSTS)]
     + [("sampled", pa.bool_()), ("diverged", pa.int64()), ("algorithm", pa.string())]
     + [(name, pa.float64()) for name in ("step", "regret_stderr", "passes")]
     + [(name, pa.float64()) for name in ("test_accuracy_sd", "test_example_loss", "loss_sd")]
@@ -61,28 +62,15 @@ def noted_columns(summary: pa.Table) -> tuple[list[Column], Column | None]:
 
 
 def _row(series: Series) -> dict[str, Any]:
-    regrets, tail = series.values("regret")[:, -1], max(1, series.rounds // 10)
-    row = {
-        "regret": regrets.mean(),
-        "regret_sd": _spread(regrets),
-        "regret_stderr": np.linalg.norm(series.regret_errors()[:, -1]) / len(regrets)
-        + 0 * regrets[0],
-        "step": np.exp(np.log(series.steps).mean())
-        if len({*series.steps}) > 1
-        else series.steps[0],
-        "passes": series.passes,
-        "played_regret": series.values("played_regret")[:, -1].mean(),
-        "played_regret_sd": _spread(series.values("played_regret")[:, -1]),
-        "played_loss": series.values("played_loss").mean(),
-        "played_loss_sd": _spread(series.values("played_loss").mean(axis=1)),
-        "loss_sd": _spread(series.values("loss").mean(axis=1)),
-        "test_accuracy_sd": _spread(series.values("test_accuracy")[:, -1]),
-        "test_example_loss": series.values("test_example_loss")[:, -1].mean(),
-        "loss": series.values("loss").mean(),
-        "local_loss": series.values("local_loss").mean(),
-        "accuracy": series.values("accuracy")[:, -tail:].mean(),
-        "test_accuracy": series.values("test_accuracy")[:, -1].mean(),
-    } | {name: series.values(name).sum(axis=1).mean() for name in ("messages", "bytes", "seconds")}
+    row = {name: series.values(name).sum(axis=1).mean() for name in _COSTS}
+    for name in (SCHEMA.names & COLUMNS.keys()) - row.keys():
+        figures = series.figures(replace(COLUMNS[name], stand_in=None))
+        row[name], row[f"{name}_sd"] = figures.mean(), _spread(figures)
+    error = np.linalg.norm(series.regret_errors()[:, -1]) / len(series.tables)
+    row["regret_stderr"], row["passes"] = error + 0 * row["regret"], series.passes
+    row["step"] = (
+        np.exp(np.log(series.steps).mean()) if len({*series.steps}) > 1 else series.steps[0]
+    )
     return {name: None if math.isnan(value) else value for name, value in row.items()} | {
         "name": series.name,
         "algorithm": series.label,

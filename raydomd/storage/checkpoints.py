@@ -11,10 +11,10 @@ from typing import IO, Literal
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.base.atomic import sync, sync_folder
 from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
 from raydomd.engine.coordinator import PIECE_BYTES
-from raydomd.storage.atomic import sync, sync_folder
 
 FORMAT_VERSION = 2
 KEPT = 2

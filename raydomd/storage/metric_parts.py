@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from raydomd.base import spelling
+from raydomd.base.atomic import replacing
 from raydomd.base.errors import InputError
 from raydomd.metrics.table import SCHEMA
-from raydomd.storage.atomic import replacing
 
 MOST_PENDING_ROWS = 20_000
 

@@ -13,9 +13,9 @@ from typing import Any
 import filelock
 
 from raydomd.base import errands, spelling
+from raydomd.base.atomic import replacing
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.files import cache_folder
-from raydomd.storage.atomic import replacing
 from raydomd.storage.inventory import TOP, Stamp, folder_of, kind_of, parsed, take_inventories
 from raydomd.storage.mirror import HELD_PREFIX, WRITER, DisplacedError, Mirror
 from raydomd.storage.names import RECORDS

@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from raydomd.base import spelling
 from raydomd.base.arrays import Array
+from raydomd.base.atomic import replacing
 from raydomd.base.errors import InputError
 from raydomd.data.loading import Unsaved
 from raydomd.experiment.workload import Workload, input_hashes
@@ -28,7 +29,6 @@ from raydomd.network.sketch import sketch
 from raydomd.planning.cautions import cautions, passes
 from raydomd.planning.plan import Plan
 from raydomd.storage import migrate
-from raydomd.storage.atomic import replacing
 from raydomd.storage.checkpoints import Checkpoints, write_npy_header
 from raydomd.storage.metric_parts import MetricParts
 from raydomd.storage.names import FOLDERS, GIVEN, RECORDS, TRIALS

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from raydomd.storage.atomic import sync
+from raydomd.base.atomic import sync
 from raydomd.storage.names import TRIALS
 from raydomd.storage.remote import upload
 

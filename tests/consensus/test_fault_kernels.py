@@ -23,7 +23,9 @@ from raydomd.faults.faults import Faults
 from raydomd.faults.noise import Noise
 
 N, SEED, ROUND = 450, 3, 9
-LOCAL = make_dataclass("Local", ["_draws"])({})  # these compressors draw nothing
+LOCAL = make_dataclass("Local", ["seed", "t", "_draws"])(
+    SEED, ROUND, {}
+)  # these compressors draw nothing
 
 
 def compression(top_k, bits):
@@ -89,7 +91,7 @@ def test_two_mixes_on_any_number_of_threads(faults, squeeze, width, steps, kind)
 
     def mixed():
         routes = Routes(topology, Layout((0, N), 0))
-        links = RoundLinks(routes, faults, compression(*squeeze), LOCAL, SEED, ROUND)
+        links = RoundLinks(routes, faults, compression(*squeeze), LOCAL)
         network, x, lost = FaultyRound(links, {}), start.copy(), 0
         for _ in range(2):
             with pytest.raises(StopIteration) as end:
