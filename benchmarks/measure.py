@@ -33,6 +33,8 @@ class Timed:
     decisions: np.ndarray
     metrics: object
     clock: np.ndarray  # the last round of each table of metrics, and when it arrived
+    plan: dict
+    nodes: int
 
     def seconds_a_round(self, first, last):
         before, after = np.interp([first - 1, last], *self.clock.T)
@@ -48,7 +50,8 @@ def timed_run(experiment, data=None, out=None):
         [decisions] = run.decisions.values()
         first, last = clock[[0, -1], 1]
         each = (last - first) / (experiment["rounds"] - 1)
-        return Timed(each, first - called, ended - called, np.array(decisions), run.metrics, clock)
+        found = np.array(decisions), run.metrics, clock, run.record["plan"], run.record["nodes"]
+        return Timed(each, first - called, ended - called, *found)
 
 
 def workload_of(experiment, data=None):

@@ -65,7 +65,7 @@ class Local:
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
         losses, count = self.losses, len(self.learners)
-        gradients = recycled((len(x), losses.features, losses.outputs), x.dtype)
+        gradients = recycled((len(x), losses.features, losses.outputs), x.dtype, "gradients")
 
         def fill(learners: range, weights: Array, out: Array) -> None:
             losses.gradient(self.t, learners, weights, out)

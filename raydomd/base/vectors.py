@@ -12,12 +12,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from raydomd.base.arrays import TILE_BYTES, Array
+from raydomd.base.recycling import recycled
 
 
 class Row(types.Type):  # type: ignore[misc]
-    def __init__(self, scalar: Any) -> None:
-        self.scalar, self.lanes = scalar, 8 * TILE_BYTES // scalar.bitwidth
-        super().__init__(name=f"Row({scalar})")
+    def __init__(self, scalar: Any, size: int = TILE_BYTES) -> None:
+        self.scalar, self.size, self.lanes = scalar, size, 8 * size // scalar.bitwidth
+        super().__init__(name=f"Row({scalar}, {size})")
 
 
 @register_model(Row)
@@ -27,12 +28,12 @@ class RowModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, row, ir.VectorType(scalar, row.lanes))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, row: Row) -> Any:
     """A pointer to the Row that starts at array[index] of the first two arguments."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     index = context.cast(builder, arguments[1], index_type, types.intp)
-    pointer = context.get_value_type(Row(array_type.dtype)).as_pointer()
+    pointer = context.get_value_type(row).as_pointer()
     return builder.bitcast(builder.gep(array.data, [index]), pointer)
 
 
@@ -83,26 +84,40 @@ def rounded_quotient(_: Any, row: Any, divisors: Any) -> Any:
     return row(row, divisors), emit
 
 
+def _zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return ir.Constant(context.get_value_type(signature.return_type), None)
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = _address(context, builder, signature, arguments, signature.return_type)
+    return builder.load(address, align=4)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
 def zeros_like(_: Any, array: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return ir.Constant(context.get_value_type(signature.return_type), None)
+    return Row(array.dtype)(array), _zeros
 
-    return Row(array.dtype)(array), emit
+
+@intrinsic  # type: ignore[untyped-decorator]
+def zeros_in_lines(_: Any, array: Any, lines: Any) -> Any:
+    """A Row of another size. `lines` is a tuple with an entry for each of its cache lines."""
+    return Row(array.dtype, 64 * len(lines))(array, lines), _zeros
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def load(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+    return Row(array.dtype)(array, index), _load
 
-    return Row(array.dtype)(array, index), emit
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_like(_: Any, array: Any, index: Any, row: Any) -> Any:
+    return row(array, index, row), _load
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def store(_: Any, array: Any, index: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, row), align=4)
 
     return types.void(array, index, row), emit
 
@@ -112,7 +127,7 @@ def store_first(_: Any, array: Any, index: Any, row: Any, count: Any) -> Any:
     """Only so many of its numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
+        address = _address(context, builder, signature, arguments, row)
         numbers = builder.bitcast(address, arguments[2].type.element.as_pointer())
         whole = cgutils.alloca_once_value(builder, arguments[2])
         cgutils.memcpy(builder, numbers, builder.bitcast(whole, numbers.type), arguments[3])
@@ -133,18 +148,18 @@ def add_scaled(_: Any, total: Any, factor: Any, row: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for a Row ahead of its use. The index may lie outside the array."""
+def prefetch(_: Any, array: Any, index: Any, row: Any) -> Any:
+    """Ask for such a Row ahead of its use. The index may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         word, pointer = ir.IntType(32), cgutils.voidptr_t
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        start = builder.bitcast(_address(context, builder, signature, arguments), pointer)
-        for line in range(0, TILE_BYTES, 64):
+        start = builder.bitcast(_address(context, builder, signature, arguments, row), pointer)
+        for line in range(0, row.size, 64):
             builder.call(function, [builder.gep(start, [word(line)]), word(0), word(3), word(1)])
 
-    return types.void(array, index), emit
+    return types.void(array, index, row), emit
 
 
 def _choosing(comparison: str) -> Any:
@@ -182,8 +197,9 @@ def power_of_two(_: Any, exponent: Any) -> Any:
     return exponent(exponent), emit
 
 
-def aligned(rows: int, width: int, dtype: np.dtype[Any]) -> Array:
+def aligned(rows: int, width: int, dtype: np.dtype[Any], use: str = "") -> Array:
     """Uninitialised. It starts on a cache line, and a Row may be loaded from any of its numbers."""
-    room = np.empty(rows * width + 2 * TILE_BYTES // dtype.itemsize, dtype)
+    shape = (rows * width + 2 * TILE_BYTES // dtype.itemsize,)
+    room = recycled(shape, dtype, use) if use else np.empty(shape, dtype)
     start = -room.ctypes.data % TILE_BYTES // dtype.itemsize
     return room[start : start + rows * width].reshape(rows, width)

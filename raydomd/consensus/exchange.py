@@ -15,7 +15,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Send:
-    """Payloads by receiving block. The answer is the payloads for this block, by sender."""
+    """Payloads by receiving block. The answer is the payloads for this block, by sender.
+
+    One that is still on its way is waited for only when it is looked up.
+    """
 
     payloads: dict[int, Array]
 
@@ -25,6 +28,7 @@ class Total:
     """The answer is the sum of every block's part."""
 
     part: Array
+    maxima: int = 0  # so many of its last rows are not summed, but give their greatest
 
 
 Communication: TypeAlias = Generator[Send | Total, Any, T]

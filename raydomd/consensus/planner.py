@@ -1,13 +1,15 @@
 """Choosing how to apply Wᴷ, from sizes alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from raydomd.base.arrays import TILE_BYTES
+from raydomd.consensus.borders import NEARLY_ALL
+from raydomd.consensus.columns import slabs
 from raydomd.consensus.polynomial import usual_degree
 from raydomd.network.topology import Topology
 
-Way = Literal["tiled-sparse", "dense-power", "low-rank"]
+Way = Literal["tiled-sparse", "dense-power", "low-rank", "borders"]
 
 # Above this many learners a tile leaves the near caches, and threads do better to share one.
 MOST_NEAR_ROWS = 16_384
@@ -24,12 +26,24 @@ DENSE_RATE = 150e9
 MEMORY_RATE = 8e9
 MODE_SECONDS = 1e-4  # finding the slow modes, for each learner
 
+# Between blocks. docs/performance.md says how these were fitted.
+TRIP_SECONDS = 1e-3  # of the coordinator's, for each block in each exchange
+STORE_RATE = 3e9  # bytes that one block sends and receives in a second, within a node
+FEWEST_BYTES_TO_SUMMARISE = 1 << 20  # of a block
+MOST_LEFT_TO_SUMMARISE = 0.02  # of the disagreement
+
 
 @dataclass(frozen=True)
 class Choice:
     way: Way
-    seconds: float  # estimated, on one core
+    seconds: float  # of one block's arithmetic, estimated on one core
     rank: int = 0
+    trips: int = 0  # exchanges through the coordinator
+    crossing: float = 0  # bytes between all the blocks
+    summarises: bool = False  # whether they first ask if the values agree
+
+    def crossing_seconds(self, blocks: int, rate: float = STORE_RATE) -> float:
+        return self.trips * blocks * TRIP_SECONDS + self.crossing / blocks / rate
 
 
 def sparse_seconds(topology: Topology, steps: int, width: int, itemsize: int) -> float:
@@ -37,9 +51,12 @@ def sparse_seconds(topology: Topology, steps: int, width: int, itemsize: int) ->
     products: float = steps
     if topology.symmetric:
         products = usual_degree(topology.least, topology.most, steps, ROUNDING[itemsize])
-    tiled_bytes = -(-width * itemsize // TILE_BYTES) * TILE_BYTES
-    rate = SPARSE_RATE if topology.learners <= 4 * MOST_NEAR_ROWS else FAR_SPARSE_RATE
-    return float(products * (topology.weights.nnz + 2 * topology.learners) * tiled_bytes / rate)
+    n = topology.learners
+    unit = 64 if n > MOST_NEAR_ROWS and width * itemsize <= 64 else TILE_BYTES
+    rate = SPARSE_RATE if n <= 4 * MOST_NEAR_ROWS else FAR_SPARSE_RATE
+    return float(
+        products * (topology.weights.nnz + 2 * n) * -(-width * itemsize // unit) * unit / rate
+    )
 
 
 def repays_modes(topology: Topology, steps: int, width: int, itemsize: int, mixes: float) -> bool:
@@ -48,23 +65,45 @@ def repays_modes(topology: Topology, steps: int, width: int, itemsize: int, mixe
     return mixes * sparse_seconds(topology, steps, width, itemsize) > seconds
 
 
-def choose(topology: Topology, steps: int, width: int, itemsize: int) -> Choice:
+def choose(topology: Topology, steps: int, width: int, itemsize: int, blocks: int = 1) -> Choice:
     """The cheapest way that is exact to rounding, for values of `width` columns."""
-    n, row_bytes = topology.learners, width * itemsize
-    copying = 2 * n * row_bytes / MEMORY_RATE
-    choices = [
-        Choice(
-            "tiled-sparse",
-            CALL_SECONDS + copying + sparse_seconds(topology, steps, width, itemsize),
-        )
-    ]
+    n, row_bytes, others = topology.learners, width * itemsize, blocks - 1
+    copying, share = 2 * n * row_bytes / MEMORY_RATE / blocks, -(-width // blocks)
+    tiled = CALL_SECONDS + copying + sparse_seconds(topology, steps, share, itemsize)
+    choices = [Choice("tiled-sparse", tiled)]
     if n <= MOST_DENSE_LEARNERS:
         products = max(0, steps.bit_length() + steps.bit_count() - 2) * (n > FREE_POWER_LEARNERS)
-        work = n * n * row_bytes + products * 8 * n**3
+        work = n * n * share * itemsize + products * 8 * n**3
         choices.append(Choice("dense-power", copying + work / DENSE_RATE + 2e-6 * products))
+    if others:
+        trips, crossing = 2 * len(slabs(n, width, itemsize, blocks)), 2 * n * row_bytes * others
+        summarises = (
+            topology.contraction**steps <= MOST_LEFT_TO_SUMMARISE
+            and n * row_bytes >= blocks * FEWEST_BYTES_TO_SUMMARISE
+        )
+        choices = [
+            Choice(
+                each.way,
+                each.seconds + 2 * copying,
+                0,
+                trips + summarises,
+                crossing / blocks,
+                summarises,
+            )
+            for each in choices
+        ]
+        by_steps = by_borders(topology, steps, width, itemsize, blocks)
+        choices.append(replace(by_steps, trips=steps + summarises, summarises=summarises))
     rank = topology.modes.surviving(steps, ROUNDING[itemsize])
     if rank is not None:
-        choices.append(
-            Choice("low-rank", CALL_SECONDS + copying + 3 * rank * n * row_bytes / DENSE_RATE, rank)
-        )
-    return min(choices, key=lambda choice: choice.seconds)
+        seconds = CALL_SECONDS + copying + 3 * rank * n * row_bytes / DENSE_RATE / blocks
+        crossing = 2 * blocks * (rank + 1) * row_bytes if others else 0
+        choices.append(Choice("low-rank", seconds, rank, min(others, 1), crossing))
+    return min(choices, key=lambda choice: choice.seconds + choice.crossing_seconds(blocks))
+
+
+def by_borders(topology: Topology, steps: int, width: int, itemsize: int, blocks: int) -> Choice:
+    copying = topology.learners * width * itemsize / MEMORY_RATE
+    seconds = steps * (copying + sparse_seconds(topology, 1, width, itemsize)) / blocks
+    rows = topology.border_rows(blocks, NEARLY_ALL) if blocks > 1 else 0
+    return Choice("borders", seconds, 0, steps * (blocks > 1), steps * rows * width * itemsize)

@@ -61,5 +61,5 @@ class Routes:
             inbox = yield Send(dict.fromkeys(self.speakers, values))
         else:
             inbox = yield Send({block: values[rows] for block, rows in self.speakers.items()})
-        inbox[self.layout.index] = values
-        return np.concatenate([inbox[block] for block in sorted(inbox)])
+        blocks = sorted([*inbox, me := self.layout.index])
+        return np.concatenate([values if block == me else inbox[block] for block in blocks])

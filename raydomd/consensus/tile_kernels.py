@@ -1,5 +1,7 @@
 """The compiled work on one tile: 128 bytes of columns, for all learners or for some rows."""
 
+from typing import Any
+
 import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES, Array
@@ -9,11 +11,11 @@ from raydomd.base.vectors import (
     add_scaled,
     greater,
     lesser,
-    load,
+    load_like,
     prefetch,
     store,
     times,
-    zeros_like,
+    zeros_in_lines,
 )
 
 LOOK_AHEAD = 16
@@ -26,30 +28,36 @@ PLAIN = -1  # in place of a count of terms
 MOST_LEFT = 0.02
 
 Csr = tuple[Array, Array, Array]  # starts, sources and weights
+# An entry for each cache line in a row of a tile. Kernels are compiled for each length.
+Lines = tuple[int, ...]
+WHOLE, HALF = (0,) * (TILE_BYTES // 64), (0,)
 
 
 @inlined
-def _lanes(tile: Array) -> int:
-    return TILE_BYTES // tile.itemsize
+def _form(tile: Array, lines: Lines) -> tuple[int, Any]:
+    """How many numbers a row of the tile has, and such a row of zeros."""
+    return 64 * len(lines) // tile.itemsize, zeros_in_lines(tile, lines)
 
 
 @kernel
-def copy_in(values: Array, index: int, tile: Array, summary: Array, first: int, stop: int) -> None:
+def copy_in(
+    lines: Lines, values: Array, index: int, tile: Array, summary: Array, first: int, stop: int
+) -> None:
     """Some rows of tile `index`, with their mean and range."""
-    lanes, width, flat = _lanes(tile), values.shape[1], values.reshape(-1)
+    (lanes, zeros), width, flat = _form(tile, lines), values.shape[1], values.reshape(-1)
     column, is_whole = index * lanes, (index + 1) * lanes <= width
-    origin = low = high = mean = zeros_like(tile)
+    origin = low = high = mean = zeros
     for start in range(first, stop, ROWS_IN_A_SUM):
-        total = zeros_like(tile)
+        total = zeros
         for row in range(start, min(start + ROWS_IN_A_SUM, stop)):
             if is_whole:
-                prefetch(flat, (row + LOOK_AHEAD) * width + column)
-                own = load(flat, row * width + column)
+                prefetch(flat, (row + LOOK_AHEAD) * width + column, zeros)
+                own = load_like(flat, row * width + column, zeros)
             else:
-                store(tile, row * lanes, zeros_like(tile))
+                store(tile, row * lanes, zeros)
                 for lane in range(width - column):
                     tile[row * lanes + lane] = values[row, column + lane]
-                own = load(tile, row * lanes)
+                own = load_like(tile, row * lanes, zeros)
             store(tile, row * lanes, own)
             if row == first:  # measuring from it keeps the rounding as small as the disagreement
                 origin = low = high = own
@@ -67,7 +75,7 @@ def count_terms(summary: Array, errors: Array, is_series: bool, rounding: float)
 
     It also fills in the columns' spreads. Without a series, the mean alone may still do.
     """
-    lanes, allowed, has_tiny = _lanes(summary), np.inf, False
+    lanes, allowed, has_tiny = len(summary) // 5, np.inf, False
     for lane in range(lanes):
         mean, low, high = summary[lane], summary[LOW * lanes + lane], summary[HIGH * lanes + lane]
         spread, smallest = max(high - mean, mean - low), max(low, -high)
@@ -90,16 +98,24 @@ def count_terms(summary: Array, errors: Array, is_series: bool, rounding: float)
 
 
 @kernel
-def centre(tile: Array, summary: Array, first: int, stop: int) -> None:
+def centre(lines: Lines, tile: Array, summary: Array, first: int, stop: int) -> None:
     """Leave the disagreement, scaled to at most 1 so that no float becomes subnormal."""
-    lanes = _lanes(tile)
-    mean, shrink = load(summary, MEAN * lanes), load(summary, SHRINK * lanes)
+    lanes, zeros = _form(tile, lines)
+    mean, shrink = (
+        load_like(summary, MEAN * lanes, zeros),
+        load_like(summary, SHRINK * lanes, zeros),
+    )
     for row in range(first, stop):
-        store(tile, row * lanes, times(add_scaled(load(tile, row * lanes), -1, mean), shrink))
+        store(
+            tile,
+            row * lanes,
+            times(add_scaled(load_like(tile, row * lanes, zeros), -1, mean), shrink),
+        )
 
 
 @inlined
 def _product(
+    lines: Lines,
     matrix: Csr,
     old: Array,
     new: Array,
@@ -110,24 +126,25 @@ def _product(
     is_far: bool,
 ) -> None:
     """new = a · matrix · old + b · new + c · added, for the shares a, b and c."""
-    (starts, sources, weights), lanes, (a, b, c) = matrix, _lanes(old), shares
+    (starts, sources, weights), (lanes, zeros), (a, b, c) = matrix, _form(old, lines), shares
     for row in range(first, stop):
-        total = zeros_like(old)
+        total = zeros
         for entry in range(starts[row], starts[row + 1]):
             if is_far:
-                prefetch(old, sources[entry + LOOK_AHEAD] * lanes)
-            total = add_scaled(total, weights[entry], load(old, sources[entry] * lanes))
+                prefetch(old, sources[entry + LOOK_AHEAD] * lanes, zeros)
+            total = add_scaled(total, weights[entry], load_like(old, sources[entry] * lanes, zeros))
         if a != 1:
-            total = add_scaled(zeros_like(old), a, total)
+            total = add_scaled(zeros, a, total)
         if b:
-            total = add_scaled(total, b, load(new, row * lanes))
+            total = add_scaled(total, b, load_like(new, row * lanes, zeros))
         if c:
-            total = add_scaled(total, c, load(added, row * lanes))
+            total = add_scaled(total, c, load_like(added, row * lanes, zeros))
         store(new, row * lanes, total)
 
 
 @inlined
 def _step(
+    lines: Lines,
     matrix: Csr,
     tiles: Array,
     coefficients: Array,
@@ -150,11 +167,13 @@ def _step(
             -1.0 if step > 1 else 0.0,
             coefficients[k] - (last if step == 1 else 0.0),
         )
-    _product(matrix, old, new, tiles[0], shares, first, stop, is_far)
+    _product(lines, matrix, old, new, tiles[0], shares, first, stop, is_far)
 
 
 @kernel
-def far_steps(counter: Array, matrix: Csr, tiles: Array, coefficients: Array, terms: int) -> None:
+def far_steps(
+    lines: Lines, counter: Array, matrix: Csr, tiles: Array, coefficients: Array, terms: int
+) -> None:
     """On a tile that is too large for one cache, shared between the threads that call this."""
     n, place = len(matrix[0]) - 1, join(counter)
     while True:
@@ -163,13 +182,22 @@ def far_steps(counter: Array, matrix: Csr, tiles: Array, coefficients: Array, te
             return
         first = piece * ROWS_IN_A_PIECE
         _step(
-            matrix, tiles, coefficients, terms, step, first, min(first + ROWS_IN_A_PIECE, n), True
+            lines,
+            matrix,
+            tiles,
+            coefficients,
+            terms,
+            step,
+            first,
+            min(first + ROWS_IN_A_PIECE, n),
+            True,
         )
         finish_piece(counter)
 
 
 @kernel
 def copy_out(
+    lines: Lines,
     tiles: Array,
     summary: Array,
     coefficients: Array,
@@ -181,20 +209,23 @@ def copy_out(
     stop: int,
 ) -> None:
     """The result of `done` steps, with the mean put back."""
-    lanes, width, flat = _lanes(tiles), values.shape[1], values.reshape(-1)
+    (lanes, zeros), width, flat = _form(tiles, lines), values.shape[1], values.reshape(-1)
     tile, column = tiles[2 - done % 2 if done else 0], index * lanes
     mean, low, high = (
-        load(summary, MEAN * lanes),
-        load(summary, LOW * lanes),
-        load(summary, HIGH * lanes),
+        load_like(summary, MEAN * lanes, zeros),
+        load_like(summary, LOW * lanes, zeros),
+        load_like(summary, HIGH * lanes, zeros),
     )
-    share, spread = coefficients[0] if terms == 1 else 1.0, load(summary, SPREAD * lanes)
+    share, spread = (
+        coefficients[0] if terms == 1 else 1.0,
+        load_like(summary, SPREAD * lanes, zeros),
+    )
     for row in range(first, stop):
-        own = load(tile, row * lanes) if terms else mean
+        own = load_like(tile, row * lanes, zeros) if terms else mean
         if terms > 0:  # no average leaves the values' range, and entropy decisions rely on that
             own = lesser(greater(add_scaled(mean, share, times(own, spread)), low), high)
         if column + lanes <= width:
-            prefetch(flat, (row + LOOK_AHEAD) * width + column)
+            prefetch(flat, (row + LOOK_AHEAD) * width + column, zeros)
             store(flat, row * width + column, own)
         else:
             store(tile, row * lanes, own)
@@ -216,15 +247,23 @@ def mix_tiles(
     tiles: Array,
 ) -> None:
     """Each of these tiles goes through all its steps while it is in the cache."""
-    n, summary = len(values), np.empty(5 * _lanes(tiles), values.dtype)
+    n, summary = len(values), np.empty(5 * TILE_BYTES // tiles.itemsize, values.dtype)
     for index in range(first, stop):
-        copy_in(values, index, tiles[0], summary, np.int64(0), n)
+        copy_in(WHOLE, values, index, tiles[0], summary, np.int64(0), n)
         terms = count_terms(summary, errors, len(coefficients) > 0, rounding)
         if terms > 0:
-            centre(tiles[0], summary, np.int64(0), n)
+            centre(WHOLE, tiles[0], summary, np.int64(0), n)
         count = steps if terms == PLAIN else max(terms - 1, 0)
         for step in range(count):
             _step(
-                plain if terms == PLAIN else shifted, tiles, coefficients, terms, step, 0, n, False
+                WHOLE,
+                plain if terms == PLAIN else shifted,
+                tiles,
+                coefficients,
+                terms,
+                step,
+                0,
+                n,
+                False,
             )
-        copy_out(tiles, summary, coefficients, terms, count, values, index, np.int64(0), n)
+        copy_out(WHOLE, tiles, summary, coefficients, terms, count, values, index, np.int64(0), n)

@@ -17,7 +17,17 @@ from raydomd.base.vectors import aligned
 from raydomd.consensus import tile_kernels
 from raydomd.consensus.planner import MOST_NEAR_ROWS, ROUNDING
 from raydomd.consensus.polynomial import Series, power_series
-from raydomd.consensus.tile_kernels import HIGH, LOOK_AHEAD, LOW, MEAN, PLAIN, Csr
+from raydomd.consensus.tile_kernels import (
+    HALF,
+    HIGH,
+    LOOK_AHEAD,
+    LOW,
+    MEAN,
+    PLAIN,
+    WHOLE,
+    Csr,
+    Lines,
+)
 from raydomd.network.topology import Topology
 
 ROW_PRODUCTS_PER_TASK = 1 << 18
@@ -29,7 +39,7 @@ class TiledSparse:
     def __init__(self, topology: Topology, dtype: np.dtype[np.floating]) -> None:
         self.topology, self.dtype, self.lanes = topology, dtype, TILE_BYTES // dtype.itemsize
         self.entries, self.rounding = int(topology.weights.nnz), ROUNDING[dtype.itemsize]
-        self.plain = _for_kernels(topology.weights, dtype)
+        self.plain = for_kernels(topology.weights, dtype)
 
     @cached_property
     def shifted(self) -> Csr:
@@ -39,7 +49,7 @@ class TiledSparse:
             (most + least) / 2
         )
         moved.data *= 4 / (most - least)
-        return _for_kernels(moved, self.dtype)
+        return for_kernels(moved, self.dtype)
 
     def apply(self, values: Array, steps: int) -> None:
         """Overwrite each V of C-contiguous `values` [stack, n, width] with Wᴷ V."""
@@ -61,9 +71,11 @@ class TiledSparse:
         n, tiles = len(values), -(-values.shape[1] // self.lanes)
         is_long = self.entries > 1 << 14 and self.entries * steps > 1 << 22
         if n > MOST_NEAR_ROWS or (tiles < thread_count() and is_long):
-            buffers = aligned(3, n * self.lanes, self.dtype)
+            # Far rows cost by the cache line, so narrow ones get a narrow tile.
+            lines = HALF if n > MOST_NEAR_ROWS and values[0].nbytes <= 64 else WHOLE
+            buffers = aligned(3, n * 64 * len(lines) // values.itemsize, self.dtype, "tiles")
             for index in range(tiles):
-                self._share_rows(values, index, buffers, steps, series, shifted)
+                self._share_rows(lines, values, index, buffers, steps, series, shifted)
             return
 
         def mix(some: slice) -> None:
@@ -75,30 +87,37 @@ class TiledSparse:
         in_threads(mix, cut(tiles, per_task))
 
     def _share_rows(
-        self, values: Array, index: int, tiles: Array, steps: int, series: Series, shifted: Csr
+        self,
+        lines: Lines,
+        values: Array,
+        index: int,
+        tiles: Array,
+        steps: int,
+        series: Series,
+        shifted: Csr,
     ) -> None:
         """What `mix_tiles` does to one tile, with the threads taking some rows each."""
         n, coefficients = len(values), series.coefficients
         shares = cut(n, -(-n // thread_count()))
 
         def on_rows(work: Callable[..., None], *given: object) -> None:
-            in_threads(lambda rows: work(*given, rows.start, rows.stop), shares)
+            in_threads(lambda rows: work(lines, *given, rows.start, rows.stop), shares)
 
-        summary = self._copy_in(values, index, tiles[0])
+        summary = self._copy_in(lines, values, index, tiles[0])
         terms = tile_kernels.count_terms(
             summary, series.errors, len(coefficients) > 0, self.rounding
         )
         if terms > 0:
             on_rows(tile_kernels.centre, tiles[0], summary)
         matrix, count = (self.plain, steps) if terms == PLAIN else (shifted, max(terms - 1, 0))
-        given = new_counter(count, len(shares)), matrix, tiles, coefficients, terms
+        given = lines, new_counter(count, len(shares)), matrix, tiles, coefficients, terms
         on_each_thread(partial(tile_kernels.far_steps, *given), len(shares))
         on_rows(tile_kernels.copy_out, tiles, summary, coefficients, terms, count, values, index)
 
-    def _copy_in(self, values: Array, index: int, tile: Array) -> Array:
+    def _copy_in(self, lines: Lines, values: Array, index: int, tile: Array) -> Array:
         def copy(rows: slice) -> Array:
-            own = np.zeros((5, self.lanes), self.dtype)
-            tile_kernels.copy_in(values, index, tile, own.ravel(), rows.start, rows.stop)
+            own = np.zeros((5, len(tile) // len(values)), self.dtype)
+            tile_kernels.copy_in(lines, values, index, tile, own.ravel(), rows.start, rows.stop)
             return own
 
         pieces = cut(len(values), ROWS_PER_SUMMARY)
@@ -112,7 +131,7 @@ class TiledSparse:
         return np.ravel(summary)
 
 
-def _for_kernels(matrix: scipy.sparse.csr_array, dtype: np.dtype[np.floating]) -> Csr:
+def for_kernels(matrix: scipy.sparse.csr_array, dtype: np.dtype[np.floating]) -> Csr:
     """Unsigned indices spare Numba the check for negative ones."""
     sources = np.zeros(matrix.nnz + LOOK_AHEAD, np.uint32)
     sources[: matrix.nnz] = matrix.indices

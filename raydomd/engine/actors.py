@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from raydomd.consensus.exchange import Communication, Send
 from raydomd.data.shards import Shards
 from raydomd.engine.block import Block
 from raydomd.engine.simulation import Simulation
+from raydomd.engine.stopwatch import Stopwatch
 from raydomd.engine.transport import Transport, opened, sealed
 from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.readings import Readings, RoundOrder
@@ -58,6 +60,20 @@ class Actor:
             return self._context.run(function, *arguments)
 
 
+@dataclass
+class _Inbox:
+    """Payloads by sender. Each is opened when it is looked up, so that others can still travel."""
+
+    payloads: dict[int, Any]
+    unpack: Callable[[Any], Any]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.payloads)
+
+    def __getitem__(self, sender: int) -> Any:
+        return self.unpack(self.payloads[sender])
+
+
 class LearnerActor(Actor):
     """Owns some learners' data and state, and hears of the others only through payloads."""
 
@@ -68,33 +84,41 @@ class LearnerActor(Actor):
             _wait_for_turns()
         problem = problem.with_stream(problem.stored.loaded()) if problem.stored else problem
         self.problem, self.block = problem, Block(simulation, index, problem)
+        self._stopwatch = Stopwatch()
 
     def play(self, orders: list[RoundOrder], added: list[Any], retired: list[int]) -> Any:
-        self.block.learn([self.transport.unpack(payload) for payload in added], retired)
+        self.block.learn([*map(self._unpack, added)], retired)
         self._playing = self.block.play(orders)
         return self._continue(None)
 
     def deliver(self, inbox: Any) -> Any:
-        unpack = self.transport.unpack
-        return self._continue(
-            {sender: unpack(payload) for sender, payload in opened(inbox).items()}
-        )
+        with self._stopwatch.timing("transfer"):
+            self.transport.fetch((payloads := opened(inbox)).values())
+        return self._continue(_Inbox(payloads, self._unpack))
 
     def deliver_total(self, total: Any) -> Any:
-        return self._continue(self.transport.unpack(total))
+        return self._continue(self._unpack(total))
+
+    def _unpack(self, payload: Any) -> Any:
+        with self._stopwatch.timing("transfer"):
+            return self.transport.unpack(payload)
 
     def _continue(self, answer: Any) -> Any:
         """Work until the block next needs the others."""
         pack = self.transport.pack
         try:
-            request = self.work(self._playing.send, answer)
+            with self._stopwatch.timing("computing"):
+                request = self.work(self._playing.send, answer)
         except StopIteration as end:
-            return sealed((DONE, self.transport.hand_over(end.value, end.value.nbytes)))
-        if isinstance(request, Send):
+            readings: Readings = end.value
+            readings.totals.update(self._stopwatch.shared_out(readings.totals["seconds"]))
+            return sealed((DONE, self.transport.hand_over(readings, readings.nbytes)))
+        with self._stopwatch.timing("transfer"):
+            if not isinstance(request, Send):
+                return sealed((TOTAL, (pack(request.part, request.part.nbytes), request.maxima)))
             distinct = {id(each): each for each in request.payloads.values()}
             packed = {key: pack(each, each.nbytes) for key, each in distinct.items()}
             return sealed((SEND, {to: packed[id(each)] for to, each in request.payloads.items()}))
-        return sealed((TOTAL, pack(request.part, request.part.nbytes)))
 
     def row_bytes(self) -> dict[str, dict[str, int]]:
         """The size of one learner's part of each array that a checkpoint holds, by owner."""

@@ -15,10 +15,9 @@ from raydomd.algorithms.net import Average, Net
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.exchange import Communication, Layout
-from raydomd.consensus.fused import FusedMixer
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
-from raydomd.consensus.routed import RoutedMixer
+from raydomd.consensus.mixer import Mixer
 from raydomd.engine.cohort import Cohort
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork, Traffic
@@ -37,9 +36,8 @@ class Block:
     def __init__(self, simulation: Simulation, index: int, problem: LossSequence) -> None:
         self.simulation, self.problem = simulation, problem
         self.layout = Layout(simulation.bounds, index)
-        self.mixer = (RoutedMixer if simulation.routed else FusedMixer)(self.layout)
+        self.mixer = Mixer(self.layout, simulation.routed)
         self.topologies: dict[int, Topology] = {}
-        self._links: dict[int, Links] = {}
         # They are filled once round 1's graph is known, or from a checkpoint.
         self.states: list[State] = [{} for _ in simulation.algorithms]
         own = np.arange(self.layout.learners.start, self.layout.learners.stop)
@@ -68,7 +66,6 @@ class Block:
         for key in retired:
             del self.topologies[key]
             self.mixer.forget(key)
-            self._links.pop(key, None)
         self.topologies.update({topology.key: topology for topology in added})
 
     def play(self, orders: list[RoundOrder]) -> Communication[Readings]:
@@ -136,11 +133,12 @@ class Block:
         return Net(order.steps[which], contraction, compress, links)
 
     def _links_of(self, key: int) -> Links:
-        if key not in self._links:
-            topology, simulation = self.topologies[key], self.simulation
-            routes = self.mixer.routes(topology)
-            self._links[key] = Links(topology, routes, simulation.most_neighbours, simulation.dtype)
-        return self._links[key]
+        topology, run = self.topologies[key], self.simulation
+        return self.mixer.once(
+            topology,
+            Links,
+            lambda: Links(topology, self.mixer.routes(topology), run.most_neighbours, run.dtype),
+        )
 
     def _scored(self, rounds: range) -> Array:
         """Whose decisions the observer is sent, as a mask [rounds, learners]."""

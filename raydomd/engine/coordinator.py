@@ -5,6 +5,8 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from raydomd.base.threads import cut
 from raydomd.engine.actors import DONE, SEND, LearnerActor, ObserverActor
 from raydomd.engine.events import Commit, DriverRequest, Event, Metrics, Piece
@@ -15,6 +17,8 @@ from raydomd.network.schedules import Schedule
 
 # Rounds are handed out in stretches of about this long, so that few calls are needed.
 STRETCH_SECONDS = 0.2
+# Handing one out takes several calls, so slow rounds also come a few at a time, within reason.
+FEWEST_ROUNDS, MOST_SECONDS = 8, 1.5
 MOST_NEW_TOPOLOGY_BYTES = 32 << 20
 PIECE_BYTES = 16 << 20
 
@@ -47,8 +51,8 @@ class Coordinator:
             yield from self._publish(Metrics(observed))
             # A slow observer shows only once the channel is full, so remember slow stretches.
             pace = max(pace / 1.5, (time.monotonic() - started) / len(orders), 1e-9)
-            fitting = min(2 * stretch, int(STRETCH_SECONDS / pace), self.longest_stretch)
-            stretch = max(1, fitting)
+            seconds = min(max(STRETCH_SECONDS, FEWEST_ROUNDS * pace), MOST_SECONDS)
+            stretch = max(1, min(2 * stretch, int(seconds / pace), self.longest_stretch))
             if self._request or done == last:
                 yield from self._checkpoint(done)
                 if self._request is DriverRequest.STOP:
@@ -92,7 +96,10 @@ class Coordinator:
         return [self.transport.call(learner, "deliver", sealed(inbox)) for learner, inbox in pairs]
 
     def _add_up(self, parts: list[Any]) -> list[Any]:
-        total: Any = sum(map(self.transport.unpack, parts))
+        arrays, maxima = [self.transport.unpack(part) for part, _ in parts], parts[0][1]
+        total: Any = sum(arrays)
+        if maxima:
+            total[-maxima:] = np.max([each[-maxima:] for each in arrays], axis=0)
         payload = self.transport.pack(total, total.nbytes)
         return [self.transport.call(learner, "deliver_total", payload) for learner in self.learners]
 

@@ -2,6 +2,7 @@
 
 import marshal
 import pickle
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
@@ -43,6 +44,9 @@ class Transport:
     def hand_over(self, value: Any, size: int) -> Any:
         """Like `pack`, for a value that nobody will change. In one process it needs no copy."""
         return _Shared(value) if self.shares_process else self.pack(value, size)
+
+    def fetch(self, payloads: Iterable[Any]) -> None:
+        """Start to bring these here, without waiting for them."""
 
     def unpack(self, payload: Any) -> Any:
         if isinstance(payload, _Shared):

@@ -65,7 +65,7 @@ def _yields(metric: Metric, figures: tuple[str, ...]) -> bool:
 def _added(settings: NamedPart, key: str, folder: Path | None) -> Metric:
     metric = build_part(settings, METRICS, Metric, key, folder)
     name = type(metric).__name__
-    if metric._has("of_learners") == metric._has("of_network"):
+    if sum(map(metric._has, ("of_learners", "of_network", "_measure"))) != 1:
         raise InputError(
             f"{key} names {name}. Give it one of the methods of_learners(state, local) and "
             "of_network(t, weights, loss)."

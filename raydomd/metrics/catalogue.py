@@ -13,6 +13,12 @@ from raydomd.metrics.regret import PlayedRegret, Regret, WorstRegret
 from raydomd.metrics.regret_bound import RegretBound
 from raydomd.metrics.squared_distance import SquaredDistance
 from raydomd.metrics.static_regret import StaticRegret
+from raydomd.metrics.time_split import (
+    ComputingSeconds,
+    RoundSeconds,
+    TransferSeconds,
+    WaitingSeconds,
+)
 
 # Every run has these columns. Readers may count on their order, so a new one goes last.
 USUAL: tuple[Metric, ...] = (
@@ -48,4 +54,8 @@ COLUMNS = {metric._column.name: metric._column for metric in USUAL}
 METRICS: dict[str, type[Metric]] = {
     "gradient-norm": GradientNorm,
     "squared-distance": SquaredDistance,
+    "round-seconds": RoundSeconds,
+    "computing-seconds": ComputingSeconds,
+    "transfer-seconds": TransferSeconds,
+    "waiting-seconds": WaitingSeconds,
 }

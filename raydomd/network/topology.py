@@ -63,6 +63,27 @@ class Topology:
         listeners = np.bincount(self.weights.indices, minlength=self.learners)
         return int((listeners - (self.weights.diagonal() != 0)).max())
 
+    def border_rows(self, blocks: int, nearly_all: float) -> int:
+        """The rows that cross between so many even blocks in one step.
+
+        A block of which that share is wanted by another sends it all its rows.
+        """
+        if blocks not in self._border_rows:
+            n, (starts, senders) = self.learners, (self.weights.indptr, self.weights.indices)
+            bounds, rows = n * np.arange(blocks + 1) // blocks, 0
+            sizes = np.diff(bounds)
+            for block in range(blocks):
+                heard = np.unique(senders[starts[bounds[block]] : starts[bounds[block + 1]]])
+                counts = np.diff(np.searchsorted(heard, bounds))
+                counts[block] = 0
+                rows += int(np.where(counts < nearly_all * sizes, counts, sizes).sum())
+            self._border_rows[blocks] = rows
+        return self._border_rows[blocks]
+
+    @cached_property
+    def _border_rows(self) -> dict[int, int]:
+        return {}
+
     @property
     def nbytes(self) -> int:
         return 12 * int(self.weights.nnz) + self.modes.vectors.nbytes

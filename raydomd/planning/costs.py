@@ -7,7 +7,7 @@ import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES
 from raydomd.base.threads import CHUNK_ELEMENTS, FEWEST_CHUNKS_TO_SHARE
-from raydomd.consensus.fused import SLAB_BYTES
+from raydomd.consensus.columns import SLAB_BYTES
 from raydomd.consensus.planner import Way, choose
 from raydomd.experiment.workload import Workload
 from raydomd.network.schedules import MadeEachRound

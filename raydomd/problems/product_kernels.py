@@ -27,7 +27,7 @@ def _three_sums(
     one = two = three = zeros_like(rows)
     for k in range(count):
         if ahead:
-            prefetch(rows, start + ahead + k * width)
+            prefetch(rows, start + ahead + k * width, zeros_like(rows))
         own = load(rows, start + k * width)
         one = add_scaled(one, factors[np.uint64(firsts[0] + k * stride)], own)
         two = add_scaled(two, factors[np.uint64(firsts[1] + k * stride)], own)

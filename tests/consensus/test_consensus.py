@@ -17,11 +17,11 @@ from hypothesis import strategies as st
 
 from raydomd.algorithms.consensus_steps import count_steps
 from raydomd.base.threads import context_with_threads
-from raydomd.consensus import fused, tile_kernels, tiled_sparse
+from raydomd.consensus import borders, columns, mixer, planner, tile_kernels, tiled_sparse
 from raydomd.consensus.exchange import Layout, Send, even_bounds
+from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.planner import ROUNDING, Choice, choose
 from raydomd.consensus.polynomial import power_series, usual_degree
-from raydomd.consensus.routed import RoutedMixer
 from raydomd.network.families import draw_weights
 from raydomd.network.settings import NetworkSettings
 from raydomd.network.slow_modes import ModesWanted, slow_modes, with_slow_modes
@@ -35,11 +35,11 @@ def topology_of(kind, n, seed=0):
     return analyse(draw_weights(kind, n, NetworkSettings(), np.random.default_rng(seed)), 0)
 
 
-def mixed_by_blocks(kind, topology, values, steps, blocks):
+def mixed_by_blocks(topology, values, steps, blocks, routed=False, sent=None):
     bounds = even_bounds(len(values), blocks)
     layouts = [Layout(bounds, index) for index in range(blocks)]
     parts = [values[layout.rows(layout.index)].copy() for layout in layouts]
-    talks = [kind(each).mix(topology, parts[each.index], steps) for each in layouts]
+    talks = [Mixer(each, routed).mix(topology, parts[each.index], steps) for each in layouts]
     answers = [None] * blocks
     while True:
         requests = []
@@ -51,12 +51,20 @@ def mixed_by_blocks(kind, topology, values, steps, blocks):
         if not requests:
             return np.concatenate(parts)
         if isinstance(requests[0], Send):
+            if sent is not None:
+                sent += [each for request in requests for each in request.payloads.values()]
             answers = [
                 {i: r.payloads[to].copy() for i, r in enumerate(requests) if to in r.payloads}
                 for to in range(blocks)
             ]
         else:
-            answers = [sum(request.part for request in requests)] * blocks
+            total, parts_sent = (
+                sum(each.part for each in requests),
+                [each.part for each in requests],
+            )
+            if maxima := requests[0].maxima:
+                total[-maxima:] = np.max(parts_sent, axis=0)[-maxima:]
+            answers = [total] * blocks
 
 
 def plain_steps(topology, values, steps):
@@ -69,7 +77,9 @@ def plain_steps(topology, values, steps):
 SYMMETRIC = ["ring", "grid", "star", "complete", "random-regular", "nearly-periodic"]
 
 
-@pytest.mark.parametrize("way", ["tiled-sparse", "dense-power", "low-rank", "planned", "routed"])
+@pytest.mark.parametrize(
+    "way", ["tiled-sparse", "dense-power", "low-rank", "borders", "planned", "routed"]
+)
 @given(
     kind=st.sampled_from([*SYMMETRIC, "doubly-stochastic"]),
     n=st.integers(2, 40),
@@ -88,16 +98,40 @@ def test_each_way_equals_plain_steps(way, kind, n, steps, width, dtype, blocks, 
     values = np.random.default_rng(seed).normal(size=(n, width)).astype(dtype)
     values[:, 0] = np.arange(n) == 0  # far learners get next to nothing of this column
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fused, "SLAB_BYTES", 1)
+        patch.setattr(columns, "SLAB_BYTES", 1)
+        patch.setattr(borders, "CHUNK_ELEMENTS", 1 if way == "borders" else 1 << 17)
+        patch.setattr(planner, "FEWEST_BYTES_TO_SUMMARISE", 0)
         if way not in ("planned", "routed"):
             rank = topology.modes.surviving(steps, ROUNDING[values.itemsize])
-            patch.setattr(fused, "choose", lambda *_: Choice(way, 0, rank))
-        mixer = RoutedMixer if way == "routed" else fused.FusedMixer
-        mixed = mixed_by_blocks(mixer, topology, values, steps, min(blocks, n))
+            patch.setattr(mixer, "choose", lambda *_: Choice(way, 0, rank))
+        mixed = mixed_by_blocks(topology, values, steps, min(blocks, n), way == "routed")
     assert mixed.dtype == values.dtype
     tolerance = (30 + 4 * steps) * np.finfo(dtype).eps
     np.testing.assert_allclose(mixed, plain_steps(topology, values, steps), rtol=0, atol=tolerance)
     assert mixed[:, 0].min() >= 0
+
+
+@pytest.mark.parametrize(("blocks", "rows"), [(2, 2 * 300), (3, 4 * 300)])
+def test_one_step_on_a_grid_sends_the_rows_along_the_cuts_alone(blocks, rows):
+    topology, sent = topology_of("grid", 300), []
+    grid = nx.to_scipy_sparse_array(nx.grid_2d_graph(60, 300)) / 5
+    weights = (grid + scipy.sparse.diags_array(1 - grid.sum(axis=1))).tocsr()
+    topology = replace(topology, weights=weights, modes=replace(topology.modes, rest=1.0))
+    values = np.random.default_rng(0).normal(size=(60 * 300, 37))
+    mixed = mixed_by_blocks(topology, values, 1, blocks, sent=sent)
+    np.testing.assert_allclose(mixed, weights @ values, rtol=0, atol=1e-15 * 5)
+    assert sum(each.nbytes for each in sent) == rows * 37 * 8
+    assert choose(topology, 1, 37, 8, blocks).crossing == rows * 37 * 8
+
+
+@pytest.mark.parametrize(("spread", "is_sent"), [(1e-13, False), (1e-3, True)])
+def test_values_that_agree_to_rounding_cross_as_a_summary(spread, is_sent):
+    topology, sent = topology_of("random-regular", 600), []
+    steps = int(np.log(1e-5) / np.log(topology.sigma2))
+    values = 1 + spread * np.random.default_rng(0).random((600, 700))
+    mixed = mixed_by_blocks(topology, values, steps, 3, sent=sent)
+    np.testing.assert_allclose(mixed, plain_steps(topology, values, steps), rtol=steps * 5e-16)
+    assert bool(sent) == is_sent
 
 
 @pytest.mark.parametrize("width", [5, 16, 41])
@@ -124,7 +158,7 @@ def test_low_rank_of_a_large_slow_graph_matches_a_full_eigendecomposition(kind, 
     assert choose(topology, steps, 64, 8).way == "low-rank"
     spectrum, vectors = np.linalg.eigh(topology.weights.toarray())
     expected = vectors * spectrum**steps @ (vectors.T @ values)
-    mixed = mixed_by_blocks(fused.FusedMixer, topology, values, steps, 3)
+    mixed = mixed_by_blocks(topology, values, steps, 3)
     np.testing.assert_allclose(mixed, expected, rtol=0, atol=1e-13 + steps * 1e-15)
 
 
@@ -258,7 +292,7 @@ def test_kernels_are_cached_where_neither_the_package_nor_home_can_be_written(tm
         blocked.touch()
     script = (
         "import numpy as np; from raydomd.consensus.tile_kernels import centre as kernel;"
-        "kernel(np.ones(32), np.ones(80), 0, 2); print(len(kernel.stats.cache_hits))"
+        "kernel((0, 0), np.ones(32), np.ones(80), 0, 2); print(len(kernel.stats.cache_hits))"
     )
     environment = {
         "PATH": os.environ["PATH"],

@@ -77,12 +77,12 @@ def test_an_array_is_used_again_only_when_nothing_refers_to_it():
     def addresses():
         recycling.start_recycling()
         shape, dtype = (recycling.FEWEST_BYTES,), np.dtype("u1")
-        view = recycling.recycled(shape, dtype)[5:]
+        view = recycling.recycled(shape, dtype, "test")[5:]
         view[0] = 7
-        second = recycling.recycled(shape, dtype)
+        second = recycling.recycled(shape, dtype, "test")
         assert not np.shares_memory(view, second)
         second[0] = 9
         del second
-        assert recycling.recycled(shape, dtype)[0] == 9
+        assert recycling.recycled(shape, dtype, "test")[0] == 9
 
     contextvars.Context().run(addresses)

@@ -43,8 +43,8 @@ class NeuralModel(ExampleModel):
             for layer, shape in enumerate(self.module.dropouts)
         ]
 
-        def slopes(scores: Array) -> Array:
-            found = self.example_share * self.loss.slope(scores, batches.targets[place])
+        def slopes(scores: Array, some: slice) -> Array:
+            found = self.example_share * self.loss.slope(scores, batches.targets[place][some])
             return found.astype(scores.dtype, copy=False)
 
         rows = np.asarray(batches.rows[place], weights.dtype)

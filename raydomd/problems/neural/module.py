@@ -13,9 +13,9 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
-from raydomd.base.forks import at_fork, is_forked
+from raydomd.base.forks import at_fork
 from raydomd.base.randomness import generator
-from raydomd.base.threads import cut, thread_count
+from raydomd.base.threads import cut, in_threads, thread_count
 from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.neural.dropout import GivenDropout
 from raydomd.problems.neural.repeatability import require_repeatable, seeded
@@ -25,6 +25,7 @@ _lock = threading.Lock()
 
 MOST_ROWS_AT_ONCE = 2048
 MOST_VALUES_AT_ONCE = 1 << 24
+CHUNK_PRODUCTS = 1 << 25  # enough that a call's own cost, which holds the GIL, is small
 
 
 def _renew_lock() -> None:
@@ -40,11 +41,12 @@ class FlatModule:
         self, make: Callable[[], Any], seed: int, shape: tuple[int, int, int], dtype: str
     ) -> None:
         """`shape` is the batch, the features of a row, and the outputs."""
-        with _torch_with(torch.get_num_threads()), seeded(seed):
+        with _alone(), seeded(seed):
             self.module = _checked(make()).to("cpu", getattr(torch, dtype))
             named = dict(self.module.named_parameters())
             self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
         self.outputs, self.dtype = shape[2], dtype
+        self._copies: list[FlatModule] = []
         self._shapes = {name: each.shape for name, each in named.items()}
         self._learned = [name for name, each in named.items() if each.requires_grad]
         self.frozen = np.flatnonzero(
@@ -59,35 +61,72 @@ class FlatModule:
 
     def scores(self, weights: Array, rows: Array) -> Array:
         """Of each learner's rows [learners, batch, features], without dropout."""
-        with self._calling(training=False), torch.no_grad():
-            return np.asarray(self._many(self._parameters(weights), _tensor(rows), []))
+
+        def score(own: FlatModule, some: slice) -> Any:
+            return own._many(own._parameters(weights[some]), _tensor(rows[some]), [])
+
+        return np.concatenate(self._shared(score, self._chunks(len(weights)), training=False))
 
     def scores_of_one(self, weights: Array, rows: RowStack) -> Array:
-        with self._calling(training=False), torch.no_grad():
-            parameters = self._parameters(weights.astype(self.dtype, copy=False))
-            pieces = cut(len(rows), min(MOST_ROWS_AT_ONCE, MOST_VALUES_AT_ONCE // rows.shape[1]))
-            dense = (_tensor(np.asarray(rows[some], self.dtype)) for some in pieces)
-            return np.concatenate([self._one(parameters, each, []) for each in dense])
+        def score(own: FlatModule, some: slice) -> Any:
+            dense = _tensor(np.asarray(rows[some], self.dtype))
+            return own._one(own._parameters(weights.astype(self.dtype, copy=False)), dense, [])
+
+        pieces = cut(len(rows), min(MOST_ROWS_AT_ONCE, MOST_VALUES_AT_ONCE // rows.shape[1]))
+        return np.concatenate(self._shared(score, pieces, training=False))
 
     def gradient(
         self,
         weights: Array,
         rows: Array,
         draws: list[Array],
-        slopes: Callable[[Array], Array],
+        slopes: Callable[[Array, slice], Array],
         out: Array,
     ) -> None:
-        """`slopes` gives the loss's derivatives at the scores. `draws` follow `dropouts`."""
-        with self._calling(training=True), torch.enable_grad():
-            parameters = self._parameters(weights)
+        """`slopes` gives the loss's derivatives at some scores. `draws` follow `dropouts`."""
+
+        def fill(own: FlatModule, some: slice) -> None:
+            parameters = own._parameters(weights[some])
             learned = [parameters[name].requires_grad_() for name in self._learned]
-            scores = self._many(parameters, _tensor(rows), [*map(_tensor, draws)])
-            pull = _tensor(slopes(scores.detach().numpy()))
+            own_draws = [_tensor(each[some]) for each in draws]
+            scores = own._many(parameters, _tensor(rows[some]), own_draws)
+            pull = _tensor(slopes(scores.detach().numpy(), some))
             found = torch.autograd.grad(scores, learned, pull, materialize_grads=True)
-            out[:, self.frozen] = 0
-            targets = self._parameters(out)
+            out[some, self.frozen] = 0
+            targets = own._parameters(out[some])
             for name, each in zip(self._learned, found, strict=True):
                 targets[name].copy_(each)
+
+        self._shared(fill, self._chunks(len(weights)), training=True)
+
+    def _chunks(self, learners: int) -> list[slice]:
+        return cut(learners, int(CHUNK_PRODUCTS / max(self.products, 4 * len(self.first))))
+
+    def _shared(
+        self, work: Callable[["FlatModule", slice], Any], chunks: list[slice], training: bool
+    ) -> list[Any]:
+        """Between our threads. A call swaps the module's parameters, so each needs a copy."""
+
+        def on_a_copy(some: slice) -> Any:
+            own = idle.pop()
+            try:
+                _use_threads(1)  # each thread has a setting of its own
+                own.module.train(training)
+                with torch.set_grad_enabled(training):
+                    return work(own, some)
+            finally:
+                idle.append(own)
+
+        with _alone():
+            try:
+                while len(self._copies) < min(thread_count(), len(chunks)) - 1:
+                    (twin := copy.copy(self)).module = copy.deepcopy(self.module)
+                    self._copies.append(twin)
+            except Exception:  # it cannot be copied
+                idle = [self]
+                return [*map(on_a_copy, chunks)]
+            idle = [*self._copies, self]
+            return in_threads(on_a_copy, chunks)
 
     def _many(self, parameters: dict[str, Any], rows: Any, draws: list[Any]) -> Any:
         if not self.obstacle_to_vmap:
@@ -113,19 +152,14 @@ class FlatModule:
             for (name, shape), piece in zip(self._shapes.items(), pieces, strict=True)
         }
 
-    @contextmanager
-    def _calling(self, training: bool) -> Iterator[None]:
-        with _torch_with(thread_count()):
-            self.module.train(training)
-            yield
-
     def _tried(
         self, batch: int, features: int, outputs: int
     ) -> tuple[list[tuple[int, ...]], float]:
         """The shapes of a batch's dropout draws, and the multiply-adds of its scores."""
         rows = torch.zeros((batch, features), dtype=getattr(torch, self.dtype))
+        self.module.train()
         with (
-            self._calling(training=True),
+            _alone(),
             torch.random.fork_rng(devices=[]),
             GivenDropout() as dropout,
             FlopCounterMode(display=False) as counter,
@@ -156,7 +190,7 @@ class FlatModule:
             self._edits_rows |= rows._version > 0
             return scores, dropout.shapes
 
-        with _torch_with(1), torch.random.fork_rng(devices=[]):
+        with _alone(), torch.random.fork_rng(devices=[]):
             tensors = [_tensor(rows.astype(self.dtype)) for rows in batches]
             require_repeatable(self.module, call, tensors)
 
@@ -168,7 +202,9 @@ class FlatModule:
         weights, rows = np.tile(self.first, (2, 1)), np.zeros((2, *shape), self.dtype)
         draws = [np.ones((2, *each)) for each in self.dropouts]
         try:
-            trial.gradient(weights, rows, draws, np.ones_like, np.empty_like(weights))
+            trial.gradient(
+                weights, rows, draws, lambda scores, _: np.ones_like(scores), np.empty_like(weights)
+            )
             trial.scores(weights, rows)
         except Exception as error:
             return brief(error, 80) or type(error).__name__
@@ -176,12 +212,11 @@ class FlatModule:
 
 
 @contextmanager
-def _torch_with(threads: int) -> Iterator[None]:
+def _alone() -> Iterator[None]:
+    """PyTorch's own threads spin while they wait, which is ruinous where the cores are busy."""
     with _lock:
         before = torch.get_num_threads()
-        if is_forked():  # for good, or OpenMP would wait for threads that only the parent has
-            before = threads = 1
-        _use_threads(threads)
+        _use_threads(1)
         try:
             yield
         finally:

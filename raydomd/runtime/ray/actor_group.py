@@ -48,7 +48,7 @@ def _remote(kind: type) -> Any:
 class RayActorGroup(ActorGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.transport = RayTransport()
+        self.transport = RayTransport(len(session.live_nodes()) > 1)
         self._actors: list[ActorHandle[Any]] = []
         self._running: list[Any] = []  # the coordinator's call, until it ends well
         self._channel: ActorHandle[MetricsChannel] | None = None

@@ -151,6 +151,9 @@ def _private_ray() -> Iterator[None]:
             "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
             # Ray's records of finished calls would grow for the first 100,000 of them.
             "RAY_task_events_report_interval_ms": "0",
+            # Nobody reads its statistics, and keeping them adds to every call.
+            "RAY_enable_metrics_collection": "0",
+            "RAY_event_stats": "0",
         }
         with _initialised(
             environment,

@@ -1,0 +1,41 @@
+"""Where the learner actors' time goes. Round 1 has no figure, since it loads their code."""
+
+import numpy as np
+
+from raydomd.base.arrays import Array
+from raydomd.evaluation.seen import Seen
+from raydomd.metrics.metric import Metric
+
+
+class _Seconds(Metric):
+    over_rounds, _tuned_by = "late", "played_loss"
+
+    def _measure(self, seen: Seen) -> Array:
+        seconds = self._of_all_actors(seen) / len(seen.blocks)
+        seconds[np.array(seen.rounds) == 1] = np.nan
+        return np.ma.masked_invalid(seconds)
+
+    def _of_all_actors(self, seen: Seen) -> Array:
+        return seen.total(self._column.name)
+
+
+class ComputingSeconds(_Seconds):
+    """The seconds of a round in which a learner actor computes, on average."""
+
+
+class TransferSeconds(_Seconds):
+    """Those in which it packs, stores and fetches payloads."""
+
+
+class WaitingSeconds(_Seconds):
+    """Those in which it waits for the coordinator, for other actors or for the observer."""
+
+
+class RoundSeconds(_Seconds):
+    """A round's seconds by the clock: computing, transfers and waiting together."""
+
+    title = "Seconds a round"
+
+    def _of_all_actors(self, seen: Seen) -> Array:
+        parts = ("computing_seconds", "transfer_seconds", "waiting_seconds")
+        return np.asarray(sum(map(seen.total, parts)))
