@@ -24,7 +24,6 @@ class Admm(Algorithm):
     """
 
     relaxation: Annotated[float, Gt(0), Lt(1)] = 0.5
-    _stacks = False
 
     def needs(self) -> set[Need]:
         return {"euclidean", "fixed-graph", "two-way", "positive-step"}

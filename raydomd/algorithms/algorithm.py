@@ -44,7 +44,6 @@ class Algorithm(ABC):
     centralised: ClassVar[bool] = False  # if so, the network's faults do not touch it
     # Whether it relies on a sum over the learners that a lost, late or noisy message shifts.
     accumulates_faults: ClassVar[bool] = False
-    _stacks: ClassVar[bool] = True  # of a built-in: whether its rows may be those of several steps
 
     def needs(self) -> set[Need]:
         """What it has no meaning without. A run that lacks one is refused with the reason."""
@@ -100,11 +99,11 @@ class ConfiguredAlgorithm:
         learners: range,
         problem: LossSequence,
         geometry: Geometry,
-        seed: int,
+        seeds: tuple[int, ...],
         starts_apart: bool = False,
     ) -> Local:
         if bandit := self.bandit:
             return BanditLocal(
-                t, step, learners, problem, bandit.geometry, seed, starts_apart, bandit=bandit
+                t, step, learners, problem, bandit.geometry, seeds, starts_apart, bandit=bandit
             )
-        return Local(t, step, learners, problem, geometry, seed, starts_apart)
+        return Local(t, step, learners, problem, geometry, seeds, starts_apart)

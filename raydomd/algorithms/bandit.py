@@ -53,7 +53,8 @@ class BanditLocal(Local):
         repeats = self.bandit.repeats
         pairs = {repeat // 2 for repeat in repeats}
         drawn = {k: self.normal(*shape, name=f"bandit {k}" if k else "bandit") for k in pairs}
-        return np.concatenate([-drawn[k // 2] if k % 2 else drawn[k // 2] for k in repeats])
+        own = (drawn[k // 2].reshape(len(repeats), -1, *shape)[m] for m, k in enumerate(repeats))
+        return np.concatenate([-u if k % 2 else u for u, k in zip(own, repeats, strict=True)])
 
     def loss_prox(self, y: Array, strength: float | Array, guess: Array | None = None) -> Array:
         raise InputError(

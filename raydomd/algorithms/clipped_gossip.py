@@ -22,7 +22,6 @@ class ClippedGossip(Algorithm):
     """
 
     clip: Annotated[float, Gt(0)] = 0.1
-    _stacks = False
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         y = local.mirror_step(state["x"], local.gradient(state["x"]))

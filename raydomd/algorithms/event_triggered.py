@@ -24,7 +24,6 @@ class EventTriggered(Algorithm):
 
     threshold: Annotated[float, Ge(0)] = 0.1
     decay: Annotated[float, Ge(0)] = 0.5
-    _stacks = False
 
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "euclidean", "fixed-graph"}

@@ -8,8 +8,9 @@ import numpy as np
 from raydomd.algorithms.loss_prox import loss_prox
 from raydomd.base import randomness
 from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, NotStackableError
 from raydomd.base.recycling import recycled
+from raydomd.base.row_draws import Distribution, Seeds, draw_for_all
 from raydomd.base.threads import CHUNK_ELEMENTS, COMPILED_CHUNKS, cut, in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.own_losses import OwnLosses
@@ -21,15 +22,30 @@ class Local:
     """Some learners in one round: their losses, their step and their random numbers."""
 
     t: int
-    # η of this round. Built-in rules may get one for each row: their rows may be those of several
-    # algorithms, one after another.
-    step: float | Array
-    learners: range
+    # Rows may be those of several algorithms or runs, one after another. There is then a step, a
+    # learner's number and a seed for each row, wherever they differ.
+    step: float | Array  # η of this round
+    _hosted: range
     losses: LossSequence
     geometry: Geometry
-    seed: int
+    _seeds: Seeds  # one for each of those algorithms
     starts_apart: bool = False  # whether the learners' first decisions differ
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
+
+    @property
+    def learners(self) -> Any:
+        """Their numbers: a range, or an array where rows are stacked."""
+        return (
+            self._hosted
+            if len(self._seeds) == 1
+            else np.tile(np.array(self._hosted), len(self._seeds))
+        )
+
+    @property
+    def seed(self) -> int:
+        if self._seeds.count(self._seeds[0]) < len(self._seeds):
+            raise NotStackableError("an algorithm or a metric reads local.seed")
+        return self._seeds[0]
 
     @property
     def problem(self) -> Any:
@@ -41,9 +57,9 @@ class Local:
         return self._loss(self.geometry.weights(x))
 
     def _loss(self, weights: Array, with_l1: bool = True) -> Array:
-        stacks = weights.reshape(-1, len(self.learners), *weights.shape[1:])
+        stacks = weights.reshape(-1, len(self._hosted), *weights.shape[1:])
         rounds = range(self.t, self.t + 1)
-        values = self.losses.local_score(rounds, self.learners, stacks)[0].ravel()
+        values = self.losses.local_score(rounds, self._hosted, stacks)[0].ravel()
         values = values + self.losses.l1_terms(weights) if with_l1 else values
         return np.asarray(values, weights.dtype)
 
@@ -52,19 +68,22 @@ class Local:
 
         Each call gives fresh ones. Calls are counted by `name`, so name any that some blocks skip.
         """
-        return randomness.uniform(self.seed, *self._key(f"uniform {name}", shape))
+        return self._draw(randomness.uniform, f"uniform {name}", shape)
 
     def normal(self, *shape: int, name: str = "") -> Array:
         """Likewise, from the standard normal distribution."""
-        return randomness.normal(self.seed, *self._key(f"normal {name}", shape))
+        return self._draw(randomness.normal, f"normal {name}", shape)
 
-    def _key(self, purpose: str, shape: tuple[int, ...]) -> tuple[str, int, int, Array, Array]:
+    def _draw(self, draw: Distribution, purpose: str, shape: tuple[int, ...]) -> Array:
         count = self._draws[purpose] = self._draws.get(purpose, 0) + 1
-        return purpose, self.t, count, *randomness.row_keys(self.learners, shape)
+        seeds = self._seeds
+        distinct = seeds[:1] if seeds.count(seeds[0]) == len(seeds) else seeds
+        found = draw_for_all(draw, distinct, purpose, (self.t, count), self._hosted, shape)
+        return np.concatenate([found] * (len(seeds) // len(distinct)))
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
-        losses, count = self.losses, len(self.learners)
+        losses, count = self.losses, len(self._hosted)
         gradients = recycled((len(x), losses.features, losses.outputs), x.dtype, "gradients")
 
         def fill(learners: range, weights: Array, out: Array) -> None:
@@ -74,11 +93,11 @@ class Local:
 
         if count * losses.elements_per_learner <= CHUNK_ELEMENTS or not losses.in_chunks:
             shape = (-1, count, *gradients.shape[1:]) if len(x) > count else gradients.shape
-            fill(self.learners, self.geometry.weights(x).reshape(shape), gradients.reshape(shape))
+            fill(self._hosted, self.geometry.weights(x).reshape(shape), gradients.reshape(shape))
         else:
             in_chunks(
                 lambda some: fill(
-                    self.learners[some], self.geometry.weights(x[some]), gradients[some]
+                    self._hosted[some], self.geometry.weights(x[some]), gradients[some]
                 ),
                 count,
                 losses.chunk_share,

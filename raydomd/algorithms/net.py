@@ -87,7 +87,8 @@ class Net:
         A tuple of arrays travels as one message, and `heard` is then a tuple too. `compressed`
         and `name` are as for `mix`.
         """
-        shape = self.neighbours.shape if per_link else (len(self.neighbours), 1)
+        links = self._links()
+        shape = links.everyone[per_link].shape
         wanted = shape if per_link else shape[:1]
         for array in Message(values).arrays:
             if array.shape[: len(wanted)] != wanted:
@@ -97,8 +98,10 @@ class Net:
                     f"{list(wanted)}"
                 )
         if per_link:
-            self._links().require_two_way()
-        mask = np.ones(shape, bool) if send is None else np.asarray(send)
+            links.require_two_way()
+        if send is None:
+            return Exchange(values, links.everyone[per_link], per_link, compressed, name)
+        mask = np.asarray(send)
         if mask.dtype != bool or mask.ndim == 0 or mask.size not in (shape[0], shape[0] * shape[1]):
             raise ValueError("net.exchange needs send to be True or False for each learner")
         mask = np.broadcast_to(mask.reshape(shape[0], -1), shape)

@@ -24,8 +24,6 @@ class RobustPushSum(Algorithm):
     any weights whose columns sum to 1. The gradient step is recalled, not checked against a source.
     """
 
-    _stacks = False
-
     def needs(self) -> set[Need]:
         return {"column-stochastic", "euclidean", "fixed-graph", "exact-messages"}
 

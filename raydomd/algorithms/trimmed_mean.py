@@ -20,7 +20,6 @@ class TrimmedMean(Algorithm):
     """
 
     trim: Annotated[int, Ge(0)] = 1
-    _stacks = False
 
     def needs(self) -> set[Need]:
         return set()

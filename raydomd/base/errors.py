@@ -21,6 +21,10 @@ class PairingError(InputError):
     """The algorithm and the setting are each fine, but do not go together."""
 
 
+class NotStackableError(Exception):
+    """Why some runs cannot be played as the rows of one. They are then played apart."""
+
+
 class RunError(_Told, RuntimeError):
     """The run could not go on. The command exits with 1."""
 

@@ -1,6 +1,5 @@
 """Random streams keyed by what they are for, so that placement never changes a draw."""
 
-import math
 import zlib
 from typing import Any
 
@@ -29,7 +28,7 @@ def as_uniform(state: Any) -> Any:
     return ((state >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def hashed(seed: int, purpose: str, *keys: int | Array) -> Array:
+def hashed(seed: int | Array, purpose: str, *keys: int | Array) -> Array:
     state: Any = zlib.crc32(purpose.encode())
     for key in (seed, *keys):
         if type(state) is int and type(key) is int:  # ten times as quick as on an array of one
@@ -46,7 +45,7 @@ def _absorbed_number(state: int, key: int) -> int:
     return state ^ (state >> 31)
 
 
-def uniform(seed: int, purpose: str, *keys: int | Array) -> Array:
+def uniform(seed: int | Array, purpose: str, *keys: int | Array) -> Array:
     """One number in (0, 1) for each combination of the keys, which broadcast together.
 
     It is a hash of the keys, so that any block can draw just its own.
@@ -54,20 +53,7 @@ def uniform(seed: int, purpose: str, *keys: int | Array) -> Array:
     return np.asarray(as_uniform(hashed(seed, purpose, *keys)))
 
 
-def normal(seed: int, purpose: str, *keys: int | Array) -> Array:
+def normal(seed: int | Array, purpose: str, *keys: int | Array) -> Array:
     """Likewise from the standard normal distribution, by Box and Muller's transform."""
     radius = np.sqrt(-2 * np.log(uniform(seed, f"{purpose} radius", *keys)))
     return np.asarray(radius * np.cos(2 * np.pi * uniform(seed, f"{purpose} angle", *keys)))
-
-
-def row_keys(learners: Array | range | int, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The keys for draws of [learners, *shape]."""
-    return np.reshape(_numbers(learners), (-1, *[1] * len(shape))), np.arange(
-        math.prod(shape)
-    ).reshape(shape)
-
-
-def _numbers(learners: Array | range | int) -> Array | int:
-    if isinstance(learners, range):  # which NumPy would go through one by one
-        return np.arange(learners.start, learners.stop, learners.step)
-    return learners

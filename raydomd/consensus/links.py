@@ -6,21 +6,72 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import PairingError
+from raydomd.consensus.exchange import Communication
 from raydomd.consensus.routes import Routes
 from raydomd.network.topology import Topology
 
 
 class Links:
-    def __init__(self, topology: Topology, routes: Routes, least_places: int, dtype: str) -> None:
-        self.topology, own, links = topology, routes.layout.learners, routes.links
+    def __init__(
+        self, topology: Topology, routes: Routes, least_places: int, dtype: str, members: int = 1
+    ) -> None:
+        """Rows are those of so many algorithms, one after another."""
+        self.topology, self.routes, self.members = topology, routes, members
+        own, links = routes.layout.learners, routes.links
         self.places = np.arange(len(links.rows)) - links.starts[links.rows]  # of each incoming link
-        shape = len(own), max(least_places, topology.most_neighbours, 1)
-        self.neighbours, self.weights = np.full(shape, -1), np.zeros(shape, dtype)
-        self.neighbours[links.rows, self.places] = links.senders
-        self.weights[links.rows, self.places] = links.weights
-        self.own_weights = topology.weights.diagonal()[own.start : own.stop].astype(dtype)
+        self._shape = len(own), max(least_places, topology.most_neighbours, 1)
+        self.neighbours = self._by_place(links.senders, -1)
+        self.weights = self._by_place(links.weights.astype(dtype), 0)
+        self.own_weights = np.tile(
+            topology.weights.diagonal()[own.start : own.stop], members
+        ).astype(dtype)
+        self._is_link, self._sources = self.neighbours >= 0, dict[bool, Array]()
+        # The masks of all who can send: by learner, and by learner and place.
+        self.everyone = [np.broadcast_to(True, (len(self.weights), k)) for k in (1, self._shape[1])]
         for shared in (self.neighbours, self.weights, self.own_weights):
             shared.flags.writeable = False
+
+    def exchange(
+        self, arrays: list[Array], send: Array
+    ) -> Communication[tuple[list[Array], Array]]:
+        """On a perfect network, of arrays [rows, 1 or places, width].
+
+        Returns what was heard of each, and whether it arrived, by row and place.
+        """
+        per_link, known = send.shape[1] > 1, arrays
+        if self.routes.layout.blocks > 1:
+            packets = np.concatenate([*arrays, send[..., None]], axis=2)
+            packets = packets.reshape(self.members, -1, *packets.shape[1:]).swapaxes(0, 1)
+            packets = (yield from self.routes.hear(packets)).swapaxes(0, 1)
+            *known, sent = np.split(packets, np.cumsum([a.shape[2] for a in arrays]), axis=3)
+            send = sent != 0
+        sources, arrived = self._sources_of(per_link), self._is_link.copy()
+        if send is not self.everyone[per_link]:
+            arrived &= send.ravel()[sources]
+        heard = []
+        for values, own in zip(known, arrays, strict=True):
+            found = values.reshape(-1, own.shape[2]).take(sources, axis=0)
+            found[~arrived] = 0
+            heard.append(found.astype(own.dtype, copy=False))
+        return heard, arrived
+
+    def by_link(self, mask: Array) -> Array:
+        """From [rows, places] to [members, the block's incoming links]."""
+        return np.asarray(mask.reshape(-1, *self._shape)[:, self.routes.links.rows, self.places])
+
+    def _sources_of(self, per_link: bool) -> Array:
+        """Where each place's message lies among all that the block has been sent."""
+        if per_link not in self._sources:
+            links, slots = self.routes.links, self._shape[1] if per_link else 1
+            own = links.columns * slots + (self.places_at_senders(links.keys) if per_link else 0)
+            firsts = np.arange(self.members).repeat(self._shape[0]) * len(self.routes.heard) * slots
+            self._sources[per_link] = self._by_place(own, 0) + firsts[:, None]
+        return self._sources[per_link]
+
+    def _by_place(self, values: Array, blank: float) -> Array:
+        table = np.full(self._shape, blank, values.dtype)
+        table[self.routes.links.rows, self.places] = values
+        return np.tile(table, (self.members, 1))
 
     def places_at_senders(self, keys: Array) -> Array:
         """Where each link's receiver stands among its sender's neighbours."""

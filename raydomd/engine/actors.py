@@ -19,9 +19,7 @@ from raydomd.engine.block import Block
 from raydomd.engine.simulation import Simulation
 from raydomd.engine.stopwatch import Stopwatch
 from raydomd.engine.transport import Transport, opened, sealed
-from raydomd.evaluation.comparators import Solved
 from raydomd.evaluation.readings import Readings, RoundOrder
-from raydomd.problems.like_own import HeldOut
 from raydomd.problems.sequence import LossSequence
 
 T = TypeVar("T")
@@ -137,25 +135,22 @@ class LearnerActor(Actor):
 
 
 class ObserverActor(Actor):
-    def start(
-        self,
-        simulation: Simulation,
-        problem: LossSequence,
-        held_out: HeldOut | None,
-        memory: dict[str, Array],
-        shared: Solved | None,
-    ) -> None:
-        from raydomd.engine.observer import Observer  # keeps PyArrow out of learner actors
+    """It hosts the observer, or a copy that scores some rounds ahead of it."""
 
-        self.problem = problem
-        self.observer = Observer(simulation, problem, held_out, memory, shared)
+    def start(self, make: Callable[[], Any]) -> None:
+        self.observer = make()  # whose imports, such as PyArrow, stay out of learner actors
+        self.problem = self.observer.problem
 
-    def observe(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:
-        observed = self.work(self.observer.observe, orders, [*map(self.transport.unpack, payloads)])
-        return self.transport.pack(observed, ALWAYS_IN_STORE)
+    def foresee(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:
+        return self.work(self.observer.foresee, orders, [*map(self.transport.unpack, payloads)])
+
+    def observe(self, orders: list[RoundOrder], payloads: list[Any], known: Any) -> Any:
+        blocks = [*map(self.transport.unpack, payloads)]
+        observed = self.work(self.observer.observe, orders, blocks, known)
+        return self.transport.hand_over(observed, ALWAYS_IN_STORE)
 
     def save(self) -> Any:
-        return self.transport.pack(self.observer.memory, 0)
+        return self.transport.hand_over(self.observer.saved(), 0)
 
 
 def _wait_for_turns() -> None:

@@ -4,7 +4,6 @@ import time
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
 from raydomd.consensus.mixer import Mixer
-from raydomd.engine.cohort import Cohort
+from raydomd.engine.cohort import Cohort, grouped
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork, Traffic
 from raydomd.engine.simulation import Simulation
@@ -54,8 +53,15 @@ class Block:
             problem.elements_per_learner + first.size
         )
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
-        most = 1 if simulation.faults else min(MOST_STACKED, self._rounds_at_once)
-        self._cohorts = Cohort.of(simulation.algorithms, simulation.geometry, most, len(own))
+        most = (
+            self._rounds_at_once if simulation.listed else min(MOST_STACKED, self._rounds_at_once)
+        )
+        self._cohorts = [
+            Cohort.of(each, simulation, len(own)) for each in grouped(simulation, most)
+        ]
+        self._alone = [Cohort.of([each], simulation, len(own)) for each in range(len(self.states))]
+        widest = max(len(cohort.members) for cohort in self._cohorts)
+        self._rounds_at_once = max(1, self._rounds_at_once // -(-widest // MOST_STACKED))
 
     def saved(self) -> dict[str, State]:
         """All that a checkpoint must hold, by owner."""
@@ -71,9 +77,7 @@ class Block:
     def play(self, orders: list[RoundOrder]) -> Communication[Readings]:
         """Run some rounds of every algorithm."""
         if orders[0].t == 1:
-            self.states[:] = [
-                self._first_state(which, orders[0]) for which in range(len(self.states))
-            ]
+            self.states[:] = [self._first_state(each, orders[0]) for each in self._alone]
         totals: Totals = {}
         watched: list[list[Array]] = [[] for _ in self.states]
         rounds = range(orders[0].t, orders[-1].t + 1)
@@ -87,7 +91,7 @@ class Block:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
             for cohort in self._cohorts:
                 own, played = yield from self._play_together(
-                    problem, orders[some], cohort, is_watched[some]
+                    problem.of_members(cohort.members), orders[some], cohort, is_watched[some]
                 )
                 for name, values in own.items():
                     if name not in totals:
@@ -112,42 +116,48 @@ class Block:
             stored.stretch(rounds, self.layout.learners) if stored else None,
         )
 
-    def _first_state(self, which: int, order: RoundOrder) -> State:
-        simulation, algorithm = self.simulation, self.simulation.algorithms[which]
-        local = self._local(algorithm, 0, algorithm.step, self.problem)
-        x = simulation.start.decisions(local, simulation.dtype)
-        return algorithm.rule.start_with(x, local, self._net(order, which, local))
+    def _first_state(self, alone: Cohort, order: RoundOrder) -> State:
+        run, problem = self.simulation, self.problem.of_members(alone.members)
+        local = self._local(alone, alone.first, 0, alone.steps, problem)
+        x = run.start.decisions(local, run.dtype)
+        return alone.first.rule.start_with(x, local, self._net(order, alone, local))
 
     def _local(
-        self, algorithm: ConfiguredAlgorithm, t: int, step: float | Array, problem: LossSequence
+        self,
+        cohort: Cohort,
+        algorithm: ConfiguredAlgorithm,
+        t: int,
+        step: float | Array,
+        problem: LossSequence,
     ) -> Local:
         run, learners = self.simulation, self.layout.learners
         return algorithm.local(
-            t, step, learners, problem, run.geometry, run.seed, run.start.is_apart
+            t, step, learners, problem, run.geometry, cohort.seeds, run.start.is_apart
         )
 
-    def _net(self, order: RoundOrder, which: int, local: Local) -> Net:
-        contraction = self.topologies[order.topology].contraction
-        links = partial(self._links_of, order.topology)
-        compress = partial(self.simulation.algorithms[which].compression.apply, local=local)
-        return Net(order.steps[which], contraction, compress, links)
+    def _net(self, order: RoundOrder, cohort: Cohort, local: Local) -> Net:
+        topology = self.topologies[order.topology]
+        links = partial(self._links_of, topology, len(cohort.members))
+        compress = partial(cohort.first.compression.apply, local=local)
+        return Net(order.steps[cohort.members[0]], topology.contraction, compress, links)
 
-    def _links_of(self, key: int) -> Links:
-        topology, run = self.topologies[key], self.simulation
-        return self.mixer.once(
-            topology,
-            Links,
-            lambda: Links(topology, self.mixer.routes(topology), run.most_neighbours, run.dtype),
-        )
+    def _links_of(self, topology: Topology, members: int) -> Links:
+        def make() -> Links:
+            run, routes = self.simulation, self.mixer.routes(topology)
+            return Links(topology, routes, run.most_neighbours, run.dtype, members)
+
+        return self.mixer.once(topology, (Links, members), make)
 
     def _scored(self, rounds: range) -> Array:
         """Whose decisions the observer is sent, as a mask [rounds, learners]."""
-        simulation, own = self.simulation, self.layout.learners
-        mask = np.full((len(rounds), len(own)), simulation.watches_all)
-        if simulation.watches_any and not simulation.watches_all:
-            for row, t in zip(mask, rounds, strict=True):
-                scored = simulation.scope.scored(simulation.seed, t, simulation.learners)
-                row[scored[(scored >= own.start) & (scored < own.stop)] - own.start] = True
+        run, own = self.simulation, self.layout.learners
+        # Each seed has its own sample, which is then picked out of all.
+        sends_all = run.watches_all or (run.watches_any and len({*run.seeds}) > 1)
+        mask = np.full((len(rounds), len(own)), sends_all)
+        if run.watches_any and not sends_all:
+            scored = run.scope.scored(run.seed, rounds, run.learners) - own.start
+            is_own = (scored >= 0) & (scored < len(own))
+            mask[is_own.nonzero()[0], scored[is_own]] = True
         return mask if self._honest is None else mask & self._honest
 
     def _scored_rows(self, t: int, values: Array) -> Array:
@@ -184,22 +194,32 @@ class Block:
             traffic.append(vars((yield from self._round(problem, order, cohort))))
         cohort.put_back(self._state, self.states)
         self._state = {}
-        totals |= {name: np.array([[each[name]] for each in traffic]) for name in traffic[0]}
+        for name in traffic[0]:
+            totals[name] = np.empty((len(orders), len(cohort.members)))
+            for place, each in enumerate(traffic):
+                totals[name][place] = each[name]
         for place, metric in enumerate(self._metrics):
             totals[f"of {metric._column.name}"] = np.array([each[place] for each in measured])
         seconds = (time.perf_counter() - started) / (len(orders) * len(cohort.members))
         return totals | {"seconds": np.array([[seconds]])}, weights
 
-    def _measure(self, problem: LossSequence, t: int, cohort: Cohort) -> list[list[Any]]:
+    def _measure(self, problem: LossSequence, t: int, cohort: Cohort) -> list[Array]:
         """The block's part of each metric that reads the state, for each member."""
-        states: list[State] = [{} for _ in self.states]
-        cohort.put_back(self._state, states)
-        found: list[list[Any]] = [[] for _ in self._metrics]
-        for member in cohort.members:
-            algorithm = replace(self.simulation.algorithms[member], bandit=None)
-            for own, metric in zip(found, self._metrics, strict=True):
-                local = self._local(algorithm, t, algorithm.schedule.at(algorithm.step, t), problem)
-                own.append(metric._of_block(states[member], local, self._honest))
+        parts = [(cohort, self._state, problem)]
+        if len(cohort.members) > 1 and not self.simulation.listed:
+            cohort.put_back(self._state, states := [State() for _ in self.states])
+            parts = [
+                (self._alone[member], states[member], problem.of_members([place]))
+                for place, member in enumerate(cohort.members)
+            ]
+        found = []
+        for metric in self._metrics:
+            own = []
+            for some, state, losses in parts:
+                step, algorithm = some.step_at(t, self.simulation.dtype), some.first
+                local = self._local(some, replace(algorithm, bandit=None), t, step, losses)
+                own.append(metric._of_block(state, local, self._honest))
+            found.append(np.concatenate(own))
         return found
 
     def _read(
@@ -210,24 +230,20 @@ class Block:
         earlier: list[Array],
         watched: Array,
     ) -> Communication[tuple[Totals, list[Array]]]:
-        simulation, learners, sums, weights = self.simulation, self.layout.learners, [], []
+        run, learners, members = self.simulation, self.layout.learners, len(cohort.members)
         stack = np.array([*earlier, self._state["x"]]) if earlier else self._state["x"][None]
-        for x in cohort.split(stack, axis=1):
-            means = None if simulation.watches_all else (yield from network_means(x, self.layout))
-            sums.append(
-                read_learners(
-                    problem, simulation.geometry, rounds, learners, x, means, self._honest
-                )
-            )
-            weights.append(simulation.geometry.weights(x[watched]))
-        return dict(zip(READ, np.stack(sums, axis=2), strict=True)), weights
+        x = stack.reshape(len(rounds) * members, len(learners), *stack.shape[2:])
+        means = None if run.watches_all else (yield from network_means(x, self.layout))
+        sums = read_learners(problem, run.geometry, rounds, learners, x, means, self._honest)
+        weights = [run.geometry.weights(x[member::members][watched]) for member in range(members)]
+        return dict(zip(READ, sums.reshape(3, len(rounds), members), strict=True)), weights
 
     def _round(
         self, problem: LossSequence, order: RoundOrder, cohort: Cohort
     ) -> Communication[Traffic]:
         run, t, algorithm, which = self.simulation, order.t, cohort.first, cohort.members[0]
-        local = self._local(algorithm, t, cohort.step_at(t, run.dtype), problem)
-        net, topology = self._net(order, which, local), self.topologies[order.topology]
+        local = self._local(cohort, algorithm, t, cohort.step_at(t, run.dtype), problem)
+        net, topology = self._net(order, cohort, local), self.topologies[order.topology]
         network = RoundNetwork(
             self.mixer,
             topology,

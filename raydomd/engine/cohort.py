@@ -1,6 +1,6 @@
-"""Algorithms that differ in their step alone, played as one with their rows stacked.
+"""Algorithms that differ in their step and seed alone, played as one with their rows stacked.
 
-On a small network a call costs more than its arithmetic, so more steps add little time.
+On a small network a call costs more than its arithmetic, so more rows add little time.
 """
 
 from dataclasses import dataclass, replace
@@ -9,51 +9,28 @@ import numpy as np
 
 from raydomd.algorithms.algorithm import ConfiguredAlgorithm, State
 from raydomd.base.arrays import Array
-from raydomd.geometry.geometry import Geometry
+from raydomd.base.threads import cut
+from raydomd.engine.simulation import Simulation
 from raydomd.parts.own_code import is_built_in
-
-
-def can_stack(algorithm: ConfiguredAlgorithm, geometry: Geometry) -> bool:
-    """A user's part has been promised one number as its step, and one row for each learner."""
-    rule = algorithm.rule
-    return (
-        is_built_in(type(rule))
-        and is_built_in(type(geometry))
-        and rule._stacks
-        and not algorithm.compression
-    )
 
 
 @dataclass
 class Cohort:
     members: list[int]  # their places among the run's algorithms
     first: ConfiguredAlgorithm
-    steps: float | Array  # one for each row, if there are several members
+    steps: float | Array  # one for each row, if they differ
+    seeds: tuple[int, ...]
 
     @classmethod
-    def of(
-        cls, algorithms: list[ConfiguredAlgorithm], geometry: Geometry, most: int, learners: int
-    ) -> list["Cohort"]:
-        cohorts: list[Cohort] = []
-        for which, algorithm in enumerate(algorithms):
-            alike = (
-                each
-                for each in cohorts
-                if len(each.members) < most
-                and can_stack(each.first, geometry)
-                and can_stack(algorithm, geometry)
-                and _kind(each.first) == _kind(algorithm)
-            )
-            if cohort := next(alike, None):
-                cohort.members.append(which)
-                if (bandit := cohort.first.bandit) and algorithm.bandit:
-                    repeats = bandit.repeats + algorithm.bandit.repeats
-                    cohort.first = replace(cohort.first, bandit=replace(bandit, repeats=repeats))
-                steps = [algorithms[member].step for member in cohort.members]
-                cohort.steps = np.repeat(steps, learners)[:, None, None]
-            else:
-                cohorts.append(cls([which], algorithm, algorithm.step))
-        return cohorts
+    def of(cls, members: list[int], simulation: Simulation, learners: int) -> "Cohort":
+        first, *others = algorithms = [simulation.algorithms[each] for each in members]
+        if first.bandit:
+            repeats = sum((each.bandit.repeats for each in algorithms if each.bandit), ())
+            first = replace(first, bandit=replace(first.bandit, repeats=repeats))
+        steps: float | Array = first.step
+        if any(each.step != first.step for each in others):
+            steps = np.repeat([each.step for each in algorithms], learners)[:, None, None]
+        return cls(members, first, steps, tuple(simulation.seeds[each] for each in members))
 
     def step_at(self, t: int, dtype: str) -> float | Array:
         steps = self.first.schedule.at(self.steps, t)  # type: ignore[type-var]
@@ -73,10 +50,27 @@ class Cohort:
             for member, rows in zip(self.members, self.split(values), strict=True):
                 states[member][name] = rows
 
-    def split(self, values: Array, axis: int = 0) -> list[Array]:
-        return [values] if len(self.members) == 1 else np.split(values, len(self.members), axis)
+    def split(self, values: Array) -> list[Array]:
+        return [values] if len(self.members) == 1 else [*self.by_member(values)]
+
+    def by_member(self, values: Array) -> Array:
+        return values.reshape(len(self.members), -1, *values.shape[1:])
 
 
-def _kind(algorithm: ConfiguredAlgorithm) -> object:
-    bandit = algorithm.bandit
-    return algorithm.rule, algorithm.schedule, bandit and (bandit.points, bandit.exploration)
+def grouped(simulation: Simulation, most: int) -> list[list[int]]:
+    """The members of each cohort. A user's code gets stacked rows only where that is checked."""
+    kinds: list[object] = []
+    groups: list[list[int]] = []
+    for which, algorithm in enumerate(simulation.algorithms):
+        rule, bandit = algorithm.rule, algorithm.bandit
+        is_ours = is_built_in(type(rule)) and is_built_in(type(simulation.geometry))
+        # Runs that are played jointly list the same algorithms, and a user's need not compare.
+        alike = which % simulation.listed if simulation.listed else rule if is_ours else which
+        kind: object = alike, algorithm.schedule, bandit and (bandit.points, bandit.exploration)
+        if algorithm.compression or simulation.faults:
+            kind = which
+        if kind not in kinds:
+            kinds.append(kind)
+            groups.append([])
+        groups[kinds.index(kind)].append(which)
+    return [group[some] for group in groups for some in cut(len(group), most)]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Coordinator:
     schedule: Schedule
     learners: list[Handle[LearnerActor]]
     observer: Handle[ObserverActor]
+    scorers: list[Handle[ObserverActor]]  # they take turns to score rounds for the observer
     longest_stretch: int
 
     def __post_init__(self) -> None:
@@ -41,13 +43,16 @@ class Coordinator:
 
     def run(self, done: int, last: int) -> Events:
         """Play the rounds after `done`. Always ends on a checkpoint."""
-        stretch, pace = 1, 0.0
+        stretch, pace, scorers = 1, 0.0, cycle(self.scorers)
         while done < last:
             started = time.monotonic()
             orders, readings = self._play(range(done + 1, min(done + stretch, last) + 1))
             done = orders[-1].t
             # The observer works on these rounds while the learners go on to the next.
-            observed = self.transport.call(self.observer, "observe", orders, readings)
+            call, known = self.transport.call, dict[str, Any]()
+            if self.scorers:
+                known = call(next(scorers), "foresee", orders, readings)
+            observed = call(self.observer, "observe", orders, readings, known)
             yield from self._publish(Metrics(observed))
             # A slow observer shows only once the channel is full, so remember slow stretches.
             pace = max(pace / 1.5, (time.monotonic() - started) / len(orders), 1e-9)

@@ -1,6 +1,7 @@
 """The observer stands outside the simulated network and turns readings into metrics rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,8 @@ from raydomd.problems.sequence import LossSequence
 DIVERGED_RATIO = 1e12
 # What the observer remembers of the losses alone. All else has a row for each algorithm.
 OF_THE_LOSSES = ("minimiser", "window_start", "static_minimiser", "replaced_minimiser")
+
+Foreseen = dict[str, Any]  # some of what `Seen` would compute, by its name there
 
 
 @dataclass(frozen=True)
@@ -55,11 +58,26 @@ class Observer:
         self.comparators = Comparators(problem, geometry.feasible, simulation.rounds, shared, scope)
         self.comparators.looks_ahead = not self._relayed
 
-    def observe(self, orders: list[RoundOrder], blocks: list[Readings]) -> Observed:
+    def foresee(self, orders: list[RoundOrder], blocks: list[Readings]) -> Foreseen:
+        """The part of `observe` that remembers nothing, and so can be done anywhere."""
+        seen = self._seen(orders, blocks)
+        return {"scores": seen.scores, "tested": seen.tested}
+
+    def _seen(self, orders: list[RoundOrder], blocks: list[Readings]) -> Seen:
         run = self.simulation
         seen = Seen(run, self.problem, self.held_out, self.comparators, self.memory, orders, blocks)
         if self._relayed:
             self._relayed.hold(seen.rounds, [block.examples for block in blocks if block.examples])
+        return seen
+
+    def saved(self) -> dict[str, Array]:
+        return {name: each.copy() for name, each in self.memory.items()}
+
+    def observe(
+        self, orders: list[RoundOrder], blocks: list[Readings], known: Foreseen
+    ) -> Observed:
+        run, seen = self.simulation, self._seen(orders, blocks)
+        vars(seen).update(known)
         columns = {"seed": np.array(run.seed), "round": np.array(seen.rounds)[:, None]}
         for metric in run.metrics:
             if (values := metric._measure(seen)) is not None:

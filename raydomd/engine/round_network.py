@@ -23,12 +23,15 @@ from raydomd.network.topology import Topology
 
 @dataclass
 class Traffic:
-    """A block's share of one algorithm's round. Summed over the blocks, it is the network's."""
+    """A block's share of one algorithm's round. Summed over the blocks, it is the network's.
 
-    messages: float = 0
-    lost_messages: float = 0
-    bytes: float = 0
-    simulated_seconds: float = 0
+    Where the members of a cohort differ in one, it is an array.
+    """
+
+    messages: Any = 0
+    lost_messages: Any = 0
+    bytes: Any = 0
+    simulated_seconds: Any = 0.0
 
 
 @dataclass
@@ -77,7 +80,7 @@ class RoundNetwork:
         if faults or self.compression:
             sent, lost = yield from self._faulty.mix(flats, steps, request.compressed, quantity)
             self.traffic.lost_messages += lost
-            self._wait(steps, size * (yield from self._busiest(self._faulty.links.used)))
+            self._wait(steps, size * (yield from self._busiest(self._faulty.links.used[None])))
         else:
             for flat in flats:
                 yield from self.mixer.mix(topology, flat, steps)
@@ -89,35 +92,42 @@ class RoundNetwork:
 
     def _exchange(self, request: Exchange, quantity: str) -> Communication[tuple[Values, Array]]:
         flats = [values.reshape(*request.send.shape, -1) for values in request.arrays]
-        heard, arrived, sent, lost = yield from self._faulty.exchange(
-            self.links(), flats, request.send, request.compressed, f"exchange {quantity}"
-        )
+        links, timing = self.links(), self.simulation.timing
+        if self.simulation.faults or self.compression:
+            heard, arrived, used, lost = yield from self._faulty.exchange(
+                links, flats, request.send, request.compressed, f"exchange {quantity}"
+            )
+            self.traffic.lost_messages += lost
+            sent, used = int(used.sum()), used[None]
+        else:
+            heard, arrived = yield from links.exchange(flats, request.send)
+            sent = arrived.reshape(links.members, -1).sum(axis=1)
+            used = links.by_link(arrived) if timing else arrived
         size = sum(self.compression.message_bytes(flat.shape[2], flat.itemsize) for flat in flats)
-        self.traffic.lost_messages += lost
-        self._count(int(sent.sum()), size)
-        self._wait(1, size * (yield from self._busiest(sent)))
+        self._count(sent, size)
+        if timing:
+            self._wait(1, size * (yield from self._busiest(used)))
         shaped = [
             own.reshape(arrived.shape + values.shape[1 + request.per_link :])
             for own, values in zip(heard, request.arrays, strict=True)
         ]
         return request.answer(shaped), arrived
 
-    def _busiest(self, used: Array) -> Communication[int]:
-        """The most messages that any learner sends or is sent. `used` marks the block's links."""
+    def _busiest(self, used: Array) -> Communication[Any]:
+        """The most messages that any learner sends or is sent, of a mask [members, links]."""
         timing, layout = self.simulation.timing, self.mixer.layout
         if not timing.bandwidth:
             return 0
-        n, links = layout.bounds[-1], self._faulty.routes.links
-        loads = np.array(
-            [np.bincount(ends[used], minlength=n) for ends in (links.receivers, links.senders)]
-        )
-        return int((yield from layout.total(loads)).max())
+        n, links = layout.bounds[-1], self.mixer.routes(self.topology).links
+        both = links.receivers, links.senders
+        loads = np.array([[np.bincount(ends[own], minlength=n) for ends in both] for own in used])
+        return (yield from layout.total(loads)).max(axis=(1, 2))
 
-    def _count(self, messages: int, size: int) -> None:
+    def _count(self, messages: Any, size: int) -> None:
         self.traffic.messages += messages
         self.traffic.bytes += messages * size
 
-    def _wait(self, steps: int, busiest_bytes: float) -> None:
+    def _wait(self, steps: int, busiest_bytes: Any) -> None:
         if self.simulation.timing and self.mixer.layout.index == 0:
             self.traffic.simulated_seconds += steps * self.simulation.timing.step_seconds(
                 busiest_bytes

@@ -17,6 +17,8 @@ class Simulation(ObserverSettings):
     relays_rows: bool  # whether the observer gets each round's rows from the learners
     start: Start
     most_neighbours: int  # in the schedule's pool, so that state on links keeps its shape
+    seeds: tuple[int, ...]  # of each algorithm
+    listed: int  # where several runs are played jointly: how many algorithms each has; or else 0
 
     @property
     def learners(self) -> int:

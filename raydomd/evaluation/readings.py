@@ -46,6 +46,36 @@ class Readings:
         ]
         return sum(each.nbytes for each in arrays)
 
+    @classmethod
+    def joined(cls, parts: list["Readings"]) -> "Readings":
+        """One block's, of rounds that follow each other. None has relayed rows."""
+        firsts = np.cumsum([0, *(len(each.totals["loss"]) for each in parts[:-1])])
+        return cls(
+            {
+                name: np.concatenate([each.totals[name] for each in parts])
+                for name in parts[0].totals
+            },
+            [*map(np.concatenate, zip(*(each.weights for each in parts), strict=True))],
+            np.concatenate(
+                [each.rounds + first for each, first in zip(parts, firsts, strict=True)]
+            ),
+            [*map(np.concatenate, zip(*(each.followed for each in parts), strict=True))],
+            {key: Played.joined([each.played[key] for each in parts]) for key in parts[0].played},
+            None,
+        )
+
+    def of(self, algorithms: slice, rows: Array | slice) -> "Readings":
+        """Of these algorithms, with only these of the watched rows."""
+        places = enumerate(range(algorithms.start, algorithms.stop))
+        return Readings(
+            {name: each[:, algorithms] for name, each in self.totals.items()},
+            [each[rows] for each in self.weights[algorithms]],
+            self.rounds[rows],
+            self.followed[algorithms],
+            {new: self.played[old][rows] for new, old in places if old in self.played},
+            None,
+        )
+
 
 def total_distances(weights: Array, means: Array, compiled: bool = False) -> Array:
     """Σᵢ ‖wᵢ − mean‖₂ in each round, of weights [rounds, learners, features, outputs]."""
@@ -74,11 +104,14 @@ def read_learners(
     means: Array | None,
     counted: Array | None,
 ) -> Array:
-    """Summed loss, accuracy and distance from the mean decision: [3, rounds], in one pass."""
+    """Summed loss, accuracy and distance from the mean decision, in one pass.
+
+    `x` is [stack, learners, ...], with each round's members in turn. Returns [3, stack].
+    """
     centres = None if means is None else geometry.weights(means).astype(x.dtype)
 
     def read(some: slice, scores: bool, distances: bool) -> Array:
-        weights, sums = stacked_weights(geometry, x[:, some]), np.zeros((3, len(rounds)))
+        weights, sums = stacked_weights(geometry, x[:, some]), np.zeros((3, len(x)))
         if scores:
             losses, accuracies = problem.local_score(rounds, learners[some], weights)
             own = slice(None) if counted is None else counted[some]

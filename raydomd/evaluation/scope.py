@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.base.randomness import generator
+from raydomd.base.samples import sorted_samples
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Scope:
         personal = " The objective is personal." if self.personal else ""
         return f"Evaluation is {self.mode}: {self.reason}.{personal}{against}"
 
-    def scored(self, seed: int, t: int, learners: int) -> Array:
-        """The learners whose decisions round t scores, in rising order."""
+    def scored(self, seed: int, rounds: range, learners: int) -> Array:
+        """The learners whose decisions each round scores, ascending, as [rounds, scored]."""
         if self.decisions in (0, learners):
-            return np.arange(self.decisions)
-        return np.sort(generator(seed, "scored", t).choice(learners, self.decisions, replace=False))
+            return np.tile(np.arange(self.decisions), (len(rounds), 1))
+        return sorted_samples(seed, "scored", rounds, learners, self.decisions)

@@ -56,8 +56,7 @@ class Seen:
     @cached_property
     def scored(self) -> Array:
         """The learners whose decisions are scored, as [rounds, scored]."""
-        seed, n = self.settings.seed, self.problem.learners
-        return np.array([self.scope.scored(seed, t, n) for t in self.rounds])
+        return self.scope.scored(self.settings.seed, self.rounds, self.problem.learners)
 
     @property
     def learners(self) -> Array:
@@ -140,10 +139,11 @@ class Seen:
     @cached_property
     def figures(self) -> dict[str, Array]:
         """Those of a user's problem, as [rounds, algorithms]."""
-        found: dict[str, list[float]] = defaultdict(list)
-        for place, learners in enumerate(self.learners) if self.scope.decisions else ():
+        found: dict[str, list[Array]] = defaultdict(list)
+        has_any = self.scope.decisions and self.problem.figure_names
+        for place, learners in enumerate(self.learners) if has_any else ():
             for weights in self.weights:
-                own = self.problem.figures(self.rounds[place], learners.copy(), weights[place])
+                own = self.problem.figures(self.rounds[place], learners[None], weights[place])
                 for name, value in own.items():
                     found[name].append(value)
         return {name: np.reshape(each, (len(self.rounds), -1)) for name, each in found.items()}

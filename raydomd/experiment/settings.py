@@ -27,7 +27,7 @@ from raydomd.sources.settings import LossSettings, ModelSettings
 
 
 class NetworkWithFaults(NetworkSettings):
-    faults: list[NamedPart] = Field(default_factory=list)
+    faults: list[NamedPart] = Field([])
     """Subclasses of `raydomd.Fault`, beside the built-in ones that have keys of their own."""
 
 
@@ -78,9 +78,9 @@ class MetricsSettings(Section):
     sample: int | None = Field(None, ge=2)
     static_regret: Literal["auto"] | bool = "auto"
     comparator: Literal["minimiser", "given"] = "minimiser"
-    follow: list[NonNegativeInt | str] = Field(default_factory=list, max_length=100)
+    follow: list[NonNegativeInt | str] = Field([], max_length=100)
     objective: Literal["shared", "personal"] | None = None
-    add: list[NamedPart] = Field(default_factory=list)
+    add: list[NamedPart] = Field([])
     rank_by: str | None = None
 
 
@@ -91,6 +91,7 @@ class RuntimeSettings(Section):
     wait_seconds: PositiveFloat = 600.0
     checkpoint_seconds: Literal["auto"] | NonNegativeFloat = "auto"
     max_restarts: NonNegativeInt = 10
+    members_at_once: Literal["auto"] | PositiveInt = "auto"
 
 
 class SharedOptions(Section):

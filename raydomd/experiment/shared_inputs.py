@@ -1,16 +1,13 @@
-"""What the members of a study need only once: a file's rows, minimisers and tuned steps."""
+"""What the members of a study need only once: what files hold, minimisers and tuned steps."""
 
 import json
 import threading
 from collections.abc import Callable
 from typing import Any
 
-from raydomd.data.loading import load_rows
-from raydomd.data.rows import Rows
-from raydomd.data.settings import DataSettings
 from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.workload import Workload
-from raydomd.sources.inputs import Inputs
+from raydomd.sources.inputs import Inputs, S, T
 
 MOST_SOLVED_BYTES = 256 << 20
 
@@ -19,20 +16,19 @@ class SharedInputs(Inputs):
     def __init__(self) -> None:
         super().__init__()
         self._lock = threading.Lock()
-        self._rows: dict[str, tuple[Rows, Rows | None]] = {}
+        self._latest: dict[object, dict[str, Any]] = {}
         self._solved: dict[str, Solved] = {}
         self._results: dict[str, Any] = {}
         self._result_locks: dict[str, threading.Lock] = {}
         self._room = MOST_SOLVED_BYTES
 
-    def read(self, settings: DataSettings) -> tuple[Rows, Rows | None]:
-        """Like `load_rows`. Only the last file is kept."""
+    def latest(self, read: Callable[[S], T], settings: S) -> T:
         with self._lock:
-            key = settings.model_dump_json()
-            if key not in self._rows:
-                self._rows.clear()
-                self._rows[key] = load_rows(settings)
-            return self._rows[key]
+            key, kept = settings.model_dump_json(), self._latest.setdefault(read, {})
+            if key not in kept:
+                kept.clear()
+                kept[key] = read(settings)
+            return kept[key]  # type: ignore[no-any-return]
 
     def solved(self, workload: Workload) -> Solved | None:
         """The minimisers found so far for this workload's losses, if there is room to keep them."""

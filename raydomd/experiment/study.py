@@ -6,6 +6,7 @@ import itertools
 import math
 import os
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -133,9 +134,27 @@ def _full_key(key: str, tree: Tree) -> str:
 
 
 def families(members: list[Member], most: int) -> list[list[Member]]:
-    """The members in groups of at most so many, that differ in their steps alone, if given."""
-    alike = defaultdict(list)
+    """The members in groups of at most so many, that differ in seed and given steps alone."""
+    alike: dict[str, dict[int, list[Member]]] = defaultdict(lambda: defaultdict(list))
     for member in members:
-        key = member.experiment.model_dump_json(exclude={"algorithms": {"__all__": {"step"}}})
-        alike[member.name if member.experiment.tuned else key].append(member)
-    return [each[some] for each in alike.values() for some in cut(len(each), most)]
+        experiment = member.experiment
+        key = experiment.model_dump_json(
+            exclude={"seed": True, "algorithms": {"__all__": {"step"}}}
+        )
+        alike[member.name if experiment.tuned else key][experiment.seed].append(member)
+    groups = []
+    for by_seed in alike.values():
+        seeds = [*by_seed.values()]
+        if len({*map(len, seeds)}) > 1 or len(seeds[0]) > most:  # each seed must have as many
+            groups += [own[some] for own in seeds for some in cut(len(own), most)]
+        else:
+            cuts = cut(len(seeds), most // len(seeds[0]))
+            groups += [[*itertools.chain(*seeds[some])] for some in cuts]
+    return groups
+
+
+def split_by(members: list[Member], key: Callable[[Member], object]) -> list[list[Member]]:
+    groups = defaultdict(list)
+    for member in members:
+        groups[key(member)].append(member)
+    return [*groups.values()]

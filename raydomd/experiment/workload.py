@@ -1,7 +1,7 @@
 """An experiment with its inputs read and checked: all that is known before Ray starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from operator import attrgetter
 from pathlib import Path
@@ -82,6 +82,9 @@ class Workload:
     solved: Solved | None = None  # in a study: the minimisers that its members share
     tuning: dict[str, Any] | None = None  # how its steps were searched for, as run.json keeps it
     is_trial: bool = False  # of such a search
+    # Of runs that are played as one: a workload for each seed, with the algorithms of all its runs.
+    parts: list["Workload"] = field(default_factory=list)
+    listed: int = 0  # and how many algorithms each run has
 
     @property
     def problem(self) -> LossSequence:
@@ -168,10 +171,14 @@ def build_workload(
         }
     )
     geometry, used = build_geometry(experiment), fault_keys(experiment.network)
-    own_schedule, given = own_graphs(experiment), load_network(experiment.network, network)
+    own_schedule, inputs = own_graphs(experiment), inputs or Inputs()
+    if network is None:
+        given = inputs.latest(load_network, experiment.network)
+    else:
+        given = load_network(experiment.network, network)
     if data is not None:
         experiment = experiment.changed({f"data.{key}": None for key in NAMING_DATA})
-    source = _build_source(experiment, geometry, given, data, inputs or Inputs(), own_seed)
+    source = _build_source(experiment, geometry, given, data, inputs, own_seed)
     experiment = experiment.changed({**source.filled, "network.learners": source.problem.learners})
     geometry.feasible._require_fit(source.problem.features, source.problem.outputs)
     metrics, measured = build_metrics(experiment.metrics, source, experiment.module_path)

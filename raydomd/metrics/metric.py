@@ -101,11 +101,13 @@ class Metric:
             values = seen.running(f"sum of {self._column.name}", values)
         return np.ma.array(values, mask=counts == 0)
 
-    def _of_block(self, state: State, local: Local, counted: Array | None) -> tuple[float, int]:
-        """What a block adds to the round's value, and for how many learners."""
+    def _of_block(self, state: State, local: Local, counted: Array | None) -> Array:
+        """What a block adds to the round's value, and for how many learners: [members, 2]."""
         with blamed(self._name_of("of_learners")):
             found = self.of_learners({name: _locked(each) for name, each in state.items()}, local)
-        return self._reduced("of_learners", found, [(len(local.learners),)], counted)
+        return self._reduced(
+            "of_learners", found, [state["x"].shape[:1]], counted, len(local._seeds)
+        )
 
     def _of_rounds(self, seen: Seen) -> Array:
         parts = np.empty((len(seen.rounds), len(seen.weights), 2))
@@ -122,11 +124,17 @@ class Metric:
         return parts
 
     def _reduced(
-        self, method: str, found: Any, shapes: list[tuple[int, ...]], counted: Array | None = None
-    ) -> tuple[float, int]:
+        self,
+        method: str,
+        found: Any,
+        shapes: list[tuple[int, ...]],
+        counted: Array | None = None,
+        members: int = 1,
+    ) -> Array:
         reduction, neutral = _REDUCTIONS[self.over_learners]
+        parts = np.full((members, 2), [neutral, 0])
         if found is None:
-            return neutral, 0
+            return parts
         values = np.asarray(found)
         if values.shape not in shapes or values.dtype.kind not in "biuf":
             single = "one number, or " if () in shapes else ""
@@ -135,8 +143,14 @@ class Metric:
                 f"Make it {single}a number for each learner, which here is the shape "
                 f"{list(shapes[-1])}."
             )
-        values = values.ravel() if counted is None else values[counted]
-        return reduction.reduce(values, dtype=float, initial=neutral), len(values)
+        values = (
+            values.reshape(members, -1)
+            if counted is None
+            else values.reshape(members, -1)[:, counted]
+        )
+        parts[:, 0] = reduction.reduce(np.ascontiguousarray(values), 1, float, initial=neutral)
+        parts[:, 1] = values.shape[1]
+        return parts
 
     def _name_of(self, method: str) -> str:
         return f"In metrics.add, {type(self).__name__}.{method}()"

@@ -10,6 +10,7 @@ from raydomd.network.topology import Topology
 
 class Schedule(ABC):
     pool: list[Topology]  # every topology, or the first few where they never repeat
+    repeats_in_turn = False  # whether the pool alone says which round has which
 
     @abstractmethod
     def at(self, t: int) -> Topology: ...
@@ -26,6 +27,7 @@ class Schedule(ABC):
 @dataclass
 class RoundRobin(Schedule):
     pool: list[Topology]
+    repeats_in_turn = True
 
     def at(self, t: int) -> Topology:
         return self.pool[(t - 1) % len(self.pool)]

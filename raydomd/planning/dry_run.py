@@ -85,7 +85,7 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
     rule, experiment, use = algorithm.rule, workload.experiment, ResourceUse(np.zeros((2, 6)))
     links = cache(partial(_first_links, workload))
 
-    parts = workload.problem, workload.geometry, experiment.seed, workload.start.is_apart
+    parts = workload.problem, workload.geometry, (experiment.seed,), workload.start.is_apart
     view = algorithm.step, range(1), *parts
 
     def views(t: int, steps: int) -> tuple[Local, _WatchedNet]:

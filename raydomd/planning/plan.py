@@ -7,7 +7,6 @@ from raydomd.base.errors import InputError, counted, duration, size_text
 from raydomd.base.threads import CHUNK_ELEMENTS
 from raydomd.consensus.exchange import even_bounds
 from raydomd.data.shards import LARGE_BYTES
-from raydomd.engine.cohort import can_stack
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
@@ -27,6 +26,8 @@ from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_uns
 
 IN_PROCESS_SECONDS = 10.0  # a shorter run would spend most of its time starting actors
 TUNED_SLOWDOWN = 8
+SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU
+MOST_SCORING_CPUS = 256
 IN_PROCESS_BYTES = 2e9
 AFFORDABLE_SECONDS = 60.0
 MOST_ROUTED_STEPS = 100_000
@@ -60,6 +61,7 @@ class Plan:
     seconds: float  # an estimate, with evaluation and without start-up
     observer_seconds: float  # likewise, for evaluating one round
     on_worker: bool  # with no actors: whether "this process" is a study's worker
+    scoring_cpus: int  # that score rounds for the observer, if it would hold the learners up
 
     @property
     def uses_ray(self) -> bool:
@@ -101,6 +103,7 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         _seconds(costs, scope, actors, routed, capacity.cpus),
         observer_seconds(costs, scope),
         not actors and capacity.has_workers,
+        _scoring_cpus(costs, scope, actors, routed, capacity.cpus),
     )
     return with_steps(plan, workload)
 
@@ -114,8 +117,8 @@ def with_steps(plan: Plan, workload: Workload) -> Plan:
     return replace(plan, steps=steps, remarks=remarks)
 
 
-def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1) -> float:
-    """For so many variants of its steps, played together."""
+def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: int) -> float:
+    """In one process, for so many seeds with so many variants of its steps each."""
     costs = Costs(workload)
     routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
     scope = _scope(costs, capacity)
@@ -123,15 +126,22 @@ def seconds_in_process(workload: Workload, capacity: Capacity, variants: int = 1
     if workload.experiment.tuned:
         alone *= TUNED_SLOWDOWN
     if not plays_jointly(workload):
-        return variants * alone
-    scoring = costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
-    return alone + (variants - 1) * (FIXED_SECONDS + scoring + costs.local_seconds())
+        return seeds * steps * alone
+    scoring, observing = (
+        costs.rounds
+        * observer_seconds(costs, replace(scope, minimiser=solves))
+        * bool(scope.batches)
+        for solves in (False, scope.minimiser)
+    )
+    a_run = FIXED_SECONDS + scoring + costs.local_seconds()
+    return alone + (seeds * steps - 1) * a_run + (seeds - 1) * (observing - scoring)
 
 
 def plays_jointly(workload: Workload) -> bool:
-    """Whether variants of its steps gain by being played as one run."""
-    stacks = all(can_stack(algorithm, workload.geometry) for algorithm in workload.algorithms)
-    return is_small(workload) and stacks and not workload.is_imperfect
+    """Whether its seeds and steps gain by being played as one run."""
+    is_plain = not (workload.faults or any(each.compression for each in workload.algorithms))
+    is_here = not (workload.problem.stored and workload.problem.stored.is_large)
+    return is_small(workload) and is_plain and is_here
 
 
 def is_small(workload: Workload) -> bool:
@@ -146,11 +156,28 @@ def _scope(costs: Costs, capacity: Capacity) -> Scope:
 
 
 def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> float:
-    learning = costs.seconds(max(actors, 1), routed, max(cpus, 1))
+    cpus = max(cpus, 1)
+    learning = costs.seconds(max(actors, 1), routed, cpus)
     observing = costs.rounds * observer_seconds(costs, scope) + static_seconds(costs) * scope.static
+    scoring = _scoring_seconds(costs, scope)
+    if scorers := _scoring_cpus(costs, scope, actors, routed, cpus):
+        return FIXED_SECONDS + max(learning + scoring / scorers, observing - scoring)
     return FIXED_SECONDS + (
         max(learning, observing) if actors and cpus > 2 else learning + observing
     )
+
+
+def _scoring_seconds(costs: Costs, scope: Scope) -> float:
+    return costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
+
+
+def _scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> int:
+    """Enough that scoring keeps up with the learners. Each must repay an actor's start."""
+    scoring = _scoring_seconds(costs, scope)
+    learning = costs.seconds(max(actors, 1), routed, max(cpus, 1))
+    if not (actors and cpus > 1 and scope.decisions and scoring > max(learning, SCORER_SECONDS)):
+        return 0
+    return int(min(cpus, MOST_SCORING_CPUS, 1 + scoring / max(learning, SCORER_SECONDS)))
 
 
 def simulation_of(workload: Workload, plan: Plan) -> Simulation:
@@ -174,6 +201,10 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
         relays_rows=_relays_rows(workload, plan),
         start=workload.start,
         most_neighbours=workload.most_neighbours,
+        seeds=tuple(
+            part.experiment.seed for part in workload.parts or [workload] for _ in part.algorithms
+        ),
+        listed=workload.listed,
     )
 
 

@@ -36,8 +36,7 @@ class DriftingRidge(Problem):
         return theta
 
     def examples(self, t: int, learners: Array) -> tuple[Array, Array]:
-        distinct, places = np.unique(learners, return_inverse=True)
-        draws = self.normal("examples", t, distinct, self.dimension + 1)[places]
+        draws = self.normal("examples", t, learners, self.dimension + 1)
         return draws[:, 1:], np.vecdot(draws[:, 1:], self.truth(t)) + self.noise * draws[:, 0]
 
     def value(self, t: int, learners: Array, x: Array) -> Array:

@@ -3,11 +3,14 @@
 import math
 import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.base.row_draws import Seeds
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, USUAL_GRADIENT_ITERATIONS
 from raydomd.problems.problem import Problem
@@ -28,6 +31,16 @@ class OwnLosses(LossSequence):
     def restricted(self, learners: range) -> "OwnLosses":
         return self
 
+    def of_members(self, which: list[int]) -> "OwnLosses":
+        return self
+
+    def with_seeds(self, seeds: Seeds) -> "OwnLosses":
+        """For rows that are those of runs with these seeds, one after another."""
+        stacked = copy(self)
+        stacked.problem = copy(self.problem)
+        vars(stacked.problem)["_stacked_seeds"] = seeds
+        return stacked
+
     def start(self, learners: range) -> Array | None:
         x = self.problem.start(np.array(learners))
         return None if x is None else np.array(x, float).reshape(-1, self.features, 1)
@@ -40,26 +53,33 @@ class OwnLosses(LossSequence):
             return found.reshape(len(rounds), self.features, 1)
         return found[:, slice(None) if self._judged is None else self._judged, :, None]
 
-    def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
-        found = self.problem.figures(t, learners, _rows(weights))
+    def figures(self, t: int, learners: Array, weights: Array) -> dict[str, Array]:
+        found = self.problem.figures(t, learners.flatten(), _rows(weights))
         if new := found.keys() - {*self.figure_names}:
             raise ValueError(
                 f"figures() gives '{min(new)}' in round {t} but not in round 1. Give it from the "
                 "start, as NaN until it is known"
             )
-        return {name: float(np.mean(found.get(name, np.nan))) for name in self.figure_names}
+        unknown = np.full(len(learners), np.nan)
+        return {
+            name: np.asarray(found.get(name, unknown))
+            .reshape(len(learners), -1)
+            .mean(axis=1)
+            .astype(float)
+            for name in self.figure_names
+        }
 
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
-        own = np.tile(np.array(learners), len(weights) // len(rounds))
-        pairs = zip(rounds, np.split(weights, len(rounds)), strict=True)
-        values = np.array([self.problem.value(t, own, _rows(each)) for t, each in pairs], float)
+        own = _tiled(learners, len(weights) // len(rounds))
+        pairs = zip(rounds, _rows(weights).reshape(len(rounds), len(own), -1), strict=True)
+        values = np.array([self.problem.value(t, own.copy(), x) for t, x in pairs], float)
         values = values.reshape(weights.shape[:2])
         return values, np.zeros(values.shape)
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
         x = _rows(weights)
-        own = np.tile(np.array(learners), len(x) // len(learners))
-        out[...] = np.reshape(self.problem.gradient(t, own, x), out.shape)
+        own = _tiled(learners, len(x) // len(learners))
+        out[...] = np.asarray(self.problem.gradient(t, own.copy(), x)).reshape(out.shape)
         if math.isnan(out.sum()) and not self._has_warned:
             self._warn_of_nan(t, own, _rows(weights), _rows(out))
 
@@ -167,6 +187,11 @@ class EachLoss(MeanLoss):
             answer = function(int(self.rounds[own[0]]), np.repeat(self.learners[own], many), x)
             found.append(np.reshape(answer, (len(own), many, -1)))
         return np.asarray(np.concatenate(found)[np.argsort(order)])
+
+
+@lru_cache(maxsize=8)
+def _tiled(learners: range, times: int) -> Array:
+    return np.tile(np.arange(learners.start, learners.stop), times)
 
 
 def _rows(weights: Array) -> Array:

@@ -28,10 +28,9 @@ class Portfolio(Problem):
 
     def returns(self, t: int, learners: Array) -> Array:
         phases = t / self.period + np.arange(self.dimension) / self.dimension
-        distinct, places = np.unique(learners, return_inverse=True)
-        shocks = self.normal("returns", t, distinct, self.dimension)
+        shocks = self.normal("returns", t, learners, self.dimension)
         return np.asarray(
-            np.exp(self.trend * np.sin(2 * np.pi * phases) + self.volatility * shocks)[places]
+            np.exp(self.trend * np.sin(2 * np.pi * phases) + self.volatility * shocks)
         )
 
     def value(self, t: int, learners: Array, x: Array) -> Array:

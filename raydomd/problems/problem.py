@@ -1,11 +1,18 @@
 """Any losses, as a user writes them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import numpy as np
+
 from raydomd.base import randomness
 from raydomd.base.arrays import Array
+from raydomd.base.errors import NotStackableError
+from raydomd.base.row_draws import Distribution, Seeds, draw_for_all, draw_rows
+
+MOST_DRAWN_UNASKED = 256  # numbers of a round, over all learners
 
 
 class Problem(ABC):
@@ -24,6 +31,8 @@ class Problem(ABC):
     # The run sets these two, before any method is called.
     seed: int
     learner_count: int
+    # In place of the seed, where rows are those of several runs, one run after another.
+    _stacked_seeds: ClassVar[Seeds] = ()
 
     @abstractmethod
     def value(self, t: int, learners: Array, x: Array) -> Array:
@@ -50,12 +59,29 @@ class Problem(ABC):
 
     def normal(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
         """[len(learners), *shape] standard normal numbers, fixed by the seed and the arguments."""
-        return randomness.normal(
-            self.seed, f"problem {name}", t, *randomness.row_keys(learners, shape)
-        )
+        return self._draw(randomness.normal, f"problem {name}", t, learners, shape)
 
     def uniform(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
         """Likewise, in (0, 1)."""
-        return randomness.uniform(
-            self.seed, f"problem {name}", t, *randomness.row_keys(learners, shape)
-        )
+        return self._draw(randomness.uniform, f"problem {name}", t, learners, shape)
+
+    def _draw(
+        self, draw: Distribution, purpose: str, t: Any, learners: Any, shape: tuple[int, ...]
+    ) -> Array:
+        """A problem may pass any numbers as the round and the learners."""
+        seeds, rows = self._stacked_seeds or (self.seed,), np.asarray(learners).reshape(-1)
+        n = getattr(self, "learner_count", 0)
+        is_usual = type(t) is int and 0 <= t < 1 << 62 and rows.dtype == np.int64 and len(rows) > 0
+        is_usual = is_usual and rows.view(np.uint64).max() < n
+        if len(seeds) > 1 and (not is_usual or len(rows) % len(seeds)):
+            raise NotStackableError(
+                f"{type(self).__name__} draws numbers for other learners than it is asked about"
+            )
+        if not (
+            is_usual
+            and (len(seeds) > 1 or n <= len(rows) or n * math.prod(shape) <= MOST_DRAWN_UNASKED)
+        ):
+            return draw_rows(draw, self.seed, purpose, [t], rows, shape)
+        if len(seeds) > 1:
+            rows = (rows.reshape(len(seeds), -1) + n * np.arange(len(seeds))[:, None]).ravel()
+        return draw_for_all(draw, seeds, purpose, (t,), range(n), shape).take(rows, axis=0)

@@ -12,6 +12,7 @@ from raydomd.base.threads import COMPILED_CHUNKS
 from raydomd.data.shards import Stored
 from raydomd.data.streams import Stream
 from raydomd.problems.effort import ELEMENT_SECONDS, ITERATION_SECONDS
+from raydomd.problems.side_by_side import SideBySide
 
 
 class Scorable(ABC):
@@ -177,8 +178,8 @@ class LossSequence(ABC):
         """Each round's, if it `has_minimisers`. Personal ones have an axis for the learners."""
         return None
 
-    def figures(self, t: int, learners: Array, weights: Array) -> dict[str, float]:
-        """Metrics of its own, as means over these learners."""
+    def figures(self, t: int, learners: Array, weights: Array) -> dict[str, Array]:
+        """Metrics of its own, as means over each row of learners [members, scored]."""
         return {}
 
     def history(self, t: int) -> Objective | None:
@@ -213,6 +214,10 @@ class LossSequence(ABC):
     @abstractmethod
     def restricted(self, learners: range) -> "LossSequence":
         """The problem with the data of these learners only. They keep their numbers."""
+
+    def of_members(self, which: list[int]) -> "LossSequence":
+        """For rows that are those of these algorithms, one after another."""
+        return self if len(which) == 1 else SideBySide([self] * len(which)).as_losses()
 
     def prefetched(self, rounds: range, learners: range) -> "LossSequence":
         """The same problem, made quick to ask about just these learners in these rounds."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from raydomd.base.arrays import Array
@@ -11,6 +12,8 @@ from raydomd.data.streams import Relayed
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import STRETCH_SECONDS, Coordinator
 from raydomd.engine.events import DriverRequest, Event
+from raydomd.engine.joint_observer import JointObserver
+from raydomd.engine.observer import Observer
 from raydomd.engine.transport import Handle, Transport, local_handle
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan, simulation_of
@@ -23,7 +26,7 @@ from raydomd.storage.checkpoints import OBSERVER, Checkpoint
 LONGEST_STRETCH = 500
 MOST_WATCHED_BYTES = 16 << 20
 
-Handles = tuple[list[Handle[LearnerActor]], Handle[ObserverActor]]
+Handles = tuple[list[Handle[LearnerActor]], list[Handle[ObserverActor]]]  # scorers come last
 
 
 class ActorLostError(Exception):
@@ -46,14 +49,15 @@ class ActorGroup:
 
     def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
         """Run from the checkpoint to the last round, or until asked to stop."""
-        learners, observer = self._start_actors()
-        self._send_inputs(learners, observer, checkpoint)
+        learners, observers = self._start_actors()
+        self._send_inputs(learners, observers, checkpoint)
         coordinator = Coordinator(
             self.transport,
             self.simulation,
             self.workload.schedule,
             learners,
-            observer,
+            observers[0],
+            observers[1:],
             self._longest_stretch(),
         )
         done = checkpoint.round if checkpoint else 0
@@ -63,7 +67,7 @@ class ActorGroup:
     def request(self, request: DriverRequest) -> None:
         self._request = max(self._request, request)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         """End every actor that was started."""
 
     def _start_actors(self) -> Handles:
@@ -71,7 +75,7 @@ class ActorGroup:
         threads = int(local_capacity().cpus) if asked == "auto" else asked
         blocks = len(self.simulation.bounds) - 1
         learners = [local_handle(LearnerActor(self.transport, threads)) for _ in range(blocks)]
-        return learners, local_handle(ObserverActor(self.transport, threads))
+        return learners, [local_handle(ObserverActor(self.transport, threads))]
 
     def _wait(self, calls: list[Any]) -> list[Any]:
         return calls
@@ -91,23 +95,17 @@ class ActorGroup:
     def _send_inputs(
         self,
         learners: list[Handle[LearnerActor]],
-        observer: Handle[ObserverActor],
+        observers: list[Handle[ObserverActor]],
         checkpoint: Checkpoint | None,
     ) -> None:
         """Give each actor its own data, and its state if there is a checkpoint."""
         simulation, problem, call = self.simulation, self.workload.problem, self.transport.call
         owned = [Layout(simulation.bounds, index).learners for index in range(len(learners))]
-        seen = problem
-        if problem.stored and (simulation.relays_rows or not simulation.scope.batches):
-            seen = problem.with_stream(Relayed(problem.stored))
-        elif not simulation.scope.batches:
-            seen = problem.restricted(range(1))
-        solved = None if self.workload.solved is None else dict(self.workload.solved)
-        memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
-        seen, rows = self._for_sending(seen)
-        held_out = self.workload.source.held_out
-        calls = [call(observer, "start", simulation, seen, held_out, memory, solved)]
-        to_follow: list[tuple[Handle[object], Iterator[Array]]] = [(observer, rows)]
+        calls, to_follow = [], list[tuple[Handle[object], Iterator[Array]]]()
+        for observer in observers:
+            make, rows = self._observer(self.workload, checkpoint)
+            calls.append(call(observer, "start", make))
+            to_follow.append((observer, rows))
         for index, learner in enumerate(learners):
             own, rows = self._for_sending(problem.restricted(owned[index]))
             calls.append(call(learner, "start", simulation, index, own))
@@ -125,6 +123,23 @@ class ActorGroup:
                     for some, piece in checkpoint.pieces(owner, name, hosted):
                         self._wait([call(learner, "restore", owner, name, some, piece)])
 
+    def _observer(
+        self, workload: Workload, checkpoint: Checkpoint | None
+    ) -> tuple[Callable[[], Any], Iterator[Array]]:
+        """What makes it in its actor, and the rows that it is to receive after."""
+        if workload.parts:
+            each = [self._observer(part, None)[0] for part in workload.parts]
+            return partial(JointObserver, each, workload.problem), iter(())
+        run, seen = simulation_of(workload, self.plan), workload.problem
+        if seen.stored and (run.relays_rows or not run.scope.batches):
+            seen = seen.with_stream(Relayed(seen.stored))
+        elif not run.scope.batches:
+            seen = seen.restricted(range(1))
+        solved = None if workload.solved is None else dict(workload.solved)
+        memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
+        seen, rows = self._for_sending(seen)
+        return partial(Observer, run, seen, workload.source.held_out, memory, solved), rows
+
     def _for_sending(self, problem: LossSequence) -> tuple[LossSequence, Iterator[Array]]:
         if not (problem.stored and self.plan.uses_ray):
             return problem, iter(())
@@ -133,7 +148,11 @@ class ActorGroup:
 
     def _longest_stretch(self) -> int:
         simulation, problem = self.simulation, self.workload.problem
-        watched = simulation.learners if simulation.watches_all else simulation.scope.decisions
+        watched = (
+            simulation.learners
+            if simulation.watches_all or simulation.listed
+            else simulation.scope.decisions
+        )
         size = (
             (watched + len(simulation.followed))
             * problem.features

@@ -21,7 +21,6 @@ from raydomd.planning.cautions import cautions
 from raydomd.planning.plan import Plan, with_steps
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.ray.session import ray_session
 from raydomd.runtime.recorder import Recorder
 from raydomd.runtime.tuning import tuning_line
@@ -35,7 +34,7 @@ T = TypeVar("T")
 Tables = Generator[pa.Table, None, None]
 
 
-def _group_kind(plan: Plan, workers: "WorkerPool | None") -> Callable[..., ActorGroup]:
+def group_kind(plan: Plan, workers: "WorkerPool | None") -> Callable[..., ActorGroup]:
     if not plan.uses_ray:
         return ActorGroup
     # Only the session may import Ray first.
@@ -58,7 +57,7 @@ class Driver:
     say: Callable[[str], None]
     cpus: float = math.inf  # the most that it may take
     workers: "WorkerPool | None" = None  # those of its study
-    joint: JointRun | None = None
+    played: list[Event] | None = None  # all its rounds, if they were played with those of others
     tune: Callable[[], dict[str, Any]] | None = None  # until the steps are known
     in_study: bool = False
     in_process: bool = False  # even if the plan has actors, for checks
@@ -105,14 +104,12 @@ class Driver:
     def trial(self, plan: Plan, workload: Workload, score: Callable[[Iterator[Observed]], T]) -> T:
         """The score of all the rounds of a trial, which starts again if an actor dies."""
         while True:
-            group = self._group(workload, plan)
             try:
-                return score(self._observed(group))
+                with closing(self._group(workload, plan)) as group:
+                    return score(self._observed(group))
             except ActorLostError as lost:
                 self._count_restart(lost)
                 self._say_restart("Starting this trial again")
-            finally:
-                group.stop()
 
     def _observed(self, group: ActorGroup) -> Iterator[Observed]:
         for event in group.events(None):
@@ -177,7 +174,7 @@ class Driver:
         self.say(f"An actor or a node died. {how} (restart {self._restarts} of {most}).")
 
     def _group(self, workload: Workload, plan: Plan) -> ActorGroup:
-        kind = ActorGroup if self.in_process else _group_kind(plan, self.workers)
+        kind = ActorGroup if self.in_process else group_kind(plan, self.workers)
         return kind(workload, plan, self.interrupts, self.say, self.cpus)
 
     def _rewind(self) -> None:
@@ -188,14 +185,8 @@ class Driver:
             )
 
     def _attempt(self) -> Iterator[pa.Table]:
-        recorder, joint = self.recorder, self.joint
-        if joint and not joint.was_tried:
-            joint.workload.solved = self.workload.solved
-            joint.record(self._events(joint.workload, with_checkpoints=False))
-        if joint and joint.has_played():
-            events = joint.events_of(self.workload)
-        else:
-            events = self._events(self.workload, with_checkpoints=True)
+        recorder = self.recorder
+        events = (event for event in self.played) if self.played else self._events()
         with closing(events):
             for event in events:
                 table = recorder.record(event)
@@ -208,9 +199,8 @@ class Driver:
                 if recorder.is_over:
                     return
 
-    def _events(self, workload: Workload, with_checkpoints: bool) -> Generator[Event, None, None]:
-        group = self._group(workload, self.plan)
-        try:
+    def _events(self) -> Generator[Event, None, None]:
+        with closing(self._group(self.workload, self.plan)) as group:
             for event in group.events(self.recorder.checkpoint):
                 self._nodes = group.nodes
                 yield event
@@ -218,10 +208,8 @@ class Driver:
                     return
                 if self.interrupts.requested:
                     group.request(DriverRequest.STOP)
-                elif with_checkpoints and self.recorder.wants_checkpoint():
+                elif self.recorder.wants_checkpoint():
                     group.request(DriverRequest.CHECKPOINT)
-        finally:
-            group.stop()
 
     def _explained(self, error: Exception) -> Exception:
         if isinstance(error, InputError | RunError):

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from raydomd.engine.events import Event
 from raydomd.experiment.parsing import validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
@@ -22,7 +23,6 @@ from raydomd.planning.trials import trial_groups, trial_scope, tuning_seed
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.joint_run import JointRun
 from raydomd.runtime.resuming import changed_input, continued, require_same_sites
 from raydomd.runtime.tuning import Tuner, tuning_key
 from raydomd.sources.inputs import Inputs
@@ -67,14 +67,13 @@ class Launcher:
             clear(out, spared=input_paths(driver.workload.experiment).values())
             yield from self._drive(driver)
 
-    def start_part(self, joint: JointRun, workload: Workload, plan: Plan, out: Path) -> Tables:
-        """One of the runs that are played together. `plan` is that of any of them."""
+    def record(self, workload: Workload, plan: Plan, played: list[Event], out: Path) -> Tables:
+        """One of the runs that were played as one. `plan` is that of any of them."""
         folder, plan = RunFolder(out), with_steps(plan, workload)
         with folder.writing():
             folder.require_unused()
-            yield from self._drive(
-                Driver(workload, plan, folder, self.interrupts, self.say, joint=joint)
-            )
+            driver = Driver(workload, plan, folder, self.interrupts, self.say, played=played)
+            yield from self._drive(driver)
 
     def resume(self, path: Path, overrides: Mapping[str, Any]) -> Tables:
         folder = RunFolder(path)

@@ -7,19 +7,19 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
+from itertools import repeat, zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from raydomd.base import spelling
-from raydomd.base.errors import DivergedError, InputError, RunError, failed_with
+from raydomd.base.errors import DivergedError, InputError, NotStackableError, RunError, failed_with
 from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
-from raydomd.experiment.study import Member, anchor_paths, expand, families
+from raydomd.experiment.study import Member, anchor_paths, expand, families, split_by
 from raydomd.experiment.workload import NAMING_DATA, NAMING_NETWORK, Workload, input_paths
 from raydomd.planning.plan import (
     IN_PROCESS_SECONDS,
@@ -27,12 +27,13 @@ from raydomd.planning.plan import (
     Plan,
     make_plan,
     plays_jointly,
-    seconds_in_process,
+    seconds_jointly,
 )
+from raydomd.runtime.actor_group import ActorGroup
 from raydomd.runtime.cluster import Cluster
-from raydomd.runtime.driver import Tables
+from raydomd.runtime.driver import Tables, group_kind
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.joint_run import MOST_JOINED, JointRun
+from raydomd.runtime.joint_run import FEWEST_TO_CHECK, has_own_code, play_jointly, seeds_obstacle
 from raydomd.runtime.launch import (
     Launcher,
     Membership,
@@ -49,6 +50,9 @@ from raydomd.storage.trial_log import TrialLog
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
 MOST_ESTIMATED = 6
+MOST_JOINED = 256
+WRITERS = 3  # of the folders of runs that were played as one, since each waits for the disk
+MOST_JOINED_BYTES = 1 << 30
 
 
 @dataclass
@@ -65,6 +69,7 @@ class StudyRunner:
         self._sites: dict[str, str] = {}
         self._understood: dict[str, str] = {}
         self._ended: list[str] = []
+        self._said: set[str] = set()
         self._refused: dict[str, str] = {}
         self._inputs, self._trials = SharedInputs(), TrialLog(self.folder.path)
 
@@ -138,7 +143,12 @@ class StudyRunner:
         for family in (groups[place] for place in places):
             with suppress(Exception):  # its own run will say so
                 workload = self._workload(family[0], data, network)
-                own = seconds_in_process(workload, local_capacity(), len(family))
+                by_seed = split_by(family, _seed)
+                seeds = (
+                    1 if self._seeds_obstacle(by_seed, workload, data, network) else len(by_seed)
+                )
+                own = seconds_jointly(workload, local_capacity(), seeds, len(by_seed[0]))
+                own *= len(by_seed) / seeds
                 seconds += own * len(groups) / len(places)
             if seconds >= IN_PROCESS_SECONDS:
                 break
@@ -158,7 +168,9 @@ class StudyRunner:
         )
         waiting = [member for member in members if not self._has_ended(member)]
         widest = max((_cpus(member, bool(self.cluster.workers)) for member in waiting), default=1)
-        slots = max(1, min(int(capacity.cpus // widest), len(waiting), MOST_AT_ONCE))
+        asked = (member.experiment.runtime.members_at_once for member in members)
+        most = min(MOST_AT_ONCE if each == "auto" else each for each in asked)
+        slots = max(1, min(int(capacity.cpus // widest), len(waiting), most))
         self._cpu_share = capacity.cpus / slots
         self.say(
             f"A study of {len(members)} runs: {len(waiting)} to do, {slots} at a time, "
@@ -176,8 +188,8 @@ class StudyRunner:
                 shown = -1
                 while pending:
                     done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
-                    left = [member for future in done for member in future.result()]
-                    pending |= {pool.submit(self._family, [member]) for member in left}
+                    left = [group for future in done for group in future.result()]
+                    pending |= {pool.submit(self._family, group) for group in left}
                     if shown < (shown := len(members) - len(waiting) + len(self._ended)):
                         self.count(shown, len(members))
         finally:
@@ -205,30 +217,76 @@ class StudyRunner:
         is_whole = record["experiment"]["rounds"] == member.experiment.rounds
         return is_whole and record["status"] in ("done", "diverged")
 
-    def _family(self, members: list[Member]) -> list[Member]:
-        """Run them together. Returns those that are better run apart."""
+    def _family(self, members: list[Member]) -> list[list[Member]]:
+        """Run them together, or else return the smaller groups to try."""
         if self._interrupts.requested:
             return []
         if len(members) == 1:
             self._follow(members[0], self._alone(members[0]))
             return []
+        apart, by_seed = [[each] for each in members], split_by(members, _seed)
         try:
-            joint, plan = self._joined(members)
+            first = self._workload(members[0])
+            plan = make_plan(first, capacity := self.cluster.capacity(first.experiment))
+            is_short = not plan.actors and plan.seconds <= IN_PROCESS_SECONDS
+            too_few = has_own_code(first) and len(members) < FEWEST_TO_CHECK
+            if too_few or not (is_short and plays_jointly(first)):
+                return apart
+            if why := self._seeds_obstacle(by_seed, first):
+                self._say_once(f"Seeds are played apart, because {why}.")
+                return by_seed
+            seconds = seconds_jointly(first, capacity, len(by_seed), len(by_seed[0]))
+            if seconds > IN_PROCESS_SECONDS or len(by_seed) * plan.memory > MOST_JOINED_BYTES:
+                return families(members, -(-len(members) // 2))
+            runs = [run for own in by_seed for run in self._runs_of(own, first, plan)]
         except Exception:  # each of their runs will say so
-            return members
-        if plan.actors or not plays_jointly(joint.parts[0]) or plan.seconds > IN_PROCESS_SECONDS:
-            return members
-        for member, part in zip(members, joint.parts, strict=True):
-            path = self.folder.run_path(member.name)
-            self._follow(member, self._launcher(member).start_part(joint, part, plan, path))
+            return apart
+        try:
+            with self._admit(first, replace(plan, memory=len(by_seed) * plan.memory)):
+                played = play_jointly(runs, partial(self._group, plan))
+        except KeyboardInterrupt:
+            self._interrupts.request()
+            return []
+        except NotStackableError as why:
+            self._say_once(
+                f"{'Seeds' if len(by_seed) > 1 else 'Steps'} are played apart, because {why}."
+            )
+            if len(by_seed) == 1 or len(by_seed[0]) == 1:
+                return apart
+            return by_seed
+        paths = (self.folder.run_path(member.name) for member in members)
+        launchers = map(self._launcher, members)
+        tables = map(Launcher.record, launchers, runs, repeat(plan), played, paths)
+        with ThreadPoolExecutor(WRITERS) as writers:
+            list(writers.map(self._follow, members, tables))
         return []
 
-    def _joined(self, members: list[Member]) -> tuple[JointRun, Plan]:
-        first = self._workload(members[0])
-        parts = [
-            replace(first.with_steps_of(each.experiment), variant=each.variant) for each in members
+    def _seeds_obstacle(
+        self, by_seed: list[list[Member]], first: Workload, *given: Any
+    ) -> str | None:
+        if len(by_seed) == 1 or not plays_jointly(first):
+            return None
+        return seeds_obstacle(first, self._workload(by_seed[1][0], *given))
+
+    def _runs_of(self, members: list[Member], first: Workload, plan: Plan) -> list[Workload]:
+        """Of one seed."""
+        is_first = members[0].experiment.seed == first.experiment.seed
+        own = first if is_first else self._workload(members[0])
+        if not is_first and (why := seeds_obstacle(first, own)):
+            raise NotStackableError(why)
+        own.solved = self._inputs.solved(own) if plan.evaluation.minimiser else None
+        return [
+            replace(own.with_steps_of(each.experiment), variant=each.variant) for each in members
         ]
-        return JointRun(parts), make_plan(parts[0], self.cluster.capacity(parts[0].experiment))
+
+    def _group(self, plan: Plan, workload: Workload) -> ActorGroup:
+        kind = group_kind(plan, self.cluster.workers)
+        return kind(workload, plan, self._interrupts, self.say, self._cpu_share)
+
+    def _say_once(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self.say(text)
 
     def _alone(self, member: Member) -> Tables:
         path, launcher = self.folder.run_path(member.name), self._launcher(member)
@@ -276,6 +334,10 @@ class StudyRunner:
             with self._room:
                 self._memory_in_use -= plan.memory
                 self._room.notify_all()
+
+
+def _seed(member: Member) -> int:
+    return member.experiment.seed
 
 
 def _cpus(member: Member, on_ray: bool) -> int:

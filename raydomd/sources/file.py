@@ -13,7 +13,7 @@ from raydomd.base.randomness import generator
 from raydomd.base.section import Section
 from raydomd.data.hold_out import hold_out
 from raydomd.data.labels import check_test_labels, joined_labels
-from raydomd.data.loading import GIVEN, given_table, rows_of, with_files_found
+from raydomd.data.loading import GIVEN, given_table, load_rows, rows_of, with_files_found
 from raydomd.data.partitions import deal, site_owners
 from raydomd.data.rows import Rows
 from raydomd.data.scaling import Moments, fit_scaling, needs_moments
@@ -41,7 +41,7 @@ class File(Source, DataSettings):
         if self.name is None and self.path is None:
             raise InputError('There is no data. Set data.path to a file, or data.name = "digits".')
         found = with_files_found(self)
-        return found._dealt(context, *context.inputs.read(found))
+        return found._dealt(context, *context.inputs.latest(load_rows, found))
 
     def describe(self, record: dict[str, Any]) -> str:
         name = self.name or Path(self.path or "").name

@@ -1,6 +1,7 @@
 """From the [problem] table to the learners' losses, tried out before the run."""
 
 from collections.abc import Callable
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,13 @@ class OwnProblem(Source):
 def problem_class(settings: PartSettings, folder: Path | None) -> type[Problem]:
     kind: type[Problem] = find_class(settings.name, PROBLEMS, Problem, "problem.name", folder)
     return kind
+
+
+def without_seed(losses: OwnLosses) -> OwnLosses:
+    """Made anew, so that any use of the seed fails, even one in its __post_init__."""
+    unseeded, kind, facts = copy(losses), type(losses.problem), {"learner_count": losses.learners}
+    unseeded.problem = with_options(kind, options_of(losses.problem), "problem", facts=facts)
+    return unseeded
 
 
 def _own_objective(problem: Problem) -> str:

@@ -18,13 +18,14 @@ from raydomd.engine.coordinator import PIECE_BYTES
 
 FORMAT_VERSION = 2
 KEPT = 2
+MOST_KEPT_BYTES = 1 << 16
 OBSERVER = "observer"
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     round: int
-    # By owner (an algorithm's number, or OBSERVER) and name. A migration may put in an array.
+    # By owner (an algorithm's number, or OBSERVER) and name. An array may stand for its file.
     files: dict[str, dict[str, Path | Array]]
     version: int = FORMAT_VERSION
 
@@ -55,6 +56,7 @@ class Checkpoints:
     def __init__(self, folder: Path) -> None:
         self.folder, self._draft = folder, folder / ".draft"
         self._files: dict[str, dict[str, str]] = {}
+        self._small: dict[str, Array] = {}  # by file, since opening one costs more than this memory
 
     def append(self, owner: str, name: str, rows: int, piece: Array) -> None:
         """Add the next rows of an array that will have `rows` of them."""
@@ -68,6 +70,8 @@ class Checkpoints:
             if is_new:
                 write_npy_header(stream, (rows, *piece.shape[1:]), piece.dtype)
             stream.write(np.ascontiguousarray(piece).data)
+        if len(piece) == rows and piece.nbytes <= MOST_KEPT_BYTES:
+            self._small[files[name]] = np.array(piece)
 
     def commit(self, t: int) -> Checkpoint:
         checksums = {}
@@ -85,10 +89,10 @@ class Checkpoints:
         files, self._files = self._files, {}
         for old in self._all()[KEPT:]:
             shutil.rmtree(old)
-        return _checkpoint(final, t, files)
+        return _checkpoint(final, t, files, self._small)
 
     def discard_draft(self) -> None:
-        self._files = {}
+        self._files, self._small = {}, {}
         shutil.rmtree(self._draft, ignore_errors=True)
 
     def newest(self) -> Checkpoint | None:
@@ -111,10 +115,14 @@ class Checkpoints:
         return sorted(self.folder.glob("round-*"), reverse=True)
 
 
-def _checkpoint(folder: Path, t: int, files: dict[str, dict[str, str]]) -> Checkpoint:
-    return Checkpoint(
-        t, {owner: {name: folder / own[name] for name in own} for owner, own in files.items()}
-    )
+def _checkpoint(
+    folder: Path, t: int, files: dict[str, dict[str, str]], known: dict[str, Array]
+) -> Checkpoint:
+    found = {
+        owner: {name: known.get(file, folder / file) for name, file in own.items()}
+        for owner, own in files.items()
+    }
+    return Checkpoint(t, found)
 
 
 def _verified(folder: Path) -> Checkpoint | None:
@@ -122,7 +130,7 @@ def _verified(folder: Path) -> Checkpoint | None:
         manifest = json.loads((folder / "manifest.json").read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
         if not newer:
-            checkpoint = _checkpoint(folder, manifest["round"], manifest["files"])
+            checkpoint = _checkpoint(folder, manifest["round"], manifest["files"], {})
             checkpoint = replace(checkpoint, version=manifest["format_version"])
             for path in (
                 folder / name for own in manifest["files"].values() for name in own.values()

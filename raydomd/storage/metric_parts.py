@@ -6,6 +6,7 @@ An earlier release could leave parts that overlap, so nothing here takes them al
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,6 +50,12 @@ def _chain(parts: Iterable[Part], until: int | None = None) -> list[Part]:
         chain.append(ending_at[end])
         end = chain[-1].first - 1
     return chain[::-1]
+
+
+@lru_cache(maxsize=8)
+def _empty_part(schema: pa.Schema) -> bytes:
+    pq.write_table(schema.empty_table(), stream := pa.BufferOutputStream())
+    return bytes(stream.getvalue())
 
 
 class MetricParts:
@@ -99,7 +106,8 @@ class MetricParts:
 
     def _write_columns(self, schema: pa.Schema) -> None:
         """An empty first part, from which any reader of the folder learns the columns."""
-        self._write(schema.empty_table(), 0, 0)
+        with replacing(self._path(0, 0)) as stream:
+            stream.write(_empty_part(schema))
         self._columns_written = len(schema)
 
     def _schema(self) -> pa.Schema:
@@ -111,8 +119,11 @@ class MetricParts:
         return SCHEMA
 
     def _write(self, table: pa.Table, first: int, last: int) -> None:
-        with replacing(self.folder / f"rounds-{first:010d}-{last:010d}.parquet") as stream:
+        with replacing(self._path(first, last)) as stream:
             pq.write_table(table, stream, write_page_checksum=True)
+
+    def _path(self, first: int, last: int) -> Path:
+        return self.folder / f"rounds-{first:010d}-{last:010d}.parquet"
 
     def _without_overlaps(self) -> list[Part]:
         parts = self.spans()

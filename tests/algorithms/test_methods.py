@@ -57,7 +57,7 @@ def test_the_bandits_estimate_is_the_gradient_on_average(feedback, error):
     _, stiffness, centres = parts(RESTING)
     draws = [
         workload.algorithms[0]
-        .local(t, 0.1, range(8), workload.problem, workload.geometry, 0)
+        .local(t, 0.1, range(8), workload.problem, workload.geometry, (0,))
         .gradient(centres[..., None] + 0.3)
         for t in range(1, 3001)
     ]
@@ -112,7 +112,7 @@ def test_a_users_options_keep_names_that_later_became_keys():
 
 def test_a_learners_draws_are_fresh_and_its_own():
     def draws(t, learners):
-        local = Local(t, 0.1, learners, None, None, 7)
+        local = Local(t, 0.1, learners, None, None, (7,))
         return np.hstack(
             [local.normal(500), local.normal(500), scipy.stats.norm.ppf(local.uniform(500))]
         )
@@ -147,7 +147,7 @@ def test_the_linear_minimiser_the_loss_and_its_proximal_map_against_cvxpy(name, 
     )
     workload = workload_of(experiment, (rows, rows[:, 0] > 0.3 * rows[:, 1]))
     local, limits = (
-        Local(1, 0.1, range(8), workload.problem, workload.geometry, 0),
+        Local(1, 0.1, range(8), workload.problem, workload.geometry, (0,)),
         within(name, x, 0.7),
     )
     cp.Problem(cp.Minimize(y[3, :, 0] @ x), limits).solve(cp.CLARABEL)

@@ -61,7 +61,7 @@ def test_the_sampled_loss_is_unbiased_and_its_standard_error_is_honest(batches):
     draws = np.array(
         [
             GlobalLoss.of(problem, scope, seed, range(1, 2)).score(
-                weights[None, scope.scored(seed, 1, 40)]
+                weights[scope.scored(seed, range(1, 2), 40)]
             )[0][0]
             for seed in range(600)
         ]

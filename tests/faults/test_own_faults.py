@@ -87,7 +87,7 @@ def test_an_algorithm_can_be_spared_the_networks_compression():
 def test_the_random_compressors_have_their_moments():
     v, local = (
         np.tile(FIRST.ravel(), (20_000, 1)),
-        raydomd.Local(1, 0, range(20_000), None, None, 0),
+        raydomd.Local(1, 0, range(20_000), None, None, (0,)),
     )
     energy, rounded = np.square(v[0]).sum(), Qsgd(bits=3).compress(v.copy(), local)
     np.testing.assert_allclose(rounded.mean(axis=0), v[0], atol=0.02)

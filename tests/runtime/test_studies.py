@@ -169,9 +169,7 @@ def test_bad_sweeps_are_refused_before_any_run(tmp_path, keys, message):
 )
 def test_steps_that_are_played_together_equal_single_runs_and_resume(keys, monkeypatch):
     algorithms = [
-        {"name": name}
-        for name, kind in ALGORITHMS.items()
-        if kind._stacks and name not in ("domd-dynamics", "frank-wolfe")
+        {"name": name} for name in ALGORITHMS if name not in ("domd-dynamics", "frank-wolfe")
     ]
     experiment = changed(TARGET, rounds=9, data__moves=5, network__pool=1, algorithms=algorithms)
     experiment, starts, start = changed(experiment, **keys), [], Block.__init__

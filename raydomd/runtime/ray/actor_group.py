@@ -1,6 +1,7 @@
 """A group of real Ray actors. The driver owns them all, so none outlives it."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -26,6 +27,7 @@ from raydomd.storage.checkpoints import Checkpoint
 
 POLL_SECONDS = 0.2
 NOTICE_SECONDS = 10.0
+SCORER_SECONDS = 30.0
 OPEN_FILES = (
     " So many actors also need a high limit on open files (ulimit -n) where Ray is started."
 )
@@ -74,7 +76,7 @@ class RayActorGroup(ActorGroup):
         if self._channel is not None:
             self._channel.request.remote(request)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         if not ray.is_initialized():
             return
         if self._channel is not None and self._output:
@@ -104,6 +106,7 @@ class RayActorGroup(ActorGroup):
     def _start_actors(self) -> Handles:
         count, home = self.plan.actors, self._home()
         share, free = self._share(count), self._room.free()
+        offered = self._room.free_by_node()
         learners = [
             self._spawn(
                 LearnerActor,
@@ -118,17 +121,51 @@ class RayActorGroup(ActorGroup):
         helper = {"num_cpus": 0, "scheduling_strategy": self._room.strategy(spread=False)}
         observer = self._spawn(ObserverActor, self.transport, 1, home, **helper)
         self._host = self._spawn(CoordinatorActor, self.transport, 1, home, **helper)
-        self._channel = channel = self._spawn(MetricsChannel, **helper)
+        self._channel = channel = self._spawn(MetricsChannel, self.plan.scoring_cpus, **helper)
         self._await_places(count, share.cpus, free)
         self._output = [channel.output.remote()]
         speakers = [*learners, observer, self._host]
         homes = self._wait([actor.work.remote(redirect_to, channel) for actor in speakers])
+        scorers = self._start_scorers(offered, Counter(homes[:count]), share)
         self.nodes, nodes = len(set(homes[:count])), len(session.node_resources())
         if not (
             session.is_private() or self.workload.variant is not None or self.workload.is_trial
         ):
             self.say(f"The learners are on {self.nodes:,} of {counted(nodes, 'node')}.")
-        return learners, observer
+        return learners, [observer, *scorers]
+
+    def _start_scorers(
+        self, offered: dict[str, float], hosts: Counter[str], share: Share
+    ) -> list[Any]:
+        """On the CPUs that are free, and then on the learners' own, which wait for the scores."""
+        wanted, scorers = min(self.plan.scoring_cpus, self.most_cpus), []
+        free = self._room.free_by_node()
+        for node in sorted(offered.keys() | hosts.keys(), key=hosts.__getitem__):
+            held = hosts[node] * share.cpus
+            spare = int(min(free.get(node, 0), max(offered.get(node, 0) - held, 0), wanted))
+            wanted -= (
+                cpus := int(min(spare + max(held, min(hosts[node], 1) * share.threads), wanted))
+            )
+            # A user's problem and PyTorch hold the GIL, so there each CPU needs a process.
+            threads = max(cpus, 1) if self.workload.problem.in_chunks else 1
+            for _ in range(cpus // threads):
+                spare -= (asked := min(spare, threads))
+                where = {"num_cpus": asked, "scheduling_strategy": self._room.on_node(node)}
+                scorers.append(
+                    self._spawn(ObserverActor, self.transport, threads, self._home(), **where)
+                )
+        return self._that_start(scorers)
+
+    def _that_start(self, scorers: list[Any]) -> list[Any]:
+        """Others may have taken the free CPUs meanwhile, and the run can do without."""
+        calls = {each.work.remote(redirect_to, self._channel): each for each in scorers}
+        ready = (
+            ray.wait([*calls], num_returns=len(calls), timeout=SCORER_SECONDS)[0] if calls else []
+        )
+        for call in calls.keys() - {*ready}:
+            ray.kill(calls.pop(call))
+        ray.get(ready)
+        return [*calls.values()]
 
     def _await_places(self, count: int, cpus: float, free: list[float]) -> None:
         """Ray would wait for ever for actors that do not fit. Each arrival restarts the clock."""

@@ -18,8 +18,9 @@ CHANNEL_CAPACITY = 4
 class MetricsChannel:
     """A bounded queue of references into the object store. When it is full, the run waits."""
 
-    def __init__(self) -> None:
-        self._queue: asyncio.Queue[Event | None] = asyncio.Queue(CHANNEL_CAPACITY)
+    def __init__(self, scorers: int) -> None:
+        """Each scorer needs some rounds of its own to be under way."""
+        self._queue: asyncio.Queue[Event | None] = asyncio.Queue(CHANNEL_CAPACITY + scorers)
         self._request = DriverRequest.GO_ON
         self._output: list[Output] = []
         self._has_output = asyncio.Event()

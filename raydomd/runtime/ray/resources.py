@@ -3,7 +3,6 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -41,28 +40,35 @@ class Room:
 
     def total(self) -> list[float]:
         if not self.group:
-            return self._by_node(session.node_resources())
+            return [node["CPU"] for node in session.node_resources() if node.get("CPU")]
         table, cpus = ray.util.placement_group_table(self.group), Counter[str]()
         for bundle, node in table["bundles_to_node_id"].items():
             cpus[node] += table["bundles"][bundle].get("CPU", 0)
         return [each for node, each in cpus.items() if node and each]
 
     def free(self) -> list[float]:
-        return self._by_node(self._read_free().values())
+        return [*self.free_by_node().values()]
+
+    def free_by_node(self) -> dict[str, float]:
+        nodes = self._read_free().items()
+        return {node: cpus for node, free in nodes if (cpus := free.get(self._resource, 0))}
+
+    def on_node(self, node: str) -> Any:
+        if self.group:
+            return PlacementGroupSchedulingStrategy(self.group)
+        return NodeAffinitySchedulingStrategy(node, soft=True)
 
     def strategy(self, spread: bool) -> Any:
         """For actors that should be apart, or else near the driver."""
-        if self.group:
-            return PlacementGroupSchedulingStrategy(self.group)
         here = ray.get_runtime_context().get_node_id()
-        return "SPREAD" if spread else NodeAffinitySchedulingStrategy(here, soft=True)
+        return "SPREAD" if spread and not self.group else self.on_node(here)
 
     def each_node(self) -> list[Any]:
         """A strategy for each node that offers CPUs."""
         offering = [node["NodeID"] for node in session.live_nodes() if node["Resources"].get("CPU")]
         if self.group or not offering:
             return [self.strategy(spread=True)]
-        return [NodeAffinitySchedulingStrategy(node, soft=True) for node in offering]
+        return [*map(self.on_node, offering)]
 
     def share(self, actors: int, asked: int | None, most: float) -> Share:
         """`asked` is runtime.cpus_per_actor, if set. `most` is this run's part of a study's."""
@@ -96,9 +102,6 @@ class Room:
                 break
             time.sleep(0.1)
         return free
-
-    def _by_node(self, nodes: Iterable[dict[str, float]]) -> list[float]:
-        return [cpus for node in nodes if (cpus := node.get(self._resource, 0))]
 
 
 def _fit(free: list[float], cpus: int) -> float:

@@ -57,13 +57,13 @@ class WorkerGroup(RayActorGroup):
     def request(self, request: DriverRequest) -> None:
         ActorGroup.request(self, request)
 
-    def stop(self) -> None:
+    def close(self) -> None:
         if self._is_idle:
             self.pool.give_back(self._actors.pop())
         elif self._actors and ray.is_initialized():
             with suppress(exceptions.RayError):  # it may be dead, or in an endless round
                 self._replay(ray.get(self._call("output"), timeout=1))
-        super().stop()
+        super().close()
 
     def _start_actors(self) -> Handles:
         self._actors = self.pool.take()
@@ -78,7 +78,7 @@ class WorkerGroup(RayActorGroup):
             )
             self._await_places(1, share.cpus, free)
         self.transport = _IntoWorker(self._actors[0])
-        return cast(Handles, ([LEARNER], OBSERVER))
+        return cast(Handles, ([LEARNER], [OBSERVER]))
 
     def _coordinate(self, coordinator: Coordinator, done: int, last: int) -> Iterator[Event]:
         self._wait([self._call("begin", coordinator, done, last)])
