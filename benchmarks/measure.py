@@ -135,10 +135,10 @@ def watched_run(experiment, every=0.25, ended=lambda run: None):
         return samples
 
 
-def released(folder):
-    """An environment in which `import raydomd` finds the first release, unpacked from git."""
+def released(folder, commit=RELEASE):
+    """An environment in which `import raydomd` finds a release, unpacked from git."""
     root = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "archive", RELEASE, "raydomd"], cwd=root)
+    archive = subprocess.check_output(["git", "archive", commit, "raydomd"], cwd=root)
     (folder / "released").mkdir(exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder / "released"], input=archive, check=True)
     compileall.compile_dir(folder / "released", quiet=1)

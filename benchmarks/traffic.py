@@ -18,13 +18,14 @@ from measure import workload_of
 from ray.cluster_utils import Cluster
 
 import raydomd
-from raydomd.consensus.fused import SLAB_BYTES
+from raydomd.consensus.columns import SLAB_BYTES
 from raydomd.consensus.planner import choose
 from raydomd.runtime.ray.transport import RayTransport
 
 ACTORS, LEARNERS, MIXES, ROUNDS = 3, 600, 2, 4
 CASES = {
     "routed": ("routed", "random-regular", 100, 5),
+    "fused, borders": ("fused", "ring", 30_000, 1),
     "fused, tiled": ("fused", "random-regular", 30_000, 5),
     "fused, low rank": ("fused", "ring", 1000, 100_000),
 }
@@ -53,7 +54,7 @@ def count_into(path):
 def modelled(name, topology, weights, steps):
     """Calls and bytes of one round, by the table in docs/performance.md."""
     row = 8 * weights
-    if name == "routed":
+    if name in ("routed", "fused, borders"):
         to, source = topology.weights.nonzero()
         hosts = to * ACTORS // LEARNERS
         pairs = len(

@@ -174,7 +174,7 @@ def _destination(
 ) -> Iterator[_Destination]:
     """`overwrite` is None for resuming."""
     if out is None:
-        folder = TemporaryFolder()
+        folder = TemporaryFolder.unsynced()
         try:
             yield _Destination(folder.path, folder)
         except (RunError, KeyboardInterrupt):  # their messages point to it

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+# Folders that end with this process. Nothing in them need wait for the disk.
+fleeting: set[str] = set()
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
@@ -23,13 +26,18 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 def sync(stream: IO[bytes]) -> None:
     stream.flush()
-    os.fsync(stream.fileno())
+    if _lasts(stream.name):
+        os.fsync(stream.fileno())
 
 
 def sync_folder(folder: Path) -> None:
-    if os.name == "posix":
+    if os.name == "posix" and _lasts(folder):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _lasts(path: object) -> bool:
+    return not f"{path}{os.sep}".startswith(tuple(fleeting))

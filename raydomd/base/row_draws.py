@@ -44,14 +44,15 @@ def draw_for_all(
     The answer may be shared with other callers, so it must not be written to.
     """
     t, size = keys[0], len(seeds) * len(learners) * math.prod(shape)
-    length = max(1, min(MOST_ROUNDS_AT_ONCE, NUMBERS_AT_ONCE // max(size, 1)))
+    so_far = 1 << t.bit_length() >> 1  # windows grow with the run, so a short one wastes little
+    length = max(1, min(MOST_ROUNDS_AT_ONCE, so_far, NUMBERS_AT_ONCE // max(size, 1)))
     given = draw, seeds, purpose, keys[1:], learners, shape
-    window = _window(t // length, *given) if size <= NUMBERS_AT_ONCE else []
-    if len(window) < CALLS_BEFORE_A_WINDOW:
+    window = _window(t - t % length, *given) if size <= NUMBERS_AT_ONCE else []
+    if len(window) < CALLS_BEFORE_A_WINDOW and length > CALLS_BEFORE_A_WINDOW:
         window.append(None)
         return _drawn(range(t, t + 1), *given)[0]  # type: ignore[no-any-return]
-    if window[-1] is None:
-        window[-1] = _drawn(range(t - t % length, t - t % length + length), *given)
+    if not window or window[-1] is None:
+        window.append(_drawn(range(t - t % length, t - t % length + length), *given))
     return window[-1][t % length]  # type: ignore[no-any-return]
 
 

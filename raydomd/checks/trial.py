@@ -28,12 +28,16 @@ class Trial:
 
 
 def trial(
-    workload: Workload, blocks: int = 1, consensus: str = "fused", pause: int | None = None
+    workload: Workload,
+    blocks: int = 1,
+    consensus: str = "fused",
+    pause: int | None = None,
+    renumbers: bool = False,
 ) -> Trial:
     """`pause` is a round after which the run is rebuilt from a checkpoint."""
     experiment = workload.experiment.changed({"runtime.actors": 0, "runtime.consensus": consensus})
     plan = make_plan(replace(workload, experiment=experiment), Capacity(1, 1, math.inf))
-    plan = replace(plan, actors=blocks)
+    plan = replace(plan, actors=blocks, renumbers=renumbers)
     with TemporaryDirectory() as scratch:
         folder = RunFolder(Path(scratch))
         for rounds in filter(None, (pause, experiment.rounds)):

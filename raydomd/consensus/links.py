@@ -48,10 +48,10 @@ class Links:
         sources, arrived = self._sources_of(per_link), self._is_link.copy()
         if send is not self.everyone[per_link]:
             arrived &= send.ravel()[sources]
-        heard = []
+        heard, silent = [], np.flatnonzero(~arrived)
         for values, own in zip(known, arrays, strict=True):
             found = values.reshape(-1, own.shape[2]).take(sources, axis=0)
-            found[~arrived] = 0
+            found.reshape(-1, own.shape[2])[silent] = 0
             heard.append(found.astype(own.dtype, copy=False))
         return heard, arrived
 

@@ -27,8 +27,9 @@ MEMORY_RATE = 8e9
 MODE_SECONDS = 1e-4  # finding the slow modes, for each learner
 
 # Between blocks. docs/performance.md says how these were fitted.
-TRIP_SECONDS = 1e-3  # of the coordinator's, for each block in each exchange
-STORE_RATE = 3e9  # bytes that one block sends and receives in a second, within a node
+TRIP_SECONDS = 1.5e-3  # of the coordinator's, for each block in each exchange
+STORE_RATE = 1.7e9  # bytes that one block sends and receives in a second, within a node
+NODE_RATE = 0.5e9  # and between nodes
 FEWEST_BYTES_TO_SUMMARISE = 1 << 20  # of a block
 MOST_LEFT_TO_SUMMARISE = 0.02  # of the disagreement
 
@@ -46,13 +47,14 @@ class Choice:
         return self.trips * blocks * TRIP_SECONDS + self.crossing / blocks / rate
 
 
-def sparse_seconds(topology: Topology, steps: int, width: int, itemsize: int) -> float:
-    """For values that do not agree at all."""
+def sparse_seconds(
+    topology: Topology, steps: int, width: int, itemsize: int, unit: int = TILE_BYTES
+) -> float:
+    """For values that do not agree at all, in tiles of `unit` bytes."""
     products: float = steps
     if topology.symmetric:
         products = usual_degree(topology.least, topology.most, steps, ROUNDING[itemsize])
     n = topology.learners
-    unit = 64 if n > MOST_NEAR_ROWS and width * itemsize <= 64 else TILE_BYTES
     rate = SPARSE_RATE if n <= 4 * MOST_NEAR_ROWS else FAR_SPARSE_RATE
     return float(
         products * (topology.weights.nnz + 2 * n) * -(-width * itemsize // unit) * unit / rate
@@ -69,7 +71,8 @@ def choose(topology: Topology, steps: int, width: int, itemsize: int, blocks: in
     """The cheapest way that is exact to rounding, for values of `width` columns."""
     n, row_bytes, others = topology.learners, width * itemsize, blocks - 1
     copying, share = 2 * n * row_bytes / MEMORY_RATE / blocks, -(-width // blocks)
-    tiled = CALL_SECONDS + copying + sparse_seconds(topology, steps, share, itemsize)
+    unit = 64 if others and n > MOST_NEAR_ROWS and share * itemsize <= 64 else TILE_BYTES
+    tiled = CALL_SECONDS + copying + sparse_seconds(topology, steps, share, itemsize, unit)
     choices = [Choice("tiled-sparse", tiled)]
     if n <= MOST_DENSE_LEARNERS:
         products = max(0, steps.bit_length() + steps.bit_count() - 2) * (n > FREE_POWER_LEARNERS)

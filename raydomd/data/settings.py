@@ -31,7 +31,7 @@ class DataSettings(Section):
     test_path: InputPath | None = None
     labels_path: InputPath | None = None
     test_labels_path: InputPath | None = None
-    relabel: dict[str, str] = Field(default_factory=dict)
+    relabel: dict[str, str] = Field(default={})
     missing: Literal["refuse", "drop", "fill"] = "refuse"
     missing_marks: list[str] | None = None
     sparse: bool | Literal["auto"] = "auto"
@@ -40,8 +40,8 @@ class DataSettings(Section):
     label: str | int | None = None
     site: str | int | None = None
     columns: list[str | int] | None = None
-    drop: list[str | int] = Field(default_factory=list)
-    categories: list[str | int] = Field(default_factory=list)
+    drop: list[str | int] = Field(default=[])
+    categories: list[str | int] = Field(default=[])
     header: bool | None = None
     skip_lines: NonNegativeInt = 0
     delimiter: str | None = Field(default=None, min_length=1, max_length=1)

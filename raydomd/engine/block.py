@@ -39,7 +39,8 @@ class Block:
         self.topologies: dict[int, Topology] = {}
         # They are filled once round 1's graph is known, or from a checkpoint.
         self.states: list[State] = [{} for _ in simulation.algorithms]
-        own = np.arange(self.layout.learners.start, self.layout.learners.stop)
+        own = self._numbers = simulation.hosted(self.layout.learners)
+        self._ascending = np.argsort(own)
         self._honest = None if simulation.honest is None else np.isin(own, simulation.honest)
         self._followed = np.flatnonzero(np.isin(own, list(simulation.followed)))
         first = simulation.geometry.start(problem.features, problem.outputs)
@@ -106,11 +107,12 @@ class Block:
             shape = len(rounds), len(self._followed), *weights[0].shape[1:]
             followed = [each[picked].reshape(shape) for each in weights]
             weights = [each[is_scored[is_watched]] for each in weights]
+        places, rows = is_scored.nonzero()
         stored = self.problem.stored if self.simulation.relays_rows else None
         return Readings(
             totals,
             weights if self.simulation.watches_any else [],
-            is_scored.nonzero()[0],
+            (rounds.start + places) * self.simulation.learners + self._numbers[rows],
             followed,
             self._take_played(),
             stored.stretch(rounds, self.layout.learners) if stored else None,
@@ -119,7 +121,7 @@ class Block:
     def _first_state(self, alone: Cohort, order: RoundOrder) -> State:
         run, problem = self.simulation, self.problem.of_members(alone.members)
         local = self._local(alone, alone.first, 0, alone.steps, problem)
-        x = run.start.decisions(local, run.dtype)
+        x = run.start.decisions(local, self._numbers, run.dtype)
         return alone.first.rule.start_with(x, local, self._net(order, alone, local))
 
     def _local(
@@ -155,9 +157,11 @@ class Block:
         sends_all = run.watches_all or (run.watches_any and len({*run.seeds}) > 1)
         mask = np.full((len(rounds), len(own)), sends_all)
         if run.watches_any and not sends_all:
-            scored = run.scope.scored(run.seed, rounds, run.learners) - own.start
-            is_own = (scored >= 0) & (scored < len(own))
-            mask[is_own.nonzero()[0], scored[is_own]] = True
+            scored = run.scope.scored(run.seed, rounds, run.learners)
+            found = np.searchsorted(self._numbers, scored, sorter=self._ascending)
+            rows = self._ascending[found % len(own)]
+            is_own = self._numbers[rows] == scored
+            mask[is_own.nonzero()[0], rows[is_own]] = True
         return mask if self._honest is None else mask & self._honest
 
     def _scored_rows(self, t: int, values: Array) -> Array:

@@ -69,13 +69,15 @@ class Coordinator:
 
     def _play(self, rounds: range) -> tuple[list[RoundOrder], list[Any]]:
         transport, algorithms = self.transport, self.simulation.algorithms
+        listed = algorithms[: self.simulation.listed or None]
+        runs = len(algorithms) // len(listed)
         retired = sorted(self._sent - self._lasting)
         self._sent &= self._lasting
         orders, added, added_bytes = [], [], 0
         for t in rounds:
             topology = self.schedule.at(t)
-            steps = tuple([each.rule.steps(t, topology.contraction) for each in algorithms])
-            orders.append(RoundOrder(t, topology.key, topology.sigma2, steps))
+            steps = tuple([each.rule.steps(t, topology.contraction) for each in listed])
+            orders.append(RoundOrder(t, topology.key, topology.sigma2, steps * runs))
             if topology.key not in self._sent:
                 self._sent.add(topology.key)
                 added.append(transport.hand_over(topology, topology.nbytes))
@@ -110,14 +112,15 @@ class Coordinator:
 
     def _checkpoint(self, t: int) -> Events:
         """The state goes from the learners to the driver piece by piece, by reference."""
-        transport, bounds = self.transport, self.simulation.bounds
+        transport, bounds, numbers = self.transport, self.simulation.bounds, self.simulation.numbers
         [states] = transport.gather([transport.call(self.learners[0], "row_bytes")])
         for owner, state in states.items():
             for name, row_bytes in state.items():
                 for index, learner in enumerate(self.learners):
                     for rows in cut(bounds[index + 1] - bounds[index], PIECE_BYTES // row_bytes):
                         piece = transport.call(learner, "save", owner, name, rows)
-                        yield from self._publish(Piece(piece, owner, name))
+                        whose = None if numbers is None else numbers[bounds[index] :][rows]
+                        yield from self._publish(Piece(piece, owner, name, whose))
         if self._request is DriverRequest.CHECKPOINT:  # from here on, a request is for the next one
             self._request = DriverRequest.GO_ON
         yield from self._publish(Commit(transport.call(self.observer, "save"), t))

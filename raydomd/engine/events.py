@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+from raydomd.base.arrays import Array
+
 
 class DriverRequest(IntEnum):
     GO_ON = 0
@@ -23,10 +25,11 @@ class Metrics(Event):
 
 @dataclass(frozen=True)
 class Piece(Event):
-    """The next rows of an array in an algorithm's state."""
+    """Some rows of an array in an algorithm's state."""
 
     owner: str
     name: str
+    learners: Array | None = None  # whose they are, unless they are the next ones
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from raydomd.algorithms.start import Start
+from raydomd.base.arrays import Array
 from raydomd.evaluation.settings import ObserverSettings
 from raydomd.faults.faults import Faults
 from raydomd.metrics.metric import Metric
@@ -17,12 +20,18 @@ class Simulation(ObserverSettings):
     relays_rows: bool  # whether the observer gets each round's rows from the learners
     start: Start
     most_neighbours: int  # in the schedule's pool, so that state on links keeps its shape
+    numbers: Array | None  # of the learner at each place of the blocks, unless that is the place
     seeds: tuple[int, ...]  # of each algorithm
     listed: int  # where several runs are played jointly: how many algorithms each has; or else 0
 
     @property
     def learners(self) -> int:
         return self.bounds[-1]
+
+    def hosted(self, places: range) -> Array:
+        """The numbers of the learners there."""
+        some = slice(places.start, places.stop)
+        return np.r_[some] if self.numbers is None else self.numbers[some]
 
     @property
     def watches_all(self) -> bool:

@@ -117,5 +117,5 @@ class Comparators:
 
     def _kept(self, key: range | int, found: Minima) -> Minima:
         if self._shared is not None:
-            self._new[key] = found
+            self._new[key] = self._shared[key] = found
         return found

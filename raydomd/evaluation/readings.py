@@ -28,9 +28,9 @@ class RoundOrder(NamedTuple):
 class Readings:
     totals: dict[str, Array]  # the block's share of each, as [rounds, algorithms, ...]
     # The weights of the learners being watched, round after round: [watched, features, outputs]
-    # for each algorithm, and the round of each row.
+    # for each algorithm, and each row's key: round × n + learner.
     weights: list[Array]
-    rounds: Array
+    keys: Array
     followed: list[Array]  # likewise [rounds, learners, features, outputs] of those named
     played: dict[int, Played]  # the same rows as `weights`, for each algorithm that is a bandit
     examples: tuple[RowStack, Array] | None  # the learners' rows and labels, if they are relayed
@@ -49,16 +49,13 @@ class Readings:
     @classmethod
     def joined(cls, parts: list["Readings"]) -> "Readings":
         """One block's, of rounds that follow each other. None has relayed rows."""
-        firsts = np.cumsum([0, *(len(each.totals["loss"]) for each in parts[:-1])])
         return cls(
             {
                 name: np.concatenate([each.totals[name] for each in parts])
                 for name in parts[0].totals
             },
             [*map(np.concatenate, zip(*(each.weights for each in parts), strict=True))],
-            np.concatenate(
-                [each.rounds + first for each, first in zip(parts, firsts, strict=True)]
-            ),
+            np.concatenate([each.keys for each in parts]),
             [*map(np.concatenate, zip(*(each.followed for each in parts), strict=True))],
             {key: Played.joined([each.played[key] for each in parts]) for key in parts[0].played},
             None,
@@ -70,7 +67,7 @@ class Readings:
         return Readings(
             {name: each[:, algorithms] for name, each in self.totals.items()},
             [each[rows] for each in self.weights[algorithms]],
-            self.rounds[rows],
+            self.keys[rows],
             self.followed[algorithms],
             {new: self.played[old][rows] for new, old in places if old in self.played},
             None,

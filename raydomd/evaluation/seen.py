@@ -191,8 +191,8 @@ class Seen:
     @cached_property
     def _order(self) -> Array:
         """Where each round's watched learners are among the blocks' rows."""
-        rounds = np.concatenate([block.rounds for block in self.blocks])
-        return np.argsort(rounds, kind="stable").reshape(len(self.rounds), -1)
+        keys = np.concatenate([block.keys for block in self.blocks])
+        return np.argsort(keys, kind="stable").reshape(len(self.rounds), -1)
 
     @cached_property
     def _scored_rows(self) -> slice | tuple[Array, Array]:

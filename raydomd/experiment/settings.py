@@ -27,7 +27,7 @@ from raydomd.sources.settings import LossSettings, ModelSettings
 
 
 class NetworkWithFaults(NetworkSettings):
-    faults: list[NamedPart] = Field([])
+    faults: list[NamedPart] = Field(default=[])
     """Subclasses of `raydomd.Fault`, beside the built-in ones that have keys of their own."""
 
 
@@ -78,9 +78,9 @@ class MetricsSettings(Section):
     sample: int | None = Field(None, ge=2)
     static_regret: Literal["auto"] | bool = "auto"
     comparator: Literal["minimiser", "given"] = "minimiser"
-    follow: list[NonNegativeInt | str] = Field([], max_length=100)
+    follow: list[NonNegativeInt | str] = Field(default=[], max_length=100)
     objective: Literal["shared", "personal"] | None = None
-    add: list[NamedPart] = Field([])
+    add: list[NamedPart] = Field(default=[])
     rank_by: str | None = None
 
 

@@ -39,12 +39,13 @@ from raydomd.network.build import (
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import GivenNetwork
 from raydomd.network.matrix_files import stacked_arrays
+from raydomd.network.renumbering import Renumbering, renumbering
 from raydomd.network.schedules import Schedule
 from raydomd.network.slow_modes import ModesWanted
 from raydomd.network.topology import Topology
 from raydomd.network.understood import describe_network
 from raydomd.parts.classes import find_class, options_of
-from raydomd.parts.own_code import blamed
+from raydomd.parts.own_code import blamed, is_built_in
 from raydomd.parts.tables import from_table
 from raydomd.problems.sequence import Curvature, LossSequence
 from raydomd.sources.catalogue import source_kind
@@ -114,6 +115,15 @@ class Workload:
     @cached_property
     def most_neighbours(self) -> int:
         return max(topology.most_neighbours for topology in self.schedule.pool)
+
+    @cached_property
+    def renumbering(self) -> Renumbering | None:
+        """None unless only the losses and the mixing can tell the learners' numbers."""
+        parts = [self.geometry, *(each for each in self.metrics if each._has("of_learners"))]
+        is_ours = all(is_built_in(type(a)) for a in (*parts, *(a.rule for a in self.algorithms)))
+        draws = self.faults or any(each.bandit or each.compression for each in self.algorithms)
+        is_blind = is_ours and not (draws or self.followed) and self.problem.can_renumber()
+        return renumbering(self.schedule) if is_blind else None
 
     @cached_property
     def honest(self) -> Array | None:

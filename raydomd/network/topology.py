@@ -69,14 +69,14 @@ class Topology:
         A block of which that share is wanted by another sends it all its rows.
         """
         if blocks not in self._border_rows:
-            n, (starts, senders) = self.learners, (self.weights.indptr, self.weights.indices)
-            bounds, rows = n * np.arange(blocks + 1) // blocks, 0
-            sizes = np.diff(bounds)
-            for block in range(blocks):
-                heard = np.unique(senders[starts[bounds[block]] : starts[bounds[block + 1]]])
-                counts = np.diff(np.searchsorted(heard, bounds))
-                counts[block] = 0
-                rows += int(np.where(counts < nearly_all * sizes, counts, sizes).sum())
+            n, heard = self.learners, self.weights.indices
+            bounds = n * np.arange(blocks + 1) // blocks
+            hosts = np.repeat(np.arange(blocks), sizes := np.diff(bounds))
+            listening = np.repeat(hosts, np.diff(self.weights.indptr))
+            to, sender = np.divmod(np.unique((listening * n + heard)[listening != hosts[heard]]), n)
+            pairs, counts = np.unique(to * blocks + hosts[sender], return_counts=True)
+            sizes = sizes[pairs % blocks]
+            rows = int(np.where(counts < nearly_all * sizes, counts, sizes).sum())
             self._border_rows[blocks] = rows
         return self._border_rows[blocks]
 

@@ -1,21 +1,29 @@
 """Estimates of traffic, time and memory, from sizes alone. docs/performance.md has the model."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES
 from raydomd.base.threads import CHUNK_ELEMENTS, FEWEST_CHUNKS_TO_SHARE
-from raydomd.consensus.columns import SLAB_BYTES
-from raydomd.consensus.planner import Way, choose
+from raydomd.consensus.planner import (
+    MEMORY_RATE,
+    NODE_RATE,
+    STORE_RATE,
+    TRIP_SECONDS,
+    Choice,
+    Way,
+    by_borders,
+    choose,
+)
 from raydomd.experiment.workload import Workload
 from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology
 from raydomd.planning.dry_run import dry_run
 from raydomd.problems.effort import ELEMENT_SECONDS, PRODUCT_SECONDS
 
-CALL_SECONDS = 1.5e-3
 ACTOR_START_SECONDS = 0.5
 ACTOR_BYTES = 100e6
 ROUTE_BYTES = 70  # that a block keeps of each link, where it routes
@@ -36,7 +44,9 @@ WHOLE_BLOCK_SECONDS = 5e-4  # a guess at a round's calls into PyTorch or a user'
 OWN_BATCH_SECONDS = 4e-5  # a guess at one learner's batch from a user's stream
 GRAPH_SECONDS = 2e-3  # drawing and analysing a small graph
 GRAPH_LINK_SECONDS = 1e-6
-COPY_BYTES_PER_SECOND = 1e9
+CACHED_BYTES = 8 << 20
+PASSES = 10  # over the decisions in a round, which cost more once those outgrow the cache
+FEWEST_BYTES_TO_RENUMBER = 1 << 20
 MOST_COUNTED_ROUNDS = 20_000
 
 
@@ -71,9 +81,7 @@ class Costs:
         self._mixings: list[_Mixing] = []
         for which in range(len(self.uses)):
             self._count(which)
-        self.fused_seconds = sum(
-            each.rounds * each.requests * self._choice_seconds(each) for each in self._mixings
-        )
+        self.fused_seconds = sum(n * choice.seconds for n, choice in self._choices(1, False, False))
         self.total_mixes = sum(each.rounds * each.requests for each in self._mixings)
         self.total_steps = sum(each.rounds * each.requests * each.steps for each in self._mixings)
         self.most_steps_a_round = max(
@@ -106,9 +114,6 @@ class Costs:
         self.traffic.append(
             Traffic(algorithm.label, min(ks), max(ks), messages, size, sorted(ways))
         )
-
-    def _choice_seconds(self, mixing: _Mixing) -> float:
-        return choose(mixing.topology, mixing.steps, mixing.width, self.workload.itemsize).seconds
 
     def scoring_seconds(self, batches: float) -> float:
         """One decision scored on this many learners' batches, on one core."""
@@ -146,29 +151,55 @@ class Costs:
         calls += KERNEL_SECONDS * self.loads_kernels(routed)
         return self.rounds * (a_round + self.stream_seconds()) + calls
 
-    def seconds(self, blocks: int, routed: bool, cpus: float) -> float:
+    def seconds(self, blocks: int, routed: bool, cpus: float, nodes: int = 1) -> float:
         """The whole run but for evaluation, without start-up."""
-        mixing, calls = self.fused_seconds, 0.0
-        if routed:
-            mixing = sum(
-                each.rounds
-                * each.requests
-                * each.steps
-                * each.topology.weights.nnz
-                * each.width
-                * (FAULTY_PRODUCT_SECONDS if self.workload.is_imperfect else ROUTED_PRODUCT_SECONDS)
-                for each in self._mixings
-            )
-            calls = self.total_steps
-        elif blocks > 1:
-            for each in self._mixings:
-                size = self.problem.learners * each.width * self.workload.itemsize
-                mixing += each.rounds * each.requests * 2 * size / COPY_BYTES_PER_SECOND
-                calls += each.rounds * each.requests * 2 * (1 + size / SLAB_BYTES / blocks)
-        latency = calls * blocks * CALL_SECONDS if blocks > 1 else 0.0
+        rate = STORE_RATE if min(nodes, blocks) == 1 else NODE_RATE
+        mixing, crossing = 0.0, self.rounds * len(self.uses) * blocks * TRIP_SECONDS * (blocks > 1)
+        for count, choice in self._choices(blocks, routed, self.renumbers(blocks, routed)):
+            mixing += count * choice.seconds * blocks
+            crossing += count * choice.crossing_seconds(blocks, rate)
         chunks = self.problem.learners * self.problem.elements_per_learner / CHUNK_ELEMENTS
         cpus = cpus if chunks >= FEWEST_CHUNKS_TO_SHARE else min(cpus, blocks)
-        return (self.local_seconds() + mixing) / cpus + self.serial_seconds(routed) + latency
+        return (self.local_seconds() + mixing) / cpus + self.serial_seconds(routed) + crossing
+
+    def memory_seconds(self) -> float:
+        """What main memory adds to the learners' arithmetic, on one core."""
+        size = self.decision_bytes()
+        return self.rounds * len(self.uses) * PASSES * size / MEMORY_RATE * (size > CACHED_BYTES)
+
+    def renumbers(self, blocks: int, routed: bool) -> bool:
+        """Whether another order of the learners halves what crosses between the blocks."""
+        if (
+            not 1 < blocks < self.problem.learners
+            or self.decision_bytes() < FEWEST_BYTES_TO_RENUMBER
+        ):
+            return False
+        # State on links is laid out by the neighbours' numbers.
+        if any(use.heard_bytes for use in self.uses) or not self.workload.renumbering:
+            return False
+        before, after = (
+            sum(count * choice.crossing for count, choice in self._choices(blocks, routed, each))
+            for each in (False, True)
+        )
+        return 2 * after < before
+
+    def _choices(
+        self, blocks: int, routed: bool, renumbered: bool
+    ) -> Iterator[tuple[float, Choice]]:
+        """Each kind of mix, and how often it comes."""
+        workload, moved = self.workload, {}
+        if renumbered and workload.renumbering:
+            moved = {each.key: each for each in workload.renumbering.schedule.pool}
+        a_product = FAULTY_PRODUCT_SECONDS if workload.is_imperfect else ROUTED_PRODUCT_SECONDS
+        for each in self._mixings:
+            topology = moved.get(each.topology.key, each.topology)
+            choice = (by_borders if routed else choose)(
+                topology, each.steps, each.width, workload.itemsize, blocks
+            )
+            if routed:
+                products = each.steps * topology.weights.nnz * each.width
+                choice = replace(choice, seconds=products * a_product / blocks)
+            yield each.rounds * each.requests, choice
 
     def decision_bytes(self) -> int:
         """One algorithm's decisions, over all learners."""

@@ -96,7 +96,7 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
 
     with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
         local, net = views(0, 1)
-        [x] = workload.start.decisions(local, experiment.dtype)
+        [x] = workload.start.decisions(local, np.arange(1), experiment.dtype)
         state = rule.start_with(x[None].copy(), local, net)
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
             local, net = views(t, steps)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from raydomd.base.errors import InputError, counted, duration, size_text
 from raydomd.base.threads import CHUNK_ELEMENTS
 from raydomd.consensus.exchange import even_bounds
+from raydomd.consensus.planner import TRIP_SECONDS
 from raydomd.data.shards import LARGE_BYTES
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
@@ -15,7 +16,6 @@ from raydomd.planning.choose_scope import choose_scope, observer_seconds, static
 from raydomd.planning.costs import (
     ACTOR_BYTES,
     ACTOR_START_SECONDS,
-    CALL_SECONDS,
     FIXED_SECONDS,
     KERNEL_BYTES,
     RAY_BYTES,
@@ -26,6 +26,7 @@ from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_uns
 
 IN_PROCESS_SECONDS = 10.0  # a shorter run would spend most of its time starting actors
 TUNED_SLOWDOWN = 8
+CLEAR_GAIN = 1.2
 SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU
 MOST_SCORING_CPUS = 256
 IN_PROCESS_BYTES = 2e9
@@ -62,6 +63,7 @@ class Plan:
     observer_seconds: float  # likewise, for evaluating one round
     on_worker: bool  # with no actors: whether "this process" is a study's worker
     scoring_cpus: int  # that score rounds for the observer, if it would hold the learners up
+    renumbers: bool  # whether blocks are cut from another order of the learners
 
     @property
     def uses_ray(self) -> bool:
@@ -100,10 +102,11 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         costs.traffic,
         memory,
         costs.state_bytes,
-        _seconds(costs, scope, actors, routed, capacity.cpus),
+        _seconds(costs, scope, actors, routed, capacity),
         observer_seconds(costs, scope),
         not actors and capacity.has_workers,
-        _scoring_cpus(costs, scope, actors, routed, capacity.cpus),
+        _scoring_cpus(costs, scope, actors, routed, capacity),
+        costs.renumbers(actors, routed),
     )
     return with_steps(plan, workload)
 
@@ -122,7 +125,7 @@ def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: i
     costs = Costs(workload)
     routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
     scope = _scope(costs, capacity)
-    alone = _seconds(costs, scope, 0, routed, capacity.cpus)
+    alone = _seconds(costs, scope, 0, routed, capacity)
     if workload.experiment.tuned:
         alone *= TUNED_SLOWDOWN
     if not plays_jointly(workload):
@@ -155,26 +158,33 @@ def _scope(costs: Costs, capacity: Capacity) -> Scope:
     return choose_scope(costs, costs.seconds(1, costs.workload.is_imperfect, cpus))
 
 
-def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> float:
-    cpus = max(cpus, 1)
-    learning = costs.seconds(max(actors, 1), routed, cpus)
+def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> float:
+    learning = _learning_seconds(costs, actors, routed, capacity)
     observing = costs.rounds * observer_seconds(costs, scope) + static_seconds(costs) * scope.static
-    scoring = _scoring_seconds(costs, scope)
-    if scorers := _scoring_cpus(costs, scope, actors, routed, cpus):
-        return FIXED_SECONDS + max(learning + scoring / scorers, observing - scoring)
-    return FIXED_SECONDS + (
-        max(learning, observing) if actors and cpus > 2 else learning + observing
-    )
+    if scorers := _scoring_cpus(costs, scope, actors, routed, capacity):
+        scoring = _scoring_seconds(costs, scope)
+        shared = (learning + observing) / capacity.cpus
+        return FIXED_SECONDS + max(learning, scoring / scorers, observing - scoring, shared)
+    is_beside = actors and capacity.cpus > 2
+    return FIXED_SECONDS + (max(learning, observing) if is_beside else learning + observing)
+
+
+def _learning_seconds(costs: Costs, actors: int, routed: bool, capacity: Capacity) -> float:
+    blocks, asked = max(actors, 1), costs.workload.experiment.runtime.cpus_per_actor
+    nodes = min(blocks, capacity.nodes)
+    cpus = capacity.cpus * nodes / capacity.nodes
+    cpus = max(1, cpus if asked == "auto" else min(cpus, asked * blocks))
+    return costs.seconds(blocks, routed, cpus, nodes) + costs.memory_seconds() / cpus
 
 
 def _scoring_seconds(costs: Costs, scope: Scope) -> float:
     return costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
 
 
-def _scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: float) -> int:
+def _scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> int:
     """Enough that scoring keeps up with the learners. Each must repay an actor's start."""
-    scoring = _scoring_seconds(costs, scope)
-    learning = costs.seconds(max(actors, 1), routed, max(cpus, 1))
+    scoring, cpus = _scoring_seconds(costs, scope), capacity.cpus
+    learning = _learning_seconds(costs, actors, routed, capacity)
     if not (actors and cpus > 1 and scope.decisions and scoring > max(learning, SCORER_SECONDS)):
         return 0
     return int(min(cpus, MOST_SCORING_CPUS, 1 + scoring / max(learning, SCORER_SECONDS)))
@@ -182,6 +192,7 @@ def _scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, cpus: f
 
 def simulation_of(workload: Workload, plan: Plan) -> Simulation:
     bounds = [regret_bound(workload, algorithm) for algorithm in workload.algorithms]
+    renumbering = workload.renumbering if plan.renumbers else None
     return Simulation(
         seed=workload.experiment.seed,
         rounds=workload.experiment.rounds,
@@ -205,6 +216,7 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
             part.experiment.seed for part in workload.parts or [workload] for _ in part.algorithms
         ),
         listed=workload.listed,
+        numbers=renumbering.numbers if renumbering else None,
     )
 
 
@@ -225,11 +237,10 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
     consensus, as_set = runtime.consensus, "as set"
     if costs.workload.is_imperfect and consensus != "routed":
         consensus, as_set = "routed", "an imperfect network's steps cannot be fused"
-    cpus = max(capacity.cpus, 1)
 
     def routed_seconds(actors: int) -> float:
         starting = actors * ACTOR_START_SECONDS / capacity.nodes
-        return starting + _seconds(costs, scope, actors, True, cpus)
+        return starting + _seconds(costs, scope, actors, True, capacity)
 
     if runtime.actors != "auto":
         actors = n if runtime.actors == "per-learner" else min(runtime.actors, n)
@@ -246,7 +257,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         return actors, False, why.replace("takes", "would take")
 
     routed, in_study = consensus == "routed", costs.workload.variant is not None
-    seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, cpus)
+    seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, capacity)
     wants_each = capacity.has_ray and not costs.workload.is_trial
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
     is_short &= not (costs.problem.is_with_learners and costs.problem.stored_bytes() > LARGE_BYTES)
@@ -264,11 +275,24 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         why = f"an actor each with routed messages would take about {duration(seconds)}"
     else:
         return n, True, f"that takes only about {duration(seconds)}"
-    nodes = min(capacity.nodes, n)
-    fits_one_node = _memory(costs, 1, routed) < 0.7 * capacity.memory / capacity.nodes
-    alone = costs.seconds(1, routed, cpus / capacity.nodes)
-    quicker_alone = alone < max(AFFORDABLE_SECONDS, costs.seconds(nodes, routed, cpus))
-    return 1 if fits_one_node and quicker_alone else nodes, routed, why
+    actors = _quickest(costs, capacity, scope, routed)
+    if actors > 1:
+        why = f"by the cost model, {actors} nodes are the quickest that it fits on"
+    return actors, routed, why
+
+
+def _quickest(costs: Costs, capacity: Capacity, scope: Scope, routed: bool) -> int:
+    """How many nodes get an actor. More of them must gain clearly, since the model is rough."""
+    most = min(capacity.nodes, costs.problem.learners)
+    counts = sorted({most, *(1 << power for power in range(most.bit_length()))})
+    room = 0.7 * capacity.memory / capacity.nodes
+    best, *others = [k for k in counts if _memory(costs, k, routed) < k * room] or [most]
+    least = _seconds(costs, scope, best, routed, capacity)
+    for count in others:
+        seconds = _seconds(costs, scope, count, routed, capacity)
+        if CLEAR_GAIN * seconds + IN_PROCESS_SECONDS < least:
+            best, least = count, seconds
+    return best
 
 
 def _refuse_the_impossible(
@@ -297,7 +321,7 @@ def _refuse_the_impossible(
             f"{fix}."
         )
     steps = costs.most_steps_a_round
-    calling = steps * actors * CALL_SECONDS if actors > 1 else 0.0
+    calling = steps * actors * TRIP_SECONDS if actors > 1 else 0.0
     if routed and (steps > MOST_ROUTED_STEPS or calling > MOST_ROUND_SECONDS):
         fix = 'Set runtime.consensus = "fused", which applies the same steps at once'
         if costs.workload.is_imperfect:

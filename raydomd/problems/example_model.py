@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.data.shards import Stored
+from raydomd.data.shards import Shards, Stored
 from raydomd.data.sparse_rows import RowStack, joined
 from raydomd.data.streams import Stream
 from raydomd.problems.losses import Loss
@@ -62,6 +62,13 @@ class ExampleModel(LossSequence):
 
     def restricted(self, learners: range) -> Self:
         return replace(self, stream=self.stream.restricted(learners))
+
+    def can_renumber(self) -> bool:
+        return isinstance(self.stream, Shards) and not self.stream.is_large
+
+    def renumbered(self, numbers: Array, learners: range) -> Self:
+        assert isinstance(self.stream, Shards)
+        return replace(self, stream=self.stream.renumbered(numbers, learners.start))
 
     def prefetched(self, rounds: range, learners: range) -> Self:
         ready = replace(self)

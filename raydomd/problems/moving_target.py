@@ -121,6 +121,13 @@ class MovingTarget(LossSequence):
             self, stiffness=self.stiffness[own], offsets=self.offsets[own], first=learners.start
         )
 
+    def can_renumber(self) -> bool:
+        return True
+
+    def renumbered(self, numbers: Array, learners: range) -> "MovingTarget":
+        stiffness, offsets = self.stiffness[numbers], self.offsets[numbers]
+        return replace(self, stiffness=stiffness, offsets=offsets, first=learners.start)
+
     def prefetched(self, rounds: range, learners: range) -> "MovingTarget":
         ready = replace(self)
         ready._path = rounds, self.targets(rounds).astype(self.offsets.dtype)

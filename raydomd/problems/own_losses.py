@@ -22,6 +22,7 @@ RUNAWAY = 1e6
 class OwnLosses(LossSequence):
     outputs, batch, l2, l1, quadratic, in_chunks = 1, 0, 0.0, 0.0, False, False
     bounds_gradients = is_personal = _has_warned = False
+    _numbers: Array | None = None
 
     def __init__(self, problem: Problem, learners: int) -> None:
         self.problem, self.learners, self.features = problem, learners, problem.dimension
@@ -30,6 +31,18 @@ class OwnLosses(LossSequence):
 
     def restricted(self, learners: range) -> "OwnLosses":
         return self
+
+    def can_renumber(self) -> bool:
+        return True
+
+    def renumbered(self, numbers: Array, learners: range) -> "OwnLosses":
+        own = copy(self)
+        own._numbers = numbers
+        return own
+
+    def _asked(self, learners: range, times: int) -> Array:
+        """A block always asks about all its learners."""
+        return _tiled(learners, times) if self._numbers is None else np.tile(self._numbers, times)
 
     def of_members(self, which: list[int]) -> "OwnLosses":
         return self
@@ -42,7 +55,7 @@ class OwnLosses(LossSequence):
         return stacked
 
     def start(self, learners: range) -> Array | None:
-        x = self.problem.start(np.array(learners))
+        x = self.problem.start(self._asked(learners, 1).copy())
         return None if x is None else np.array(x, float).reshape(-1, self.features, 1)
 
     def minimisers(self, rounds: range) -> Array | None:
@@ -70,7 +83,7 @@ class OwnLosses(LossSequence):
         }
 
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
-        own = _tiled(learners, len(weights) // len(rounds))
+        own = self._asked(learners, len(weights) // len(rounds))
         pairs = zip(rounds, _rows(weights).reshape(len(rounds), len(own), -1), strict=True)
         values = np.array([self.problem.value(t, own.copy(), x) for t, x in pairs], float)
         values = values.reshape(weights.shape[:2])
@@ -78,7 +91,7 @@ class OwnLosses(LossSequence):
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
         x = _rows(weights)
-        own = _tiled(learners, len(x) // len(learners))
+        own = self._asked(learners, len(x) // len(learners))
         out[...] = np.asarray(self.problem.gradient(t, own.copy(), x)).reshape(out.shape)
         if math.isnan(out.sum()) and not self._has_warned:
             self._warn_of_nan(t, own, _rows(weights), _rows(out))

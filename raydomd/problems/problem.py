@@ -83,5 +83,5 @@ class Problem(ABC):
         ):
             return draw_rows(draw, self.seed, purpose, [t], rows, shape)
         if len(seeds) > 1:
-            rows = (rows.reshape(len(seeds), -1) + n * np.arange(len(seeds))[:, None]).ravel()
+            rows = rows + np.arange(0, n * len(seeds), n).repeat(len(rows) // len(seeds))
         return draw_for_all(draw, seeds, purpose, (t,), range(n), shape).take(rows, axis=0)

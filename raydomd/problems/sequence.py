@@ -215,6 +215,13 @@ class LossSequence(ABC):
     def restricted(self, learners: range) -> "LossSequence":
         """The problem with the data of these learners only. They keep their numbers."""
 
+    def can_renumber(self) -> bool:
+        return False
+
+    def renumbered(self, numbers: Array, learners: range) -> "LossSequence":
+        """Like `restricted`, where these learners stand for those with the given numbers."""
+        raise NotImplementedError
+
     def of_members(self, which: list[int]) -> "LossSequence":
         """For rows that are those of these algorithms, one after another."""
         return self if len(which) == 1 else SideBySide([self] * len(which)).as_losses()

@@ -40,7 +40,7 @@ class Series:
     @property
     def setting(self) -> str:
         """The swept values that are no algorithm's own choice."""
-        return _named(
+        return named(
             {key: each for key, each in self.variant.items() if not key.startswith("algorithms.")}
         )
 
@@ -94,7 +94,7 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     repeats: dict[str, list[int]] = defaultdict(list)
     for index, record in enumerate(records):
         repeats[_identity(record)].append(index)
-    variants = [_named(records[first]["variant"] or {}) for first, *_ in repeats.values()]
+    variants = [named(records[first]["variant"] or {}) for first, *_ in repeats.values()]
     folder_names = [paths[first].name for first, *_ in repeats.values()]
     if len(set(variants)) < len(variants):
         distinct = len(set(folder_names)) == len(folder_names)
@@ -127,5 +127,5 @@ def _identity(record: dict[str, Any]) -> str:
     return json.dumps([record["variant"], settings], sort_keys=True)
 
 
-def _named(variant: dict[str, Any]) -> str:
+def named(variant: dict[str, Any]) -> str:
     return ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in variant.items())

@@ -6,8 +6,10 @@ from matplotlib.axes import Axes
 from raydomd.metrics.catalogue import COLUMNS
 from raydomd.report.best import alike_but_for, best_over, is_number, matching
 from raydomd.report.charts import DASHES, colours, finish, plain_ticks
-from raydomd.report.comparison import Series, ranked_column
+from raydomd.report.comparison import Series, named, ranked_column
 from raydomd.report.ranking import BY_DEFAULT
+
+MOST_NAMED = 8  # lines, where one algorithm has several
 
 
 def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
@@ -39,6 +41,15 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
         [line] = axes.plot(x[order], mean, "o-", color=colour[label], dashes=dashes, lw=1.5, ms=3.5)
         axes.fill_between(x[order], low, high, color=colour[label], alpha=0.18, lw=0)
         lines.setdefault(label, line)
+        if (
+            len(sound)
+            and len(groups) <= MOST_NAMED
+            and sum(g[0].label == label for g in groups) > 1
+        ):
+            hidden = {key, *(matching("step", series) if at_best else ())}
+            rest = named({k: each for k, each in sound[0].variant.items() if k not in hidden})
+            note = axes.annotate(rest, (x.max(), mean[-1]), (-2, 4), textcoords="offset points")
+            note.set(color=colour[label], fontsize=7, ha="right", parse_math=False)
         heights += mean.tolist()
     if not is_numeric:
         axes.set_xticks(range(len(swept)), [*map(str, swept)], parse_math=False)

@@ -15,6 +15,7 @@ from raydomd.engine.events import DriverRequest, Event
 from raydomd.engine.joint_observer import JointObserver
 from raydomd.engine.observer import Observer
 from raydomd.engine.transport import Handle, Transport, local_handle
+from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan, simulation_of
 from raydomd.problems.sequence import LossSequence
@@ -45,16 +46,18 @@ class ActorGroup:
         self.simulation = simulation_of(self.workload, self.plan)
         self.transport = Transport()
         self._request = DriverRequest.GO_ON
+        self._solved: dict[int, Solved] = {}
         self.nodes = 1  # that the learners are on
 
     def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
         """Run from the checkpoint to the last round, or until asked to stop."""
         learners, observers = self._start_actors()
         self._send_inputs(learners, observers, checkpoint)
+        renumbering = self.workload.renumbering if self.plan.renumbers else None
         coordinator = Coordinator(
             self.transport,
             self.simulation,
-            self.workload.schedule,
+            renumbering.schedule if renumbering else self.workload.schedule,
             learners,
             observers[0],
             observers[1:],
@@ -107,7 +110,11 @@ class ActorGroup:
             calls.append(call(observer, "start", make))
             to_follow.append((observer, rows))
         for index, learner in enumerate(learners):
-            own, rows = self._for_sending(problem.restricted(owned[index]))
+            if simulation.numbers is None:
+                own = problem.restricted(owned[index])
+            else:
+                own = problem.renumbered(simulation.hosted(owned[index]), owned[index])
+            own, rows = self._for_sending(own)
             calls.append(call(learner, "start", simulation, index, own))
             to_follow.append((learner, rows))
         self._wait(calls)
@@ -119,7 +126,7 @@ class ActorGroup:
         checkpoint = migrate.checkpoint(checkpoint, self.workload)
         for owner in checkpoint.files.keys() - {OBSERVER}:
             for name in checkpoint.files[owner]:
-                for learner, hosted in zip(learners, owned, strict=True):
+                for learner, hosted in zip(learners, map(simulation.hosted, owned), strict=True):
                     for some, piece in checkpoint.pieces(owner, name, hosted):
                         self._wait([call(learner, "restore", owner, name, some, piece)])
 
@@ -135,7 +142,8 @@ class ActorGroup:
             seen = seen.with_stream(Relayed(seen.stored))
         elif not run.scope.batches:
             seen = seen.restricted(range(1))
-        solved = None if workload.solved is None else dict(workload.solved)
+        if (solved := workload.solved) is not None:  # a copy, since other members add to it
+            solved = self._solved.setdefault(id(solved), dict(solved))
         memory = checkpoint.arrays(OBSERVER) if checkpoint else {}
         seen, rows = self._for_sending(seen)
         return partial(Observer, run, seen, workload.source.held_out, memory, solved), rows

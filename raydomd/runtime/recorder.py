@@ -65,9 +65,9 @@ class Recorder:
                 if self.workload.solved is not None:
                     self.workload.solved.update(observed.solved)
                 return observed.table
-            case Piece(piece, owner, name):
+            case Piece(piece, owner, name, learners):
                 self._saving_since = self._saving_since or time.monotonic()
-                checkpoints.append(owner, name, self.workload.problem.learners, piece)
+                checkpoints.append(owner, name, self.workload.problem.learners, piece, learners)
             case Commit(memory, t):
                 for name, values in memory.items():
                     checkpoints.append(OBSERVER, name, len(values), values)
@@ -87,7 +87,7 @@ class Recorder:
         memory = self.checkpoint.arrays(OBSERVER)
         self.diverged = self._divergences(memory["diverged_in"])
         self.replaced_minimiser = "replaced_minimiser" in memory
-        learners = range(self.workload.problem.learners)
+        learners = np.arange(self.workload.problem.learners)
         for which, algorithm in enumerate(algorithms):
             label, pieces = (
                 algorithm.label,

@@ -51,7 +51,7 @@ from raydomd.storage.trial_log import TrialLog
 MOST_AT_ONCE = 64
 MOST_ESTIMATED = 6
 MOST_JOINED = 256
-WRITERS = 3  # of the folders of runs that were played as one, since each waits for the disk
+WRITERS = 2  # of the folders of runs that were played as one, since each waits for the disk
 MOST_JOINED_BYTES = 1 << 30
 
 
@@ -274,6 +274,7 @@ class StudyRunner:
         own = first if is_first else self._workload(members[0])
         if not is_first and (why := seeds_obstacle(first, own)):
             raise NotStackableError(why)
+        own.schedule = first.schedule  # which is equal, so that it is drawn only once
         own.solved = self._inputs.solved(own) if plan.evaluation.minimiser else None
         return [
             replace(own.with_steps_of(each.experiment), variant=each.variant) for each in members

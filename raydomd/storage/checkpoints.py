@@ -33,12 +33,12 @@ class Checkpoint:
         """With "c" they can be written to, and the files stay as they are."""
         return {name: _mapped(file, mode) for name, file in self.files[owner].items()}
 
-    def pieces(self, owner: str, name: str, learners: range) -> Iterator[tuple[slice, Array]]:
+    def pieces(self, owner: str, name: str, learners: Array) -> Iterator[tuple[slice, Array]]:
         """Some learners' rows, a few at a time, with their places among those learners."""
         file = self.files[owner][name]
         for rows in cut(len(learners), PIECE_BYTES // _mapped(file)[:1].nbytes):
             # Mapped afresh each time, or the pages read so far would count as this process's.
-            yield rows, np.array(_mapped(file)[learners.start : learners.stop][rows])
+            yield rows, np.asarray(_mapped(file)[learners[rows]])
 
 
 def _mapped(file: Path | Array, mode: Literal["r", "c"] = "r") -> Array:
@@ -58,19 +58,28 @@ class Checkpoints:
         self._files: dict[str, dict[str, str]] = {}
         self._small: dict[str, Array] = {}  # by file, since opening one costs more than this memory
 
-    def append(self, owner: str, name: str, rows: int, piece: Array) -> None:
-        """Add the next rows of an array that will have `rows` of them."""
+    def append(
+        self, owner: str, name: str, rows: int, piece: Array, at: Array | None = None
+    ) -> None:
+        """Add to an array that will have so many rows: the next ones, or those `at` some places."""
         if not self._files:
             self.discard_draft()
             self._draft.mkdir(parents=True)
         files = self._files.setdefault(owner, {})
         is_new = name not in files
         files.setdefault(name, f"{owner}-{len(files)}.npy")
-        with (self._draft / files[name]).open("ab") as stream:
+        path, shape = self._draft / files[name], (rows, *piece.shape[1:])
+        with path.open("ab") as stream:
             if is_new:
-                write_npy_header(stream, (rows, *piece.shape[1:]), piece.dtype)
-            stream.write(np.ascontiguousarray(piece).data)
-        if len(piece) == rows and piece.nbytes <= MOST_KEPT_BYTES:
+                write_npy_header(stream, shape, piece.dtype)
+            if at is None:
+                stream.write(np.ascontiguousarray(piece).data)
+            elif is_new:  # with real zeros, since a full disk would crash a write to a mapped hole
+                for some in cut(rows, len(piece)):
+                    stream.write(bytes(piece[:1].nbytes * (some.stop - some.start)))
+        if at is not None:
+            np.load(path, "r+")[at] = piece
+        elif len(piece) == rows and piece.nbytes <= MOST_KEPT_BYTES:
             self._small[files[name]] = np.array(piece)
 
     def commit(self, t: int) -> Checkpoint:

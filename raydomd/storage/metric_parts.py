@@ -120,7 +120,7 @@ class MetricParts:
 
     def _write(self, table: pa.Table, first: int, last: int) -> None:
         with replacing(self._path(first, last)) as stream:
-            pq.write_table(table, stream, write_page_checksum=True)
+            pq.write_table(table, stream, use_dictionary=["label"], write_page_checksum=True)
 
     def _path(self, first: int, last: int) -> Path:
         return self.folder / f"rounds-{first:010d}-{last:010d}.parquet"

@@ -170,7 +170,7 @@ class RunFolder:
         if workload.source.scaling:
             with replacing(self.path / "scaling.npz") as stream:
                 np.savez(stream, allow_pickle=False, **workload.source.scaling.as_arrays())
-        liars, usual = workload.faults.liars, COLUMNS.values()
+        liars, columns = workload.faults.liars, workload.columns.items()
         record = {
             "format_version": FORMAT_VERSION,
             "status": "running",
@@ -178,7 +178,7 @@ class RunFolder:
             "diverged": [],
             "variant": workload.variant,
             "experiment": settings,
-            "columns": [asdict(each) for each in workload.columns.values() if each not in usual],
+            "columns": [asdict(each) for name, each in columns if each != COLUMNS.get(name)],
             "understood": workload.understood,
             "plan": plan.as_json(),
             "tuning": workload.tuning,

@@ -7,6 +7,8 @@ import tempfile
 import weakref
 from pathlib import Path
 
+from raydomd.base import atomic
+
 _living: "weakref.WeakValueDictionary[Path, TemporaryFolder]" = weakref.WeakValueDictionary()
 
 
@@ -17,12 +19,19 @@ class TemporaryFolder:
         weakref.finalize(self, _remove, home, os.getpid())
         _living[self.path] = self
 
+    @classmethod
+    def unsynced(cls) -> "TemporaryFolder":
+        """For results that nobody could take up after a power cut."""
+        atomic.fleeting.add(f"{(folder := cls()).path.parent}{os.sep}")
+        return folder
+
     def keep_until_exit(self) -> None:
         """For a run that has no result to hold it, since it failed or was stopped."""
         atexit.register(id, self)
 
 
 def _remove(home: Path, maker: int) -> None:
+    atomic.fleeting.discard(f"{home}{os.sep}")
     if os.getpid() == maker:  # a forked child leaves its parent's folders alone
         shutil.rmtree(home, ignore_errors=True)
 

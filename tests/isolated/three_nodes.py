@@ -1,4 +1,4 @@
-"""Three Ray nodes of 4 CPUs: sites on them, CPUs that others hold, and one node's death."""
+"""Three Ray nodes of 4 CPUs: sites on them, CPUs that others hold, scaling, and one node's death."""
 
 import json
 import os
@@ -9,6 +9,7 @@ import ray
 from ray.cluster_utils import Cluster
 
 import raydomd
+from raydomd.planning import plan
 from raydomd.runtime.ray.actor_group import RayActorGroup
 from raydomd.runtime.ray.resources import Room
 
@@ -33,10 +34,24 @@ try:
 except raydomd.RunError as error:
     found["refusal"] = str(error)
 ray.util.remove_placement_group(others)
+smaller = {"rounds": 10, "sweep.learners": [2000], "sweep.actors": [1, 3]}
+raydomd.run(Path(__file__).parents[2] / "examples/scaling.toml", "scaling", overrides=smaller)
 ray.shutdown()
 
-start, found["nodes"] = RayActorGroup._start_actors, []
-RayActorGroup._start_actors = lambda group: (start(group), found["nodes"].append(group.nodes))[0]
+
+def counted(group, start=RayActorGroup._start_actors):
+    learners, observers = start(group)
+    nodes = ray.get([each.work.remote(node_of_the_caller) for each in observers[1:]])
+    found["nodes"].append([group.nodes, len(set(nodes))])
+    return learners, observers
+
+
+def node_of_the_caller():
+    return ray.get_runtime_context().get_node_id()
+
+
+RayActorGroup._start_actors, found["nodes"] = counted, []
+plan._scoring_cpus = lambda *_: 6  # as if scoring were slow
 for table in raydomd.stream(experiment, "shaken", address=cluster.address):
     if table["round"][-1].as_py() > 10 and len(nodes) == 3:
         cluster.remove_node(nodes.pop(), allow_graceful=False)

@@ -69,7 +69,13 @@ def test_three_nodes_match_one_process_and_outlive_one_of_them(tmp_path):
         json.loads((tmp_path / "found.json").read_text()),
     )
     assert_close_metrics(shaken.metrics, raydomd.run(experiment, quiet=True).metrics)
-    assert (found["nodes"], shaken.record["nodes"]) == ([3, 2], 2)
+    assert (found["nodes"], shaken.record["nodes"]) == ([[3, 2], [2, 2]], 2)  # scorers on two
+    scaling = raydomd.load(tmp_path / "scaling")
+    assert [run.record["nodes"] for run in scaling.runs.values()] == [1, 3]
+    for row in scaling.summary.to_pylist():
+        parts = [row[f"{each}_seconds"] for each in ("computing", "transfer", "waiting")]
+        assert row["round_seconds"] == pytest.approx(sum(parts)) and parts[0] > 0
+    np.testing.assert_allclose(*(run.decisions["domd"] for run in scaling.runs.values()), 0, 1e-13)
     assert found["one actor's CPUs"] == 3
     assert "1 × 4 CPUs" in found["refusal"] and "9 were free, with at most 3 on" in found["refusal"]
 
