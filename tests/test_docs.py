@@ -94,8 +94,10 @@ def test_example_experiments(file):
         overrides |= {"data.moves": 999, "sweep.path_length": [0.0, 900.0]}
     if "step_schedule" in read_source(file)[0].get("sweep", {}):
         overrides |= {"sweep.step_schedule": ["inverse"]}
-    if file.stem == "steps_against_learners":
+    if file.stem in ("steps_against_learners", "scaling"):
         overrides |= {"sweep.learners": [9, 16]}
+    if file.stem == "scaling":  # its actors are tested on three nodes
+        overrides |= {"sweep.actors": [0]}
     assert raydomd.run(file, "out", overrides=overrides, quiet=True).status == "done"
 
 

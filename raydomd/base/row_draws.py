@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -47,19 +48,25 @@ def draw_for_all(
     so_far = 1 << t.bit_length() >> 1  # windows grow with the run, so a short one wastes little
     length = max(1, min(MOST_ROUNDS_AT_ONCE, so_far, NUMBERS_AT_ONCE // max(size, 1)))
     given = draw, seeds, purpose, keys[1:], learners, shape
-    window = _window(t - t % length, *given) if size <= NUMBERS_AT_ONCE else []
-    if len(window) < CALLS_BEFORE_A_WINDOW and length > CALLS_BEFORE_A_WINDOW:
-        window.append(None)
-        return _drawn(range(t, t + 1), *given)[0]  # type: ignore[no-any-return]
-    if not window or window[-1] is None:
-        window.append(_drawn(range(t - t % length, t - t % length + length), *given))
-    return window[-1][t % length]  # type: ignore[no-any-return]
+    window = _window(first := t - t % length, *given) if size <= NUMBERS_AT_ONCE else None
+    if window and window.numbers is None:
+        window.calls += 1
+        if window.calls > CALLS_BEFORE_A_WINDOW or length <= CALLS_BEFORE_A_WINDOW:
+            window.numbers = _drawn(range(first, first + length), *given)
+    if window and window.numbers is not None:
+        return np.asarray(window.numbers[t - first])
+    return np.asarray(_drawn(range(t, t + 1), *given)[0])
+
+
+@dataclass
+class _Window:
+    calls: int = 0
+    numbers: Array | None = None
 
 
 @lru_cache(maxsize=128)
-def _window(*key: object) -> list[Any]:
-    """An entry for each early call, and then the numbers as its last."""
-    return []
+def _window(*key: object) -> _Window:
+    return _Window()
 
 
 def _drawn(

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from raydomd.algorithms.algorithm import State
 from raydomd.base.arrays import Array
 from raydomd.experiment.workload import Workload
-from raydomd.planning.plan import Capacity, make_plan
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 from raydomd.runtime.driver import Driver
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.storage.run_folder import RunFolder

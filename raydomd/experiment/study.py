@@ -6,7 +6,6 @@ import itertools
 import math
 import os
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -151,10 +150,3 @@ def families(members: list[Member], most: int) -> list[list[Member]]:
             cuts = cut(len(seeds), most // len(seeds[0]))
             groups += [[*itertools.chain(*seeds[some])] for some in cuts]
     return groups
-
-
-def split_by(members: list[Member], key: Callable[[Member], object]) -> list[list[Member]]:
-    groups = defaultdict(list)
-    for member in members:
-        groups[key(member)].append(member)
-    return [*groups.values()]

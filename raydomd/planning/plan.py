@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from raydomd.base.errors import InputError, counted, duration, size_text
-from raydomd.base.threads import CHUNK_ELEMENTS
 from raydomd.consensus.exchange import even_bounds
 from raydomd.consensus.planner import TRIP_SECONDS
 from raydomd.data.shards import LARGE_BYTES
@@ -12,39 +11,26 @@ from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
-from raydomd.planning.choose_scope import choose_scope, observer_seconds, static_seconds
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.choose_scope import observer_seconds
 from raydomd.planning.costs import (
     ACTOR_BYTES,
     ACTOR_START_SECONDS,
-    FIXED_SECONDS,
     KERNEL_BYTES,
     RAY_BYTES,
     Costs,
     Traffic,
 )
+from raydomd.planning.durations import run_seconds, scoring_cpus, usual_scope
 from raydomd.planning.guarantees import bound_remarks, regret_bound, warn_of_unstable_steps
 
 IN_PROCESS_SECONDS = 10.0  # a shorter run would spend most of its time starting actors
-TUNED_SLOWDOWN = 8
 CLEAR_GAIN = 1.2
-SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU
-MOST_SCORING_CPUS = 256
 IN_PROCESS_BYTES = 2e9
 AFFORDABLE_SECONDS = 60.0
 MOST_ROUTED_STEPS = 100_000
 MOST_ROUND_SECONDS = 600.0
 HOPELESS_MIXING_SECONDS = 86_400.0
-
-
-@dataclass(frozen=True)
-class Capacity:
-    nodes: int
-    cpus: float
-    memory: float
-    is_cluster: bool = False
-    has_ray: bool = False  # one that is running, or that the user named
-    has_workers: bool = False  # a study's, for its small members
-    driver_cpus: float | None = None  # if `cpus` are those of a cluster
 
 
 @dataclass(frozen=True)
@@ -76,7 +62,12 @@ class Plan:
             where = "with an actor each"
         else:
             where = f"on {counted(self.actors, 'actor')}"
-        return f"{counted(learners, 'learner')} {where}, {self.consensus} consensus: {self.reason}."
+        line = f"{counted(learners, 'learner')} {where}, {self.consensus} consensus: {self.reason}."
+        if self.renumbers:
+            line += " Neighbours share an actor, whatever their numbers."
+        if self.scoring_cpus > 1:
+            line += f" Up to {self.scoring_cpus} CPUs score the rounds."
+        return line
 
     def as_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -85,7 +76,7 @@ class Plan:
 def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None) -> Plan:
     """`scope` is that of the run being resumed, if any: its running sums depend on it."""
     costs, n = Costs(workload), workload.problem.learners
-    scope = scope or _scope(costs, capacity)
+    scope = scope or usual_scope(costs, capacity)
     actors, routed, reason = _place(costs, capacity, scope)
     memory = _memory(costs, actors, routed)
     if scope.mode == "exact" or actors == n or workload.honest is not None:
@@ -102,10 +93,10 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         costs.traffic,
         memory,
         costs.state_bytes,
-        _seconds(costs, scope, actors, routed, capacity),
+        run_seconds(costs, scope, actors, routed, capacity),
         observer_seconds(costs, scope),
         not actors and capacity.has_workers,
-        _scoring_cpus(costs, scope, actors, routed, capacity),
+        scoring_cpus(costs, scope, actors, routed, capacity),
         costs.renumbers(actors, routed),
     )
     return with_steps(plan, workload)
@@ -118,76 +109,6 @@ def with_steps(plan: Plan, workload: Workload) -> Plan:
     steps = {algorithm.label: algorithm.step for algorithm in workload.algorithms}
     remarks = bound_remarks(workload) if plan.evaluation.minimiser else []
     return replace(plan, steps=steps, remarks=remarks)
-
-
-def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: int) -> float:
-    """In one process, for so many seeds with so many variants of its steps each."""
-    costs = Costs(workload)
-    routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
-    scope = _scope(costs, capacity)
-    alone = _seconds(costs, scope, 0, routed, capacity)
-    if workload.experiment.tuned:
-        alone *= TUNED_SLOWDOWN
-    if not plays_jointly(workload):
-        return seeds * steps * alone
-    scoring, observing = (
-        costs.rounds
-        * observer_seconds(costs, replace(scope, minimiser=solves))
-        * bool(scope.batches)
-        for solves in (False, scope.minimiser)
-    )
-    a_run = FIXED_SECONDS + scoring + costs.local_seconds()
-    return alone + (seeds * steps - 1) * a_run + (seeds - 1) * (observing - scoring)
-
-
-def plays_jointly(workload: Workload) -> bool:
-    """Whether its seeds and steps gain by being played as one run."""
-    is_plain = not (workload.faults or any(each.compression for each in workload.algorithms))
-    is_here = not (workload.problem.stored and workload.problem.stored.is_large)
-    return is_small(workload) and is_plain and is_here
-
-
-def is_small(workload: Workload) -> bool:
-    """Whether a round's calls cost more than its arithmetic."""
-    return 4 * workload.problem.learners * workload.problem.elements_per_learner <= CHUNK_ELEMENTS
-
-
-def _scope(costs: Costs, capacity: Capacity) -> Scope:
-    """It is sized to the run in the driver's process, so that placement does not change it."""
-    cpus = max(capacity.driver_cpus or capacity.cpus, 1)
-    return choose_scope(costs, costs.seconds(1, costs.workload.is_imperfect, cpus))
-
-
-def _seconds(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> float:
-    learning = _learning_seconds(costs, actors, routed, capacity)
-    observing = costs.rounds * observer_seconds(costs, scope) + static_seconds(costs) * scope.static
-    if scorers := _scoring_cpus(costs, scope, actors, routed, capacity):
-        scoring = _scoring_seconds(costs, scope)
-        shared = (learning + observing) / capacity.cpus
-        return FIXED_SECONDS + max(learning, scoring / scorers, observing - scoring, shared)
-    is_beside = actors and capacity.cpus > 2
-    return FIXED_SECONDS + (max(learning, observing) if is_beside else learning + observing)
-
-
-def _learning_seconds(costs: Costs, actors: int, routed: bool, capacity: Capacity) -> float:
-    blocks, asked = max(actors, 1), costs.workload.experiment.runtime.cpus_per_actor
-    nodes = min(blocks, capacity.nodes)
-    cpus = capacity.cpus * nodes / capacity.nodes
-    cpus = max(1, cpus if asked == "auto" else min(cpus, asked * blocks))
-    return costs.seconds(blocks, routed, cpus, nodes) + costs.memory_seconds() / cpus
-
-
-def _scoring_seconds(costs: Costs, scope: Scope) -> float:
-    return costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
-
-
-def _scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> int:
-    """Enough that scoring keeps up with the learners. Each must repay an actor's start."""
-    scoring, cpus = _scoring_seconds(costs, scope), capacity.cpus
-    learning = _learning_seconds(costs, actors, routed, capacity)
-    if not (actors and cpus > 1 and scope.decisions and scoring > max(learning, SCORER_SECONDS)):
-        return 0
-    return int(min(cpus, MOST_SCORING_CPUS, 1 + scoring / max(learning, SCORER_SECONDS)))
 
 
 def simulation_of(workload: Workload, plan: Plan) -> Simulation:
@@ -240,7 +161,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
 
     def routed_seconds(actors: int) -> float:
         starting = actors * ACTOR_START_SECONDS / capacity.nodes
-        return starting + _seconds(costs, scope, actors, True, capacity)
+        return starting + run_seconds(costs, scope, actors, True, capacity)
 
     if runtime.actors != "auto":
         actors = n if runtime.actors == "per-learner" else min(runtime.actors, n)
@@ -257,7 +178,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         return actors, False, why.replace("takes", "would take")
 
     routed, in_study = consensus == "routed", costs.workload.variant is not None
-    seconds, here = routed_seconds(n), _seconds(costs, scope, 0, routed, capacity)
+    seconds, here = routed_seconds(n), run_seconds(costs, scope, 0, routed, capacity)
     wants_each = capacity.has_ray and not costs.workload.is_trial
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
     is_short &= not (costs.problem.is_with_learners and costs.problem.stored_bytes() > LARGE_BYTES)
@@ -287,9 +208,9 @@ def _quickest(costs: Costs, capacity: Capacity, scope: Scope, routed: bool) -> i
     counts = sorted({most, *(1 << power for power in range(most.bit_length()))})
     room = 0.7 * capacity.memory / capacity.nodes
     best, *others = [k for k in counts if _memory(costs, k, routed) < k * room] or [most]
-    least = _seconds(costs, scope, best, routed, capacity)
+    least = run_seconds(costs, scope, best, routed, capacity)
     for count in others:
-        seconds = _seconds(costs, scope, count, routed, capacity)
+        seconds = run_seconds(costs, scope, count, routed, capacity)
         if CLEAR_GAIN * seconds + IN_PROCESS_SECONDS < least:
             best, least = count, seconds
     return best

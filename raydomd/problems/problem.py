@@ -59,29 +59,35 @@ class Problem(ABC):
 
     def normal(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
         """[len(learners), *shape] standard normal numbers, fixed by the seed and the arguments."""
-        return self._draw(randomness.normal, f"problem {name}", t, learners, shape)
+        return _draw(self, randomness.normal, f"problem {name}", t, learners, shape)
 
     def uniform(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
         """Likewise, in (0, 1)."""
-        return self._draw(randomness.uniform, f"problem {name}", t, learners, shape)
+        return _draw(self, randomness.uniform, f"problem {name}", t, learners, shape)
 
-    def _draw(
-        self, draw: Distribution, purpose: str, t: Any, learners: Any, shape: tuple[int, ...]
-    ) -> Array:
-        """A problem may pass any numbers as the round and the learners."""
-        seeds, rows = self._stacked_seeds or (self.seed,), np.asarray(learners).reshape(-1)
-        n = getattr(self, "learner_count", 0)
-        is_usual = type(t) is int and 0 <= t < 1 << 62 and rows.dtype == np.int64 and len(rows) > 0
-        is_usual = is_usual and rows.view(np.uint64).max() < n
-        if len(seeds) > 1 and (not is_usual or len(rows) % len(seeds)):
-            raise NotStackableError(
-                f"{type(self).__name__} draws numbers for other learners than it is asked about"
-            )
-        if not (
-            is_usual
-            and (len(seeds) > 1 or n <= len(rows) or n * math.prod(shape) <= MOST_DRAWN_UNASKED)
-        ):
-            return draw_rows(draw, self.seed, purpose, [t], rows, shape)
-        if len(seeds) > 1:
-            rows = rows + np.arange(0, n * len(seeds), n).repeat(len(rows) // len(seeds))
-        return draw_for_all(draw, seeds, purpose, (t,), range(n), shape).take(rows, axis=0)
+
+def _draw(
+    problem: Problem,
+    draw: Distribution,
+    purpose: str,
+    t: Any,
+    learners: Any,
+    shape: tuple[int, ...],
+) -> Array:
+    """A problem may pass any numbers as the round and the learners."""
+    seeds, rows = problem._stacked_seeds or (problem.seed,), np.asarray(learners).reshape(-1)
+    n = getattr(problem, "learner_count", 0)
+    is_usual = type(t) is int and 0 <= t < 1 << 62 and rows.dtype == np.int64 and len(rows) > 0
+    is_usual = is_usual and rows.view(np.uint64).max() < n
+    if len(seeds) > 1 and (not is_usual or len(rows) % len(seeds)):
+        raise NotStackableError(
+            f"{type(problem).__name__} draws numbers for other learners than it is asked about"
+        )
+    if not (
+        is_usual
+        and (len(seeds) > 1 or n <= len(rows) or n * math.prod(shape) <= MOST_DRAWN_UNASKED)
+    ):
+        return draw_rows(draw, problem.seed, purpose, [t], rows, shape)
+    if len(seeds) > 1:
+        rows = rows + np.arange(0, n * len(seeds), n).repeat(len(rows) // len(seeds))
+    return draw_for_all(draw, seeds, purpose, (t,), range(n), shape).take(rows, axis=0)

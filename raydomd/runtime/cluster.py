@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from raydomd.data.sites import Site
 from raydomd.experiment.settings import Experiment
-from raydomd.planning.plan import Capacity
+from raydomd.planning.capacity import Capacity
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
 from raydomd.sources.inputs import OverSites

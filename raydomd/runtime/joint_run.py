@@ -34,16 +34,6 @@ def has_own_code(run: Workload) -> bool:
     return not all(is_built_in(type(each)) for each in stacked)
 
 
-def seeds_obstacle(one: Workload, other: Workload) -> str | None:
-    """Why these two seeds cannot share their rounds."""
-    pools = [each.schedule.pool for each in (one, other)]
-    is_same = all((a.weights != b.weights).nnz == 0 for a, b in zip(*pools, strict=True))
-    if not (is_same and one.schedule.repeats_in_turn):
-        return "their graphs differ"
-    is_alike = (one.start.is_apart, one.source.flaw) == (other.start.is_apart, other.source.flaw)
-    return None if is_alike else "their problems differ in kind"
-
-
 def play_jointly(runs: list[Workload], groups: Groups) -> list[list[Event]]:
     """Each run's events, as if it had been played alone. Those of a seed must follow each other.
 
@@ -63,16 +53,19 @@ def play_jointly(runs: list[Workload], groups: Groups) -> list[list[Event]]:
         if isinstance(error, AttributeError) and "'seed'" in str(error):
             raise NotStackableError("the problem reads self.seed") from None
         raise NotStackableError(f"on stacked rows a run {failed_with(error)}") from None
-    # A row that leaks into others shows in the middle, and a step that does at the extremes.
-    steps = len(by_seed[0])
-    for place in (
-        ({steps - 1, len(runs) - steps} if steps > 1 else {len(runs) // 2}) if is_checked else ()
-    ):
+    for place in _telling(runs, len(by_seed[0])) if is_checked else ():
         if not _is_same(played[place], _played([[runs[place]]], groups)[0]):
             raise NotStackableError(
                 "stacked rows change a run's numbers, so your code mixes rows or reads the seed"
             )
     return played
+
+
+def _telling(runs: list[Workload], a_seed: int) -> list[int]:
+    """A row that leaks into others shows in the middle run, and a step in one of any two."""
+    if len({tuple(each.step for each in run.algorithms) for run in runs}) == 1:
+        return [len(runs) // 2]
+    return [a_seed - 1, len(runs) - a_seed]
 
 
 def _played(by_seed: list[list[Workload]], groups: Groups) -> list[list[Event]]:

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import joblib
 import psutil
 
-from raydomd.planning.plan import Capacity
+from raydomd.planning.capacity import Capacity
 
 
 @cache

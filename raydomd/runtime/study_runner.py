@@ -19,21 +19,20 @@ from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
-from raydomd.experiment.study import Member, anchor_paths, expand, families, split_by
+from raydomd.experiment.study import Member, anchor_paths, expand, families
 from raydomd.experiment.workload import NAMING_DATA, NAMING_NETWORK, Workload, input_paths
+from raydomd.planning.capacity import Capacity
 from raydomd.planning.plan import (
     IN_PROCESS_SECONDS,
-    Capacity,
     Plan,
     make_plan,
-    plays_jointly,
-    seconds_jointly,
 )
 from raydomd.runtime.actor_group import ActorGroup
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Tables, group_kind
+from raydomd.runtime.family import MOST_JOINED, Family
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.joint_run import FEWEST_TO_CHECK, has_own_code, play_jointly, seeds_obstacle
+from raydomd.runtime.joint_run import play_jointly
 from raydomd.runtime.launch import (
     Launcher,
     Membership,
@@ -50,9 +49,7 @@ from raydomd.storage.trial_log import TrialLog
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
 MOST_ESTIMATED = 6
-MOST_JOINED = 256
 WRITERS = 2  # of the folders of runs that were played as one, since each waits for the disk
-MOST_JOINED_BYTES = 1 << 30
 
 
 @dataclass
@@ -136,19 +133,14 @@ class StudyRunner:
         self.cluster.start_workers()
         return session.cluster_capacity()
 
-    def _seconds_in_process(self, members: list[Member], data: Any, network: Any) -> float:
+    def _seconds_in_process(self, waiting: list[Member], data: Any, network: Any) -> float:
         """From a few families, spread evenly."""
-        groups, seconds = families(members, MOST_JOINED), 0.0
+        groups, seconds = families(waiting, MOST_JOINED), 0.0
         places = np.unique(np.linspace(0, len(groups) - 1, MOST_ESTIMATED).round().astype(int))
-        for family in (groups[place] for place in places):
+        for members in (groups[place] for place in places):
             with suppress(Exception):  # its own run will say so
-                workload = self._workload(family[0], data, network)
-                by_seed = split_by(family, _seed)
-                seeds = (
-                    1 if self._seeds_obstacle(by_seed, workload, data, network) else len(by_seed)
-                )
-                own = seconds_jointly(workload, local_capacity(), seeds, len(by_seed[0]))
-                own *= len(by_seed) / seeds
+                family = Family(members, lambda member: self._workload(member, data, network))
+                own = family.seconds(local_capacity())
                 seconds += own * len(groups) / len(places)
             if seconds >= IN_PROCESS_SECONDS:
                 break
@@ -224,61 +216,29 @@ class StudyRunner:
         if len(members) == 1:
             self._follow(members[0], self._alone(members[0]))
             return []
-        apart, by_seed = [[each] for each in members], split_by(members, _seed)
+        family = Family(members, self._workload)
         try:
-            first = self._workload(members[0])
-            plan = make_plan(first, capacity := self.cluster.capacity(first.experiment))
-            is_short = not plan.actors and plan.seconds <= IN_PROCESS_SECONDS
-            too_few = has_own_code(first) and len(members) < FEWEST_TO_CHECK
-            if too_few or not (is_short and plays_jointly(first)):
-                return apart
-            if why := self._seeds_obstacle(by_seed, first):
-                self._say_once(f"Seeds are played apart, because {why}.")
-                return by_seed
-            seconds = seconds_jointly(first, capacity, len(by_seed), len(by_seed[0]))
-            if seconds > IN_PROCESS_SECONDS or len(by_seed) * plan.memory > MOST_JOINED_BYTES:
-                return families(members, -(-len(members) // 2))
-            runs = [run for own in by_seed for run in self._runs_of(own, first, plan)]
-        except Exception:  # each of their runs will say so
-            return apart
-        try:
-            with self._admit(first, replace(plan, memory=len(by_seed) * plan.memory)):
+            capacity = self.cluster.capacity(family.first.experiment)
+            if smaller := family.smaller(plan := make_plan(family.first, capacity), capacity):
+                return smaller
+            runs = family.runs(plan, self._inputs)
+            with self._admit(family.first, replace(plan, memory=len(runs) * plan.memory)):
                 played = play_jointly(runs, partial(self._group, plan))
         except KeyboardInterrupt:
             self._interrupts.request()
             return []
         except NotStackableError as why:
-            self._say_once(
-                f"{'Seeds' if len(by_seed) > 1 else 'Steps'} are played apart, because {why}."
-            )
-            if len(by_seed) == 1 or len(by_seed[0]) == 1:
-                return apart
-            return by_seed
+            has_seeds = len(family.by_seed) > 1
+            self._say_once(f"{'Seeds' if has_seeds else 'Steps'} are played apart, because {why}.")
+            return family.by_seed if has_seeds else family.apart
+        except Exception:  # each of their runs will say so
+            return family.apart
         paths = (self.folder.run_path(member.name) for member in members)
         launchers = map(self._launcher, members)
         tables = map(Launcher.record, launchers, runs, repeat(plan), played, paths)
         with ThreadPoolExecutor(WRITERS) as writers:
             list(writers.map(self._follow, members, tables))
         return []
-
-    def _seeds_obstacle(
-        self, by_seed: list[list[Member]], first: Workload, *given: Any
-    ) -> str | None:
-        if len(by_seed) == 1 or not plays_jointly(first):
-            return None
-        return seeds_obstacle(first, self._workload(by_seed[1][0], *given))
-
-    def _runs_of(self, members: list[Member], first: Workload, plan: Plan) -> list[Workload]:
-        """Of one seed."""
-        is_first = members[0].experiment.seed == first.experiment.seed
-        own = first if is_first else self._workload(members[0])
-        if not is_first and (why := seeds_obstacle(first, own)):
-            raise NotStackableError(why)
-        own.schedule = first.schedule  # which is equal, so that it is drawn only once
-        own.solved = self._inputs.solved(own) if plan.evaluation.minimiser else None
-        return [
-            replace(own.with_steps_of(each.experiment), variant=each.variant) for each in members
-        ]
 
     def _group(self, plan: Plan, workload: Workload) -> ActorGroup:
         kind = group_kind(plan, self.cluster.workers)
@@ -335,10 +295,6 @@ class StudyRunner:
             with self._room:
                 self._memory_in_use -= plan.memory
                 self._room.notify_all()
-
-
-def _seed(member: Member) -> int:
-    return member.experiment.seed
 
 
 def _cpus(member: Member, on_ray: bool) -> int:

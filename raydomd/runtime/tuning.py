@@ -19,7 +19,7 @@ from raydomd.base.threads import cut
 from raydomd.engine.observer import Observed
 from raydomd.experiment.workload import Workload, keeps_its_graphs
 from raydomd.metrics.column import Column
-from raydomd.planning.plan import is_small
+from raydomd.planning.durations import is_small
 from raydomd.planning.step_search import POINTS, StepSearch
 from raydomd.planning.trials import tuning_column
 from raydomd.storage.trial_log import TrialLog

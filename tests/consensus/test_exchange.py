@@ -21,7 +21,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import raydomd
-from raydomd.planning.plan import Capacity, make_plan
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,8 @@ from raydomd.checks.trial import trial
 from raydomd.evaluation.global_loss import GlobalLoss
 from raydomd.evaluation.scope import Scope
 from raydomd.metrics.loss import standard_errors
-from raydomd.planning.plan import Capacity, make_plan
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 
 
 def test_regret_with_log_k_levels_off_while_domds_grows_linearly(tmp_path):

@@ -1,4 +1,4 @@
-"""Three Ray nodes of 4 CPUs: sites on them, CPUs that others hold, scaling, and one node's death."""
+"""Three Ray nodes of 4 CPUs: sites, CPUs that others hold, scaling, scorers, and a death."""
 
 import json
 import os
@@ -51,7 +51,7 @@ def node_of_the_caller():
 
 
 RayActorGroup._start_actors, found["nodes"] = counted, []
-plan._scoring_cpus = lambda *_: 6  # as if scoring were slow
+plan.scoring_cpus = lambda *_: 6  # as if scoring were slow
 for table in raydomd.stream(experiment, "shaken", address=cluster.address):
     if table["round"][-1].as_py() > 10 and len(nodes) == 3:
         cluster.remove_node(nodes.pop(), allow_graceful=False)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from helpers import TARGET, assert_close_metrics, changed, trial_of, workload_of
 
-from raydomd.planning.plan import Capacity, make_plan
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 
 N = 72
 

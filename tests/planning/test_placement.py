@@ -4,7 +4,8 @@ import pytest
 from helpers import DIGITS, TARGET, changed, workload_of
 
 from raydomd import InputError
-from raydomd.planning.plan import Capacity, make_plan
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 
 
 @pytest.mark.parametrize(

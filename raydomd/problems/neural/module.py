@@ -13,7 +13,7 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
-from raydomd.base.forks import at_fork
+from raydomd.base.forks import at_fork, is_forked
 from raydomd.base.randomness import generator
 from raydomd.base.threads import cut, in_threads, thread_count
 from raydomd.data.sparse_rows import RowStack
@@ -215,7 +215,8 @@ class FlatModule:
 def _alone() -> Iterator[None]:
     """PyTorch's own threads spin while they wait, which is ruinous where the cores are busy."""
     with _lock:
-        before = torch.get_num_threads()
+        # In a forked child it is for good, or OpenMP would wait for the parent's threads.
+        before = 1 if is_forked() else torch.get_num_threads()
         _use_threads(1)
         try:
             yield

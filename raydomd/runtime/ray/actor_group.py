@@ -21,7 +21,7 @@ from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
 from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel, redirect_to
 from raydomd.runtime.ray.output import Replay
-from raydomd.runtime.ray.resources import Room, Share
+from raydomd.runtime.ray.resources import Room, Share, scoring_places
 from raydomd.runtime.ray.transport import RayTransport
 from raydomd.storage.checkpoints import Checkpoint
 
@@ -126,7 +126,10 @@ class RayActorGroup(ActorGroup):
         self._output = [channel.output.remote()]
         speakers = [*learners, observer, self._host]
         homes = self._wait([actor.work.remote(redirect_to, channel) for actor in speakers])
-        scorers = self._start_scorers(offered, Counter(homes[:count]), share)
+        held = {
+            node: k * (share.cpus or share.threads) for node, k in Counter(homes[:count]).items()
+        }
+        scorers = self._start_scorers(offered, held)
         self.nodes, nodes = len(set(homes[:count])), len(session.node_resources())
         if not (
             session.is_private() or self.workload.variant is not None or self.workload.is_trial
@@ -134,38 +137,31 @@ class RayActorGroup(ActorGroup):
             self.say(f"The learners are on {self.nodes:,} of {counted(nodes, 'node')}.")
         return learners, [observer, *scorers]
 
-    def _start_scorers(
-        self, offered: dict[str, float], hosts: Counter[str], share: Share
-    ) -> list[Any]:
-        """On the CPUs that are free, and then on the learners' own, which wait for the scores."""
-        wanted, scorers = min(self.plan.scoring_cpus, self.most_cpus), []
-        free = self._room.free_by_node()
-        for node in sorted(offered.keys() | hosts.keys(), key=hosts.__getitem__):
-            held = hosts[node] * share.cpus
-            spare = int(min(free.get(node, 0), max(offered.get(node, 0) - held, 0), wanted))
-            wanted -= (
-                cpus := int(min(spare + max(held, min(hosts[node], 1) * share.threads), wanted))
-            )
+    def _start_scorers(self, offered: dict[str, float], held: dict[str, float]) -> list[Any]:
+        """`offered` are the CPUs that were free before the learners took those `held`."""
+        wanted, scorers = min(self.plan.scoring_cpus, self.most_cpus), {}
+        most_spare = self.most_cpus - sum(held.values())
+        for node, cpus, spare in (
+            scoring_places(offered, held, wanted, most_spare) if wanted >= 2 else ()
+        ):
             # A user's problem and PyTorch hold the GIL, so there each CPU needs a process.
-            threads = max(cpus, 1) if self.workload.problem.in_chunks else 1
-            for _ in range(cpus // threads):
-                spare -= (asked := min(spare, threads))
-                where = {"num_cpus": asked, "scheduling_strategy": self._room.on_node(node)}
-                scorers.append(
-                    self._spawn(ObserverActor, self.transport, threads, self._home(), **where)
-                )
-        return self._that_start(scorers)
-
-    def _that_start(self, scorers: list[Any]) -> list[Any]:
-        """Others may have taken the free CPUs meanwhile, and the run can do without."""
-        calls = {each.work.remote(redirect_to, self._channel): each for each in scorers}
-        ready = (
-            ray.wait([*calls], num_returns=len(calls), timeout=SCORER_SECONDS)[0] if calls else []
-        )
-        for call in calls.keys() - {*ready}:
-            ray.kill(calls.pop(call))
-        ray.get(ready)
-        return [*calls.values()]
+            threads = cpus if self.workload.problem.in_chunks else 1
+            for first in range(0, cpus, threads):
+                where = {
+                    "num_cpus": min(max(spare - first, 0), threads),
+                    "scheduling_strategy": self._room.on_node(node),
+                }
+                scorer = self._spawn(ObserverActor, self.transport, threads, self._home(), **where)
+                scorers[scorer.work.remote(redirect_to, self._channel)] = scorer
+        # Others may have taken the free CPUs meanwhile, and the run can do without them.
+        deadline = time.monotonic() + SCORER_SECONDS
+        late = [*scorers]
+        while late and time.monotonic() < deadline and not self.interrupts.requested:
+            late = ray.wait(late, num_returns=len(late), timeout=POLL_SECONDS)[1]
+        for call in late:
+            ray.kill(scorers.pop(call))
+        ray.get([*scorers])
+        return [*scorers.values()]
 
     def _await_places(self, count: int, cpus: float, free: list[float]) -> None:
         """Ray would wait for ever for actors that do not fit. Each arrival restarts the clock."""

@@ -22,7 +22,7 @@ import psutil
 from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.forks import at_fork
-from raydomd.planning.plan import Capacity
+from raydomd.planning.capacity import Capacity
 from raydomd.runtime.interrupts import handlers_restored
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import internals

@@ -14,7 +14,8 @@ import raydomd
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.algorithms.domd import Domd
 from raydomd.engine.transport import opened
-from raydomd.planning.plan import Capacity, make_plan
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 from raydomd.runtime import actor_group
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.ray import actors
@@ -39,7 +40,7 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
 
         def _coordinate(self, coordinator, done, last):
             self.learners = coordinator.learners
-            coordinator.transport, coordinator.longest_stretch = Tap(), 1
+            coordinator.transport, coordinator.longest_stretch = Tap(False), 1
             return actor_group.ActorGroup._coordinate(self, coordinator, done, last)
 
     tapped = TappedGroup(
@@ -49,7 +50,7 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
         list(tapped.events(None))
         pids = ray.get([learner.ping.remote() for learner in tapped.learners])
     finally:
-        tapped.stop()
+        tapped.close()
     assert len({*pids, os.getpid()}) == 7
     steps = 0
     for actor, method, arguments in calls:

@@ -1,0 +1,91 @@
+"""How long a run takes at a placement, with its evaluation."""
+
+from dataclasses import replace
+
+from raydomd.base.threads import CHUNK_ELEMENTS
+from raydomd.evaluation.scope import Scope
+from raydomd.experiment.workload import Workload
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.choose_scope import choose_scope, observer_seconds, static_seconds
+from raydomd.planning.costs import (
+    FIXED_SECONDS,
+    Costs,
+)
+
+TUNED_SLOWDOWN = 8
+SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU
+MOST_SCORING_CPUS = 256
+SCORER_BYTES = 400e6  # with PyTorch, and without its data
+
+
+def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: int) -> float:
+    """In one process, for so many seeds with so many variants of its steps each."""
+    costs = Costs(workload)
+    routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
+    scope = usual_scope(costs, capacity)
+    alone = run_seconds(costs, scope, 0, routed, capacity)
+    if workload.experiment.tuned:
+        alone *= TUNED_SLOWDOWN
+    if not plays_jointly(workload):
+        return seeds * steps * alone
+    scoring, observing = (
+        costs.rounds
+        * observer_seconds(costs, replace(scope, minimiser=solves))
+        * bool(scope.batches)
+        for solves in (False, scope.minimiser)
+    )
+    a_run = FIXED_SECONDS + scoring + costs.local_seconds()
+    return alone + (seeds * steps - 1) * a_run + (seeds - 1) * (observing - scoring)
+
+
+def plays_jointly(workload: Workload) -> bool:
+    """Whether its seeds and steps gain by being played as one run."""
+    is_plain = not (workload.faults or any(each.compression for each in workload.algorithms))
+    is_here = not (workload.problem.stored and workload.problem.stored.is_large)
+    return is_small(workload) and is_plain and is_here
+
+
+def is_small(workload: Workload) -> bool:
+    """Whether a round's calls cost more than its arithmetic."""
+    return 4 * workload.problem.learners * workload.problem.elements_per_learner <= CHUNK_ELEMENTS
+
+
+def usual_scope(costs: Costs, capacity: Capacity) -> Scope:
+    """It is sized to the run in the driver's process, so that placement does not change it."""
+    cpus = max(capacity.driver_cpus or capacity.cpus, 1)
+    return choose_scope(costs, costs.seconds(1, costs.workload.is_imperfect, cpus))
+
+
+def run_seconds(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> float:
+    learning = _learning_seconds(costs, actors, routed, capacity)
+    observing = costs.rounds * observer_seconds(costs, scope) + static_seconds(costs) * scope.static
+    if scorers := scoring_cpus(costs, scope, actors, routed, capacity):
+        scoring = _scoring_seconds(costs, scope)
+        shared = (learning + observing) / capacity.cpus
+        return FIXED_SECONDS + max(learning, scoring / scorers, observing - scoring, shared)
+    is_beside = actors and capacity.cpus > 2
+    return FIXED_SECONDS + (max(learning, observing) if is_beside else learning + observing)
+
+
+def _learning_seconds(costs: Costs, actors: int, routed: bool, capacity: Capacity) -> float:
+    blocks, asked = max(actors, 1), costs.workload.experiment.runtime.cpus_per_actor
+    nodes = min(blocks, capacity.nodes)
+    cpus = capacity.cpus * nodes / capacity.nodes
+    cpus = max(1, cpus if asked == "auto" else min(cpus, asked * blocks))
+    return costs.seconds(blocks, routed, cpus, nodes) + costs.memory_seconds() / cpus
+
+
+def _scoring_seconds(costs: Costs, scope: Scope) -> float:
+    return costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
+
+
+def scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> int:
+    """Enough that scoring keeps up with the learners. Each must repay an actor's start."""
+    scoring, cpus = _scoring_seconds(costs, scope), capacity.cpus
+    learning = _learning_seconds(costs, actors, routed, capacity)
+    if not (actors and cpus > 1 and scope.decisions and scoring > max(learning, SCORER_SECONDS)):
+        return 0
+    problem = costs.problem
+    processes = capacity.memory / 4 / (SCORER_BYTES + problem.stored_bytes())
+    cpus = min(cpus, processes * (cpus / capacity.nodes if problem.in_chunks else 1))
+    return int(min(cpus, MOST_SCORING_CPUS, 1 + scoring / max(learning, SCORER_SECONDS)))
