@@ -8,15 +8,25 @@ from raydomd.consensus.exchange import Communication, Layout, Total
 from raydomd.consensus.planner import ROUNDING
 from raydomd.consensus.tile_kernels import HIGH, LOW, MEAN, count_terms
 
+TRIED_ROWS = 16
+
 
 def mix_if_agreed(layout: Layout, values: Array, left: float) -> Communication[bool]:
     """Whether that is so in every column. `left` is the share that the steps leave."""
-    summarise(values, own := np.empty((3, values.shape[1])))
-    total, negated_low, high = yield Total(own, maxima=2)
-    summary = np.empty((5, values.shape[1]), values.dtype)
-    summary[LOW], summary[HIGH] = -negated_low, high
-    summary[MEAN] = np.clip(total / layout.bounds[-1], -negated_low, high)
-    if count_terms(summary.ravel(), np.array([left]), False, ROUNDING[values.itemsize]):
+    some = values[:TRIED_ROWS]  # which mostly show at little cost that it is not
+    summarise(some, own := np.empty((3, values.shape[1])))
+    if (yield Total(np.array([_agreed_mean(own, len(some), values, left) is None], int))):
         return False
-    values[...] = summary[MEAN]
-    return True
+    summarise(values, own)
+    mean = _agreed_mean((yield Total(own, maxima=2)), layout.bounds[-1], values, left)
+    if mean is not None:
+        values[...] = mean
+    return mean is not None
+
+
+def _agreed_mean(totals: Array, count: int, like: Array, left: float) -> Array | None:
+    summary = np.empty((5, like.shape[1]), like.dtype)
+    summary[LOW], summary[HIGH] = low, high = -totals[1], totals[2]
+    summary[MEAN] = np.clip(totals[0] / count, low, high)
+    terms = count_terms(summary.ravel(), np.array([left]), False, ROUNDING[like.itemsize])
+    return None if terms else summary[MEAN]

@@ -8,6 +8,7 @@ from raydomd.base.vectors import add_scaled, load, prefetch, store, zeros_like
 from raydomd.consensus.tile_kernels import LOOK_AHEAD
 
 NEAR_BYTES = 1 << 18  # of the source, which then stay in the cache while all rows use them
+FEWEST_TILES = 4  # in a panel
 
 
 @kernel
@@ -18,14 +19,18 @@ def add_products(
     (rows, starts, sources, weights), (count, width) = matrix, source.shape
     lanes, old, new = TILE_BYTES // source.itemsize, source.reshape(-1), target.reshape(-1)
     whole, tiles = width // lanes * lanes, NEAR_BYTES // (count * TILE_BYTES)
-    panel, zeros = max(tiles, 4) * lanes, zeros_like(target)
+    panel, zeros = max(tiles, FEWEST_TILES) * lanes, zeros_like(target)
     for begin in range(0, whole, panel):
         for index in range(first, stop):
             for column in range(begin, min(begin + panel, whole), lanes):
                 place = rows[index] * width + column
+                if tiles >= FEWEST_TILES:  # each row asks for its share of the next panel
+                    prefetch(new, place + panel, zeros)
+                    prefetch(old, index % count * width + column + panel, zeros)
                 total = zeros if is_first else load(new, place)
                 for entry in range(starts[index], starts[index + 1]):
-                    prefetch(old, sources[entry + LOOK_AHEAD] * width + column, zeros)
+                    if tiles < FEWEST_TILES:
+                        prefetch(old, sources[entry + LOOK_AHEAD] * width + column, zeros)
                     heard = load(old, sources[entry] * width + column)
                     total = add_scaled(total, weights[entry], heard)
                 store(new, place, total)

@@ -51,6 +51,8 @@ class RayActorGroup(ActorGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.transport = RayTransport(len(session.live_nodes()) > 1)
+        if session.is_private():
+            self.transport = RayTransport(False, session.PRIVATE_INLINE_BYTES)
         self._actors: list[ActorHandle[Any]] = []
         self._running: list[Any] = []  # the coordinator's call, until it ends well
         self._channel: ActorHandle[MetricsChannel] | None = None

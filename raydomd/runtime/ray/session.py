@@ -30,6 +30,9 @@ from raydomd.runtime.ray import internals
 # Unix sockets under Ray's folder must keep their paths within about 100 bytes.
 LONGEST_TEMPORARY_ROOT = 20
 
+# A smaller payload costs less inside a call than in the object store. Ray's own limit is 100 kB.
+PRIVATE_INLINE_BYTES = 256 << 10
+
 _private = False
 _janitors: set["subprocess.Popen[bytes]"] = set()
 _was_started = False
@@ -154,6 +157,7 @@ def _private_ray() -> Iterator[None]:
             # Nobody reads its statistics, and keeping them adds to every call.
             "RAY_enable_metrics_collection": "0",
             "RAY_event_stats": "0",
+            "RAY_max_direct_call_object_size": str(2 * PRIVATE_INLINE_BYTES),
         }
         with _initialised(
             environment,

@@ -9,12 +9,13 @@ import ray
 
 from raydomd.engine.transport import Handle, Transport
 
-MOST_INLINE_BYTES = 64 << 10
+USUAL_INLINE_BYTES = 64 << 10
 
 
 @dataclass
 class RayTransport(Transport):
     spans_nodes: bool
+    most_inline_bytes: int = USUAL_INLINE_BYTES
     shares_process = False
 
     def call(self, actor: Handle[object], method: str, *arguments: Any) -> Any:
@@ -24,7 +25,7 @@ class RayTransport(Transport):
         return ray.get(calls)
 
     def pack(self, value: Any, size: int) -> Any:
-        if size <= MOST_INLINE_BYTES:
+        if size <= self.most_inline_bytes:
             return super().pack(value, size)
         if isinstance(value, np.ndarray):
             value = np.ascontiguousarray(value)  # Ray copies a strided array several times

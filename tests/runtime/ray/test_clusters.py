@@ -69,7 +69,8 @@ def test_three_nodes_match_one_process_and_outlive_one_of_them(tmp_path):
         json.loads((tmp_path / "found.json").read_text()),
     )
     assert_close_metrics(shaken.metrics, raydomd.run(experiment, quiet=True).metrics)
-    assert (found["nodes"], shaken.record["nodes"]) == ([[3, 2], [2, 2]], 2)  # scorers on two
+    learners, scorers = zip(*found["nodes"], strict=True)  # a scorer that starts late is left out
+    assert (learners, shaken.record["nodes"], max(scorers)) == ((3, 2), 2, 2)
     scaling = raydomd.load(tmp_path / "scaling")
     assert [run.record["nodes"] for run in scaling.runs.values()] == [1, 3]
     for row in scaling.summary.to_pylist():
