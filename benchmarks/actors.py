@@ -1,10 +1,11 @@
 """What a second actor gains: two of one CPU each, against one of one CPU and one of two.
 
-python benchmarks/actors.py [WORK ...]
+python benchmarks/actors.py [--model] [WORK ...]
 bash tests/isolated/enter.sh python benchmarks/actors.py --nodes [WORK ...]
 
 With --nodes, the two actors are on two Ray nodes, each with its own object store. The nodes start
-with Ray's defaults, so that needs the network namespace that the script gives.
+with Ray's defaults, so that needs the network namespace that the script gives. With --model,
+nothing is run: it prints what the planner expects of 1, 2, 8 and 64 nodes.
 """
 
 import os
@@ -14,8 +15,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from measure import print_machine, require_same, timed_run
+from measure import print_machine, require_same, timed_run, workload_of
 
+from raydomd.evaluation.scope import Scope
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.costs import Costs
+from raydomd.planning.durations import run_seconds
 from raydomd.runtime.ray.session import ray_session
 
 TIMES = ("computing", "transfer", "waiting")
@@ -46,6 +51,7 @@ WORKS = {
     },
     "grid": MANY | ONE_STEP | {"network": {"learners": 200_000, "graph": "grid"}},
 }
+ONLY_MODELLED = {"wide-grid": WORKS["grid"] | {"data": {"name": "moving-target", "features": 500}}}
 TARGETS = dict.fromkeys(WORKS, 1.3) | {"grid": 1.4}
 FIRST_TIMED = 4  # earlier rounds load kernels
 
@@ -90,6 +96,16 @@ def compare(name, with_threads):
     print(f"  a second actor gives {alone / together:.2f}× (target ≥ {TARGETS[name]}){thread}")
 
 
+def modelled(name):
+    experiment = (WORKS | ONLY_MODELLED)[name] | {"metrics": {"evaluation": "local"}}
+    workload, found = workload_of(experiment, data_of(name)), []
+    costs, scope = Costs(workload), Scope("local", 0, 0, False, False, "")
+    for nodes, cpus in ((1, 1), (2, 1), (1, 16), (8, 16), (64, 16)):
+        seconds = run_seconds(costs, scope, nodes, False, Capacity(nodes, nodes * cpus, np.inf))
+        found.append(f"{nodes} × {cpus}: {1e3 * seconds / experiment['rounds']:.0f}")
+    print(f"{name}, in ms a round on nodes × CPUs: {', '.join(found)}")
+
+
 @contextmanager
 def two_nodes():
     import ray
@@ -107,7 +123,11 @@ def two_nodes():
 
 if __name__ == "__main__":
     print_machine()
-    on_nodes = "--nodes" in sys.argv
-    with two_nodes() if on_nodes else ray_session():
-        for work in [each for each in sys.argv[1:] if each != "--nodes"] or WORKS:
-            compare(work, with_threads=not on_nodes)
+    on_nodes, works = "--nodes" in sys.argv, [each for each in sys.argv[1:] if each[0] != "-"]
+    if "--model" in sys.argv:
+        for work in works or WORKS | ONLY_MODELLED:
+            modelled(work)
+    else:
+        with two_nodes() if on_nodes else ray_session():
+            for work in works or WORKS:
+                compare(work, with_threads=not on_nodes)

@@ -29,7 +29,7 @@ MODE_SECONDS = 1e-4  # finding the slow modes, for each learner
 # Between blocks. docs/performance.md says how these were fitted.
 TRIP_SECONDS = 1.5e-3  # of the coordinator's, for each block in each exchange
 STORE_RATE = 1.7e9  # bytes that one block sends and receives in a second, within a node
-NODE_RATE = 0.5e9  # and between nodes
+NODE_RATE = 0.2e9  # and between nodes
 FEWEST_BYTES_TO_SUMMARISE = 1 << 20  # of a block
 MOST_LEFT_TO_SUMMARISE = 0.02  # of the disagreement
 

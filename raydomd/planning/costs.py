@@ -10,6 +10,7 @@ from raydomd.base.arrays import TILE_BYTES
 from raydomd.base.threads import CHUNK_ELEMENTS, FEWEST_CHUNKS_TO_SHARE
 from raydomd.consensus.planner import (
     MEMORY_RATE,
+    MOST_NEAR_ROWS,
     NODE_RATE,
     STORE_RATE,
     TRIP_SECONDS,
@@ -164,8 +165,10 @@ class Costs:
 
     def memory_seconds(self) -> float:
         """What main memory adds to the learners' arithmetic, on one core."""
-        size = self.decision_bytes()
-        return self.rounds * len(self.uses) * PASSES * size / MEMORY_RATE * (size > CACHED_BYTES)
+        size, is_far = self.decision_bytes(), self.problem.learners > 4 * MOST_NEAR_ROWS
+        passing = self.rounds * len(self.uses) * PASSES * size / MEMORY_RATE
+        # Products that gather from main memory take twice what the mixing planner reckons.
+        return (passing if size > CACHED_BYTES else 0) + (self.fused_seconds if is_far else 0)
 
     def renumbers(self, blocks: int, routed: bool) -> bool:
         """Whether another order of the learners halves what crosses between the blocks."""
