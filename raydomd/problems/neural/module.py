@@ -1,6 +1,7 @@
 """A PyTorch module as a function of flat weights, for many learners at once."""
 
 import copy
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -25,7 +26,8 @@ _lock = threading.Lock()
 
 MOST_ROWS_AT_ONCE = 2048
 MOST_VALUES_AT_ONCE = 1 << 24
-CHUNK_PRODUCTS = 1 << 25  # enough that a call's own cost, which holds the GIL, is small
+CHUNK_PRODUCTS = 1 << 26  # enough that a call's own cost, which holds the GIL, is small
+PRODUCTS_A_PARAMETER = 24  # what it costs to pass over one
 
 
 def _renew_lock() -> None:
@@ -100,7 +102,10 @@ class FlatModule:
         self._shared(fill, self._chunks(len(weights)), training=True)
 
     def _chunks(self, learners: int) -> list[slice]:
-        return cut(learners, int(CHUNK_PRODUCTS / max(self.products, 4 * len(self.first))))
+        """Of equal size. If there are several, their number is even."""
+        work = learners * (self.products + PRODUCTS_A_PARAMETER * len(self.first))
+        count = 2 * math.ceil(work / CHUNK_PRODUCTS / 2) if work > CHUNK_PRODUCTS else 1
+        return cut(learners, -(-learners // count))
 
     def _shared(
         self, work: Callable[["FlatModule", slice], Any], chunks: list[slice], training: bool
