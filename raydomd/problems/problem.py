@@ -83,10 +83,8 @@ def _draw(
         raise NotStackableError(
             f"{type(problem).__name__} draws numbers for other learners than it is asked about"
         )
-    if not (
-        is_usual
-        and (len(seeds) > 1 or n <= len(rows) or n * math.prod(shape) <= MOST_DRAWN_UNASKED)
-    ):
+    wastes_little = n <= len(rows) or n * math.prod(shape) <= MOST_DRAWN_UNASKED
+    if len(seeds) == 1 and not (is_usual and wastes_little):
         return draw_rows(draw, problem.seed, purpose, [t], rows, shape)
     if len(seeds) > 1:
         rows = rows + np.arange(0, n * len(seeds), n).repeat(len(rows) // len(seeds))

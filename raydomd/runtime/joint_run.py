@@ -20,8 +20,8 @@ from raydomd.runtime.actor_group import ActorGroup
 from raydomd.sources.own_problem import without_seed
 
 FEWEST_TO_CHECK = 4  # a check plays up to two runs again, so fewer gain nothing
-# Nothing is saved before the end. After the first time, they stop if they would take the second.
-TRIED_SECONDS, MOST_SECONDS = 3.0, 120.0
+# Nothing is saved before the end, so runs that turn out to be slow are given up early.
+TRIED_SECONDS, MOST_SECONDS = 5.0, 120.0
 ROUNDING = 1e-10
 
 Groups = Callable[[Workload], ActorGroup]
@@ -41,9 +41,8 @@ def play_jointly(runs: list[Workload], groups: Groups) -> list[list[Event]]:
         NotStackableError: They must be played apart.
     """
     by_seed = [[*own] for _, own in groupby(runs, lambda run: run.experiment.seed)]
-    is_own_problem = isinstance(runs[0].problem, OwnLosses) and not is_built_in(
-        runs[0].source.code[0]
-    )
+    problem = runs[0].problem
+    is_own_problem = isinstance(problem, OwnLosses) and not is_built_in(type(problem.problem))
     is_checked = has_own_code(runs[0]) or (is_own_problem and len(by_seed) > 1)
     try:
         played = _played(by_seed, groups)
@@ -81,7 +80,7 @@ def _played(by_seed: list[list[Workload]], groups: Groups) -> list[list[Event]]:
             since = since or time.monotonic()
             seconds, share = (
                 time.monotonic() - since,
-                event.content / group.workload.experiment.rounds,
+                event.content / by_seed[0][0].experiment.rounds,
             )
             if seconds > TRIED_SECONDS and seconds > share * MOST_SECONDS:
                 raise NotStackableError("they would go too long without a checkpoint")

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from helpers import TARGET, assert_close_metrics, changed, trial_of, workload_of
 
+import raydomd
+from raydomd.planning import costs
 from raydomd.planning.capacity import Capacity
 from raydomd.planning.plan import make_plan
 
@@ -36,6 +38,16 @@ def test_results_and_checkpoints_keep_the_files_numbers(keys):
     assert_close_metrics(cut.metrics, whole.metrics)
     for label, state in whole.states.items():
         np.testing.assert_allclose(cut.states[label]["x"], state["x"], 1e-12, 1e-12)
+
+
+def test_on_actors_the_decisions_are_in_the_files_order(monkeypatch):
+    monkeypatch.setattr(costs, "FEWEST_BYTES_TO_RENUMBER", 0)
+    experiment = changed(TARGET, rounds=4, network={}, algorithms=[{"name": "domd", "step": 0.1}])
+    graph, placement = scattered(nx.path_graph(N)), {"actors": 2, "consensus": "fused"}
+    run = raydomd.run(experiment | {"runtime": placement}, network=graph, quiet=True)
+    assert run.record["plan"]["renumbers"]
+    expected = raydomd.run(experiment, network=graph, quiet=True).decisions["domd"]
+    np.testing.assert_allclose(run.decisions["domd"], expected, 0, 1e-14)
 
 
 def test_only_a_scattered_numbering_is_replaced():

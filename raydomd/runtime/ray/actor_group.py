@@ -17,11 +17,12 @@ from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import Coordinator
 from raydomd.engine.events import DriverRequest, Event
 from raydomd.parts.own_code import modules_to_ship
+from raydomd.planning.capacity import scoring_places
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
 from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel, redirect_to
 from raydomd.runtime.ray.output import Replay
-from raydomd.runtime.ray.resources import Room, Share, scoring_places
+from raydomd.runtime.ray.resources import Room, Share
 from raydomd.runtime.ray.transport import RayTransport
 from raydomd.storage.checkpoints import Checkpoint
 

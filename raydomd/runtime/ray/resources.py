@@ -3,7 +3,6 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -103,21 +102,6 @@ class Room:
                 break
             time.sleep(0.1)
         return free
-
-
-def scoring_places(
-    offered: dict[str, float], held: dict[str, float], wanted: float, most_spare: float
-) -> Iterator[tuple[str, int, int]]:
-    """Nodes with the CPUs to use there, and how many of those must be asked for.
-
-    Nodes without learners come first. The learners' own CPUs follow, since they wait for scores.
-    """
-    for node in sorted(offered | held, key=lambda node: held.get(node, 0)):
-        own = held.get(node, 0)
-        spare = int(max(0, min(offered.get(node, 0) - own, wanted, most_spare)))
-        if cpus := int(min(spare + math.ceil(own), wanted)):
-            wanted, most_spare = wanted - cpus, most_spare - spare
-            yield node, cpus, spare
 
 
 def _fit(free: list[float], cpus: int) -> float:
