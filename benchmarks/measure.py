@@ -50,7 +50,7 @@ def timed_run(experiment, data=None, out=None):
         [decisions] = run.decisions.values()
         first, last = clock[[0, -1], 1]
         each = (last - first) / (experiment["rounds"] - 1)
-        found = np.array(decisions), run.metrics, clock, run.record["plan"], run.record["nodes"]
+        found = np.array(decisions), run.metrics, clock, run.record["plan"], run.record.get("nodes")
         return Timed(each, first - called, ended - called, *found)
 
 

@@ -51,10 +51,8 @@ class Cohort:
                 states[member][name] = rows
 
     def split(self, values: Array) -> list[Array]:
-        return [values] if len(self.members) == 1 else [*self.by_member(values)]
-
-    def by_member(self, values: Array) -> Array:
-        return values.reshape(len(self.members), -1, *values.shape[1:])
+        count = len(self.members)
+        return [values] if count == 1 else [*values.reshape(count, -1, *values.shape[1:])]
 
 
 def grouped(simulation: Simulation, most: int) -> list[list[int]]:

@@ -8,7 +8,9 @@ import warnings
 import numpy as np
 import pytest
 from helpers import (
+    DIGITS,
     assert_close_metrics,
+    assert_same_bits,
     changed,
     column,
     last_decisions,
@@ -314,3 +316,17 @@ def test_a_module_may_edit_its_rows_and_a_bandit_leaves_frozen_weights_alone():
     bandit = changed(MLP, model={"name": partly_frozen}, algorithms__feedback="two-point")
     moved = abs(last_decisions(bandit) - workload_of(bandit).problem.module.first)
     assert moved[:, :780].max() < 1e-12 < moved[:, 780:].min()
+
+
+def test_chunks_of_learners_change_nothing_on_any_number_of_threads(monkeypatch):
+    from raydomd.problems.neural import module
+
+    experiment = changed(DIGITS, rounds=2, model={"name": "mlp", "hidden": 5, "dropout": 0.3})
+    whole = raydomd.run(experiment, quiet=True)
+    monkeypatch.setattr(module, "CHUNK_PRODUCTS", 40_000)
+    alone, shared = (
+        raydomd.run(changed(experiment, runtime__cpus_per_actor=count), quiet=True)
+        for count in (1, 2)
+    )
+    assert_same_bits(shared, alone)
+    np.testing.assert_allclose(alone.decisions["log"], whole.decisions["log"], 0, 1e-13)

@@ -144,9 +144,9 @@ class RayActorGroup(ActorGroup):
         """`offered` are the CPUs that were free before the learners took those `held`."""
         wanted, scorers = min(self.plan.scoring_cpus, self.most_cpus), {}
         most_spare = self.most_cpus - sum(held.values())
-        for node, cpus, spare in (
-            scoring_places(offered, held, wanted, most_spare) if wanted >= 2 else ()
-        ):
+        if wanted < 2:  # one is the observer's own
+            return []
+        for node, cpus, spare in scoring_places(offered, held, wanted, most_spare):
             # A user's problem and PyTorch hold the GIL, so there each CPU needs a process.
             threads = cpus if self.workload.problem.in_chunks else 1
             for first in range(0, cpus, threads):

@@ -61,7 +61,7 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
         elif method == "deliver":
             me, weights = tapped.learners.index(actor), workload.schedule.at(order.t).weights
             assert set(inbox := opened(arguments[0])) == set(weights[[me]].indices) - {me}
-            assert {Tap().unpack(payload).shape for payload in inbox.values()} == {(1, 4)}
+            assert {Tap(False).unpack(payload).shape for payload in inbox.values()} == {(1, 4)}
             steps -= 1
     assert steps == 0 and order.t == 4
 
