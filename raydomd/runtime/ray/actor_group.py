@@ -152,7 +152,7 @@ class RayActorGroup(ActorGroup):
             for first in range(0, cpus, threads):
                 where = {
                     "num_cpus": min(max(spare - first, 0), threads),
-                    "scheduling_strategy": self._room.on_node(node),
+                    "scheduling_strategy": self._room.on_node(node, soft=False),
                 }
                 scorer = self._spawn(ObserverActor, self.transport, threads, self._home(), **where)
                 scorers[scorer.work.remote(redirect_to, self._channel)] = scorer

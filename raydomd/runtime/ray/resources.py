@@ -53,10 +53,11 @@ class Room:
         nodes = self._read_free().items()
         return {node: cpus for node, free in nodes if (cpus := free.get(self._resource, 0))}
 
-    def on_node(self, node: str) -> Any:
+    def on_node(self, node: str, soft: bool = True) -> Any:
+        """Ray overlooks a soft wish for an actor that asks for no CPU."""
         if self.group:
             return PlacementGroupSchedulingStrategy(self.group)
-        return NodeAffinitySchedulingStrategy(node, soft=True)
+        return NodeAffinitySchedulingStrategy(node, soft=soft)
 
     def strategy(self, spread: bool) -> Any:
         """For actors that should be apart, or else near the driver."""

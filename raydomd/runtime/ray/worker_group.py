@@ -84,9 +84,10 @@ class WorkerGroup(RayActorGroup):
         self._wait([self._call("begin", coordinator, done, last)])
         while True:
             request, self._request, self._is_idle = self._request, DriverRequest.GO_ON, False
-            events, output = self._wait([self._call("advance", request), self._call("output")])
+            advancing = self._call("advance", request)
+            self._replay(*self._wait([self._call("output")]))  # first, in case it has failed
+            [events] = self._wait([advancing])
             self._is_idle = True
-            self._replay(output)
             for event in events:
                 if event is None:
                     return
