@@ -10,7 +10,7 @@ demo: .venv/has-product
 # Compiled first, or with PYTHONDONTWRITEBYTECODE set every actor would compile the source again.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q raydomd
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ from ray.cluster_utils import Cluster
 import raydomd
 from raydomd.consensus.columns import SLAB_BYTES
 from raydomd.consensus.planner import choose
+from raydomd.engine.held_decisions import decisions_held
 from raydomd.runtime.ray.transport import RayTransport
 
 ACTORS, LEARNERS, MIXES, ROUNDS = 3, 600, 2, 4
@@ -52,7 +53,7 @@ def count_into(path):
 
 
 def modelled(name, topology, weights, steps):
-    """Calls and bytes of one round, by the table in docs/performance.md."""
+    """A round's calls for mixing, and all its bytes, by the table in docs/performance.md."""
     row = 8 * weights
     if name in ("routed", "fused, borders"):
         to, source = topology.weights.nonzero()
@@ -66,7 +67,7 @@ def modelled(name, topology, weights, steps):
         size = 2 * LEARNERS * row * (1 - 1 / ACTORS)
     else:
         calls, size = ACTORS, 2 * ACTORS * (choose(topology, steps, weights, 8).rank + 1) * row
-    return MIXES * calls + ACTORS, round(MIXES * size) + 2 * ACTORS * row
+    return MIXES * calls, round(MIXES * size) + 2 * ACTORS * row
 
 
 def compare(name, log):
@@ -84,11 +85,15 @@ def compare(name, log):
     totals = Counter()
     for kind, amount in map(str.split, log.read_text().splitlines()):
         totals[kind] += int(amount)
-    counted = (totals["deliver"] + totals["deliver_total"]) / ROUNDS, totals["bytes"] / ROUNDS
+    is_held = decisions_held(8 * weights * LEARNERS / ACTORS)
+    for_means = totals["play"] if is_held else ACTORS * ROUNDS
+    mixing = totals["deliver"] + totals["deliver_total"] - for_means
+    counted = mixing / ROUNDS, totals["bytes"] / ROUNDS
     model = modelled(name, workload_of(experiment).schedule.at(1), weights, steps)
     print(
         f"{name}: counted {counted[0]:g} calls and {counted[1]:,.0f} bytes a round; the model has "
-        f"{model[0]} and {model[1]:,}. {totals['play']} more calls began the stretches"
+        f"{model[0]} and {model[1]:,}. {totals['play']} more calls began the stretches, "
+        f"and {for_means} found means"
     )
     return counted == model
 

@@ -48,6 +48,13 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return limit
 
 
+@cache
+def usable_cpus() -> int:
+    import joblib  # which actors have no use for
+
+    return int(joblib.cpu_count())
+
+
 def thread_count() -> int:
     return _threads.get()
 

@@ -18,6 +18,7 @@ from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
 from raydomd.consensus.mixer import Mixer
 from raydomd.engine.cohort import Cohort, grouped
+from raydomd.engine.held_decisions import HeldDecisions, decisions_held
 from raydomd.engine.quantities import Quantities
 from raydomd.engine.round_network import RoundNetwork, Traffic
 from raydomd.engine.simulation import Simulation
@@ -40,7 +41,7 @@ class Block:
         # They are filled once round 1's graph is known, or from a checkpoint.
         self.states: list[State] = [{} for _ in simulation.algorithms]
         own = self._numbers = simulation.hosted(self.layout.learners)
-        self._ascending = np.argsort(own)
+        self._ascending = None if simulation.numbers is None else np.argsort(own)
         self._honest = None if simulation.honest is None else np.isin(own, simulation.honest)
         self._followed = np.flatnonzero(np.isin(own, list(simulation.followed)))
         first = simulation.geometry.start(problem.features, problem.outputs)
@@ -50,10 +51,15 @@ class Block:
         self._metrics = [metric for metric in simulation.metrics if metric._has("of_learners")]
         self.in_flight: list[State] = [{} for _ in self.states]
         # Small rounds are read together, since an array operation then costs more than its work.
-        largest = int(np.diff(simulation.bounds).max()) * (
-            problem.elements_per_learner + first.size
-        )
+        hosted = int(np.diff(simulation.bounds).max())
+        largest = hosted * (problem.elements_per_learner + first.size)
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
+        self._held = None
+        if self._rounds_at_once == 1 and self.layout.blocks > 1 and not simulation.watches_all:
+            size = hosted * first.size * np.dtype(simulation.dtype).itemsize
+            if count := decisions_held(size):
+                parts = self.layout, simulation.geometry, problem.is_compiled
+                self._held = HeldDecisions(count, *parts)
         most = (
             self._rounds_at_once if simulation.listed else min(MOST_STACKED, self._rounds_at_once)
         )
@@ -91,6 +97,8 @@ class Block:
             if self._rounds_at_once > 1 or not problem.in_chunks:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
             for cohort in self._cohorts:
+                if self._held:  # then a cohort has one member
+                    yield from self._held.add(self.states[cohort.members[0]]["x"])
                 own, played = yield from self._play_together(
                     problem.of_members(cohort.members), orders[some], cohort, is_watched[some]
                 )
@@ -100,6 +108,9 @@ class Block:
                     totals[name][some, cohort.members] = values
                 for member, weights_played in zip(cohort.members, played, strict=True):
                     watched[member].append(weights_played)
+        if self._held:
+            distances = (yield from self._held.distances()).reshape(len(orders), -1)
+            totals["distance"][:, [cohort.members[0] for cohort in self._cohorts]] = distances
         weights = [np.concatenate(each) if len(each) > 1 else each[0] for each in watched]
         followed = []
         if self.simulation.followed:
@@ -158,8 +169,8 @@ class Block:
         mask = np.full((len(rounds), len(own)), sends_all)
         if run.watches_any and not sends_all:
             scored = run.scope.scored(run.seed, rounds, run.learners)
-            found = np.searchsorted(self._numbers, scored, sorter=self._ascending)
-            rows = self._ascending[found % len(own)]
+            rows = np.searchsorted(self._numbers, scored, sorter=self._ascending) % len(own)
+            rows = rows if self._ascending is None else self._ascending[rows]
             is_own = self._numbers[rows] == scored
             mask[is_own.nonzero()[0], rows[is_own]] = True
         return mask if self._honest is None else mask & self._honest
@@ -237,7 +248,9 @@ class Block:
         run, learners, members = self.simulation, self.layout.learners, len(cohort.members)
         stack = np.array([*earlier, self._state["x"]]) if earlier else self._state["x"][None]
         x = stack.reshape(len(rounds) * members, len(learners), *stack.shape[2:])
-        means = None if run.watches_all else (yield from network_means(x, self.layout))
+        means = None
+        if not (run.watches_all or self._held):
+            means = yield from network_means(x, self.layout)
         sums = read_learners(problem, run.geometry, rounds, learners, x, means, self._honest)
         weights = [run.geometry.weights(x[member::members][watched]) for member in range(members)]
         return dict(zip(READ, sums.reshape(3, len(rounds), members), strict=True)), weights

@@ -4,12 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-import joblib
 from numpy.random import Generator
 
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
-from raydomd.base.threads import context_with_threads, cut, in_threads, one_blas_thread
+from raydomd.base.threads import context_with_threads, cut, in_threads, one_blas_thread, usable_cpus
 from raydomd.network.families import draw_weights
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import GivenNetwork, as_links_if_ruled, finished, from_python
@@ -88,7 +87,7 @@ def build_schedule(
 ) -> Schedule:
     """`wanted_modes` is told the one round that a topology is for, unless it comes again."""
     n, kind = count_learners(settings, given), settings.schedule
-    family, threads = family_of(settings), min(joblib.cpu_count(), MOST_THREADS)
+    family, threads = family_of(settings), min(usable_cpus(), MOST_THREADS)
     if kind not in ("round-robin", "random") and given:
         raise InputError(f'network.schedule = "{kind}" makes its own graphs. Give no others.')
     if kind == "moving" and family != "random-geometric":

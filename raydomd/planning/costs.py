@@ -19,6 +19,7 @@ from raydomd.consensus.planner import (
     by_borders,
     choose,
 )
+from raydomd.engine.held_decisions import decisions_held
 from raydomd.experiment.workload import Workload
 from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology
@@ -82,6 +83,7 @@ class Costs:
         self._mixings: list[_Mixing] = []
         for which in range(len(self.uses)):
             self._count(which)
+        self._renumbers: dict[tuple[int, bool], bool] = {}
         self.fused_seconds = sum(n * choice.seconds for n, choice in self._choices(1, False, False))
         self.total_mixes = sum(each.rounds * each.requests for each in self._mixings)
         self.total_steps = sum(each.rounds * each.requests * each.steps for each in self._mixings)
@@ -155,13 +157,18 @@ class Costs:
     def seconds(self, blocks: int, routed: bool, cpus: float, nodes: int = 1) -> float:
         """The whole run but for evaluation, without start-up."""
         rate = STORE_RATE if min(nodes, blocks) == 1 else NODE_RATE
-        mixing, crossing = 0.0, self.rounds * len(self.uses) * blocks * TRIP_SECONDS * (blocks > 1)
+        means = self.rounds * len(self.uses) / (self.held(blocks) or 1) if blocks > 1 else 0
+        mixing, crossing = 0.0, means * blocks * TRIP_SECONDS
         for count, choice in self._choices(blocks, routed, self.renumbers(blocks, routed)):
             mixing += count * choice.seconds * blocks
             crossing += count * choice.crossing_seconds(blocks, rate)
         chunks = self.problem.learners * self.problem.elements_per_learner / CHUNK_ELEMENTS
         cpus = cpus if chunks >= FEWEST_CHUNKS_TO_SHARE else min(cpus, blocks)
         return (self.local_seconds() + mixing) / cpus + self.serial_seconds(routed) + crossing
+
+    def held(self, blocks: int) -> int:
+        """Of how many rounds each block keeps the decisions, to find their means together."""
+        return decisions_held(self.decision_bytes() / blocks) if blocks > 1 else 0
 
     def memory_seconds(self) -> float:
         """What main memory adds to the learners' arithmetic, on one core."""
@@ -180,11 +187,13 @@ class Costs:
         # State on links is laid out by the neighbours' numbers.
         if any(use.heard_bytes for use in self.uses) or not self.workload.renumbering:
             return False
-        before, after = (
-            sum(count * choice.crossing for count, choice in self._choices(blocks, routed, each))
-            for each in (False, True)
-        )
-        return 2 * after < before
+        if (blocks, routed) not in self._renumbers:
+            before, after = (
+                sum(count * each.crossing for count, each in self._choices(blocks, routed, moved))
+                for moved in (False, True)
+            )
+            self._renumbers[blocks, routed] = 2 * after < before
+        return self._renumbers[blocks, routed]
 
     def _choices(
         self, blocks: int, routed: bool, renumbered: bool

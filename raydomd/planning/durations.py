@@ -12,6 +12,9 @@ from raydomd.planning.costs import FIXED_SECONDS, Costs
 TUNED_SLOWDOWN = 8
 SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU
 MOST_SCORING_CPUS = 256
+# Scores that outgrow the cache take this much longer than `choose_scope` reckons. Its own estimate
+# stays as it is, since the sample of `evaluation = "auto"` follows from it.
+UNCACHED_SCORING = 2.0
 SCORER_BYTES = 400e6  # with PyTorch, and without its data
 
 
@@ -25,14 +28,9 @@ def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: i
         alone *= TUNED_SLOWDOWN
     if not plays_jointly(workload):
         return seeds * steps * alone
-    scoring, observing = (
-        costs.rounds
-        * observer_seconds(costs, replace(scope, minimiser=solves))
-        * bool(scope.batches)
-        for solves in (False, scope.minimiser)
-    )
+    scoring = _scoring_seconds(costs, scope) if scope.batches else 0.0
     a_run = FIXED_SECONDS + scoring + costs.local_seconds()
-    return alone + (seeds * steps - 1) * a_run + (seeds - 1) * (observing - scoring)
+    return alone + (seeds * steps - 1) * a_run + (seeds - 1) * _solving_seconds(costs, scope)
 
 
 def plays_jointly(workload: Workload) -> bool:
@@ -55,9 +53,9 @@ def usual_scope(costs: Costs, capacity: Capacity) -> Scope:
 
 def run_seconds(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> float:
     learning = _learning_seconds(costs, actors, routed, capacity)
-    observing = costs.rounds * observer_seconds(costs, scope) + static_seconds(costs) * scope.static
-    if scorers := scoring_cpus(costs, scope, actors, routed, capacity):
-        scoring = _scoring_seconds(costs, scope)
+    scoring = _scoring_seconds(costs, scope)
+    observing = scoring + _solving_seconds(costs, scope) + static_seconds(costs) * scope.static
+    if scorers := _scorers(costs, scope, actors, capacity, learning):
         shared = (learning + observing) / capacity.cpus
         return FIXED_SECONDS + max(learning, scoring / scorers, observing - scoring, shared)
     is_beside = actors and capacity.cpus > 2
@@ -73,13 +71,24 @@ def _learning_seconds(costs: Costs, actors: int, routed: bool, capacity: Capacit
 
 
 def _scoring_seconds(costs: Costs, scope: Scope) -> float:
-    return costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
+    scores = scope.decisions * scope.batches * costs.problem.score_elements
+    factor = UNCACHED_SCORING if scores > 16 * CHUNK_ELEMENTS else 1
+    return factor * costs.rounds * observer_seconds(costs, replace(scope, minimiser=False))
+
+
+def _solving_seconds(costs: Costs, scope: Scope) -> float:
+    without = observer_seconds(costs, replace(scope, minimiser=False))
+    return costs.rounds * (observer_seconds(costs, scope) - without)
 
 
 def scoring_cpus(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> int:
     """Enough that scoring keeps up with the learners. Each must repay an actor's start."""
-    scoring, cpus = _scoring_seconds(costs, scope), capacity.cpus
     learning = _learning_seconds(costs, actors, routed, capacity)
+    return _scorers(costs, scope, actors, capacity, learning)
+
+
+def _scorers(costs: Costs, scope: Scope, actors: int, capacity: Capacity, learning: float) -> int:
+    scoring, cpus = _scoring_seconds(costs, scope), capacity.cpus
     if not (actors and cpus > 1 and scope.decisions and scoring > max(learning, SCORER_SECONDS)):
         return 0
     problem = costs.problem

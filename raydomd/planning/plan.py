@@ -150,7 +150,8 @@ def _relays_rows(workload: Workload, plan: Plan) -> bool:
 
 def _memory(costs: Costs, actors: int, routed: bool) -> float:
     each = ACTOR_BYTES + KERNEL_BYTES * costs.loads_kernels(routed)
-    return costs.array_bytes(routed) + (RAY_BYTES + actors * each if actors else 0)
+    held = costs.held(actors) * costs.decision_bytes()
+    return costs.array_bytes(routed) + held + (RAY_BYTES + actors * each if actors else 0)
 
 
 def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, str]:
@@ -178,7 +179,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         return actors, False, why.replace("takes", "would take")
 
     routed, in_study = consensus == "routed", costs.workload.variant is not None
-    seconds, here = routed_seconds(n), run_seconds(costs, scope, 0, routed, capacity)
+    here = run_seconds(costs, scope, 0, routed, capacity)
     wants_each = capacity.has_ray and not costs.workload.is_trial
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
     is_short &= not (costs.problem.is_with_learners and costs.problem.stored_bytes() > LARGE_BYTES)
@@ -192,7 +193,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         why = "fused consensus is quickest on few actors"
     elif _memory(costs, n, True) > capacity.memory / 2:
         why = f"an actor each would need {size_text(_memory(costs, n, True))}"
-    elif seconds >= AFFORDABLE_SECONDS:
+    elif (seconds := routed_seconds(n)) >= AFFORDABLE_SECONDS:
         why = f"an actor each with routed messages would take about {duration(seconds)}"
     else:
         return n, True, f"that takes only about {duration(seconds)}"

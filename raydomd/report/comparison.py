@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ class Series:
     columns: dict[str, Column] = field(default_factory=dict)  # those with one number a round
     rank_by: str | None = None
 
-    @property
+    @cached_property
     def rounds(self) -> int:
         """As far as every seed has come."""
         return min(map(len, self.tables))
@@ -50,14 +51,14 @@ class Series:
 
     def values(self, column: str) -> Array:
         """[seeds, rounds], with NaN for null."""
-        return np.array([table[column].to_numpy()[: self.rounds] for table in self.tables], float)
+        return np.array(self._joined[column], float).reshape(len(self.tables), -1)
 
     def figures(self, column: Column) -> Array:
         """Each seed's one number for the column, or NaN."""
         name = column.name if self.has(column.name) else column.stand_in
         if not (name and self.has(name)):
             return np.full(len(self.tables), np.nan)
-        known = (table[name].is_valid().to_numpy()[: self.rounds] for table in self.tables)
+        known = np.asarray(self._joined[name].is_valid()).reshape(len(self.tables), -1)
         return np.array([*map(column.figure, self.values(name), known)])
 
     def spent_before(self, cost: str) -> Array:
@@ -69,10 +70,23 @@ class Series:
         return np.asarray(np.sqrt(np.cumsum(self.values("loss_stderr") ** 2, axis=1)))
 
     def has(self, column: str) -> bool:
-        return all(
-            column in table.column_names and table[column].null_count < len(table)
-            for table in self.tables
-        )
+        return column in self._filled
+
+    @cached_property
+    def _joined(self) -> pa.Table:
+        """The seeds, one after another."""
+        tables = [table[: self.rounds] for table in self.tables]
+        return pa.concat_tables(tables, promote_options="default")
+
+    @cached_property
+    def _filled(self) -> set[str]:
+        """The columns in which every seed has a value."""
+        return set.intersection(*map(_filled_columns, self.tables))
+
+
+def _filled_columns(table: pa.Table) -> set[str]:
+    columns = zip(table.column_names, table.columns, strict=True)
+    return {name for name, column in columns if column.null_count < len(table)}
 
 
 def columns_of(series: list[Series]) -> dict[str, Column]:

@@ -6,15 +6,15 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
-import joblib
 import psutil
 
+from raydomd.base.threads import usable_cpus
 from raydomd.planning.capacity import Capacity
 
 
 @cache
 def local_capacity(root: Path = Path("/")) -> Capacity:
-    memory, cpus = psutil.virtual_memory().total, joblib.cpu_count()
+    memory, cpus = psutil.virtual_memory().total, usable_cpus()
     for group in _control_groups(root):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):

@@ -20,6 +20,7 @@ from raydomd.base.errors import InputError
 from raydomd.metrics.table import SCHEMA
 
 MOST_PENDING_ROWS = 20_000
+_WRITING = {"use_dictionary": ["label"], "write_statistics": ["round"], "write_page_checksum": True}
 
 
 class Part(NamedTuple):
@@ -120,7 +121,8 @@ class MetricParts:
 
     def _write(self, table: pa.Table, first: int, last: int) -> None:
         with replacing(self._path(first, last)) as stream:
-            pq.write_table(table, stream, use_dictionary=["label"], write_page_checksum=True)
+            pq.write_table(table, buffer := pa.BufferOutputStream(), **_WRITING)
+            stream.write(buffer.getvalue())  # or Arrow takes the GIL for many small writes
 
     def _path(self, first: int, last: int) -> Path:
         return self.folder / f"rounds-{first:010d}-{last:010d}.parquet"
@@ -137,7 +139,9 @@ class MetricParts:
         """Each round's rows, once. A column that an older release did not write is null."""
         try:
             paths = [part.path for part in self._without_overlaps()]
-            return pq.read_table(paths, schema=self._schema()) if paths else SCHEMA.empty_table()
+            if not paths:
+                return SCHEMA.empty_table()
+            return pq.read_table(paths, schema=self._schema(), pre_buffer=False, partitioning=None)
         except (OSError, pa.ArrowException) as error:
             raise InputError(
                 f"{self.folder} has a damaged part ({error}). "

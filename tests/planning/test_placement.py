@@ -1,7 +1,7 @@
 """What actors = "auto" chooses, and what the planner refuses."""
 
 import pytest
-from helpers import DIGITS, TARGET, changed, workload_of
+from helpers import DIGITS, TARGET, assert_close_metrics, changed, trial_of, workload_of
 
 from raydomd import InputError
 from raydomd.planning.capacity import Capacity
@@ -109,3 +109,19 @@ def test_static_regret_is_refused_where_it_cannot_be_found(tmp_path):
         with pytest.raises(InputError, match=message):
             plan_of(experiment, STATIC)
         assert not plan_of(experiment, {}).evaluation.static
+
+
+@pytest.mark.parametrize("geometry", [{"set": "none"}, {"mirror": "entropy"}])
+def test_large_blocks_find_their_spread_several_rounds_at_a_time(geometry):
+    experiment = changed(
+        TARGET,
+        rounds=12,
+        data__features=6000,
+        geometry=geometry,
+        network__learners=24,
+        metrics__evaluation="local",
+        algorithms=[{"name": name, "step": 0.01} for name in ("domd", "alone", "dual-averaging")],
+    )
+    whole, cut = trial_of(experiment), trial_of(experiment, blocks=3, pause=11)
+    assert whole.column("consensus_error", "alone")[1:].min() > 0
+    assert_close_metrics(cut.metrics, whole.metrics)

@@ -23,7 +23,7 @@ from raydomd.runtime.ray import session
 from raydomd.runtime.ray.actors import CoordinatorActor, MetricsChannel, redirect_to
 from raydomd.runtime.ray.output import Replay
 from raydomd.runtime.ray.resources import Room, Share
-from raydomd.runtime.ray.transport import RayTransport
+from raydomd.runtime.ray.transport import USUAL_INLINE_BYTES, RayTransport
 from raydomd.storage.checkpoints import Checkpoint
 
 POLL_SECONDS = 0.2
@@ -51,9 +51,8 @@ def _remote(kind: type) -> Any:
 class RayActorGroup(ActorGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.transport = RayTransport(len(session.live_nodes()) > 1)
-        if session.is_private():
-            self.transport = RayTransport(False, session.PRIVATE_INLINE_BYTES)
+        inline = session.PRIVATE_INLINE_BYTES if session.is_private() else USUAL_INLINE_BYTES
+        self.transport = RayTransport(len(session.live_nodes()) > 1, inline)
         self._actors: list[ActorHandle[Any]] = []
         self._running: list[Any] = []  # the coordinator's call, until it ends well
         self._channel: ActorHandle[MetricsChannel] | None = None
@@ -108,8 +107,7 @@ class RayActorGroup(ActorGroup):
 
     def _start_actors(self) -> Handles:
         count, home = self.plan.actors, self._home()
-        share, free = self._share(count), self._room.free()
-        offered = self._room.free_by_node()
+        share, offered = self._share(count), self._room.free_by_node()
         learners = [
             self._spawn(
                 LearnerActor,
@@ -125,7 +123,7 @@ class RayActorGroup(ActorGroup):
         observer = self._spawn(ObserverActor, self.transport, 1, home, **helper)
         self._host = self._spawn(CoordinatorActor, self.transport, 1, home, **helper)
         self._channel = channel = self._spawn(MetricsChannel, self.plan.scoring_cpus, **helper)
-        self._await_places(count, share.cpus, free)
+        self._await_places(count, share.cpus, [*offered.values()])
         self._output = [channel.output.remote()]
         speakers = [*learners, observer, self._host]
         homes = self._wait([actor.work.remote(redirect_to, channel) for actor in speakers])

@@ -62,7 +62,7 @@ class Room:
     def strategy(self, spread: bool) -> Any:
         """For actors that should be apart, or else near the driver."""
         here = ray.get_runtime_context().get_node_id()
-        return "SPREAD" if spread and not self.group else self.on_node(here)
+        return "SPREAD" if spread and not self.group else self.on_node(here, soft=False)
 
     def each_node(self) -> list[Any]:
         """A strategy for each node that offers CPUs."""

@@ -15,7 +15,7 @@ USUAL_INLINE_BYTES = 64 << 10
 @dataclass
 class RayTransport(Transport):
     spans_nodes: bool
-    most_inline_bytes: int = USUAL_INLINE_BYTES
+    most_inline_bytes: int
     shares_process = False
 
     def call(self, actor: Handle[object], method: str, *arguments: Any) -> Any:
