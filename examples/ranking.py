@@ -3,7 +3,7 @@
 python examples/ranking.py OUT [--elec elec.csv] [--rounds N]
 
 Every step is tuned by the one rule of step = "tune", and five other seeds are reported. The rules
-for lost messages and liars are compared in examples/methods/ instead.
+for lost messages, Byzantine learners and constraints are compared in examples/methods/ instead.
 """
 
 import argparse
@@ -25,6 +25,8 @@ ALGORITHMS = [
     *({"name": name} for name in ["domd", "gradient-tracking", "proximal", "dual-averaging"]),
     *({"name": name} for name in ["push-sum", "extra", "nids"]),
     *({"name": name} for name in ["push-diging", "admm", "event-triggered", "frank-wolfe"]),
+    *({"name": name} for name in ["amsgrad", "ad-psgd", "ad-ftgl"]),
+    {"name": "ad-ftgl", "label": "ad-ftgl, B = 2", "block": 2},
     {"name": "local-steps", "momentum": "quasi-global"},
     {"name": "domd", "label": "domd, two-point", "feedback": "two-point"},
     {"name": "choco", "gossip_step": 1.0},  # nothing is compressed, so nothing needs damping

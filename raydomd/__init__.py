@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from raydomd.algorithms.algorithm import Algorithm
     from raydomd.algorithms.local import Local
     from raydomd.algorithms.net import Net
+    from raydomd.algorithms.pairwise import Pairwise
     from raydomd.api import load, resume, run, stream
     from raydomd.base.errors import InputError, RunError
     from raydomd.data.streams import Stream
@@ -38,6 +39,7 @@ __all__ = [
     "Loss",
     "Metric",
     "Net",
+    "Pairwise",
     "Problem",
     "Run",
     "RunError",
@@ -53,6 +55,7 @@ _HOMES = {
     "algorithms.algorithm": ("Algorithm",),
     "algorithms.local": ("Local",),
     "algorithms.net": ("Net",),
+    "algorithms.pairwise": ("Pairwise",),
     "api": ("load", "resume", "run", "stream"),
     "base.errors": ("InputError", "RunError"),
     "data.streams": ("Stream",),

@@ -13,6 +13,7 @@ import pytest
 import tomli_w
 from typer.testing import CliRunner
 
+from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks.trial import trial
 from raydomd.cli.main import app
 from raydomd.experiment.parsing import read_source, validate
@@ -31,6 +32,8 @@ TARGET = {
     "runtime": {"actors": 0},
     "algorithms": [{"label": "log", "step": 0.2}, {"name": "domd", "step": 0.2}],
 }
+# The rules that need no constraints.
+UNCONSTRAINED = [name for name in ALGORITHMS if name not in ("long-term-penalty", "primal-dual")]
 DIGITS = TARGET | {"data": {"name": "digits", "scale": "max-abs"}, "loss": {"l2": 0.1}, "rounds": 4}
 
 

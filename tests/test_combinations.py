@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import TARGET, assert_close_metrics, changed, trial_of, workload_of
+from helpers import TARGET, UNCONSTRAINED, assert_close_metrics, changed, trial_of, workload_of
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import raydomd
-from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks.properties import require_heard_was_sent, with_another
 from raydomd.checks.trial import trial
 from raydomd.experiment.parsing import known_keys
@@ -75,6 +74,8 @@ CHOICES = [
         },
         {"network.schedule": "moving", "network.speed": 0.1, "network.radius": 0.6},
         {"network.schedule": "random", "network.pool": 3},
+        {"network.graph": "base"},
+        {"network.graph": "matching"},
     ],
     [{"network.learners": 5}],
     [{"network.latency": 0.1, "network.bandwidth": 1e3}],
@@ -86,6 +87,9 @@ CHOICES = [
     [{"algorithms.compressor": each} for each in ("sign", {"name": "qsgd", "bits": 8})],
     [{"algorithms.step_schedule": "inverse"}, {"algorithms.step_schedule": "cosine"}],
     [{"algorithms.warmup": 3}],
+    [{"algorithms.feedback_delay": [0, 2]}],
+    [{"algorithms.privacy": {"clip": 1.0, "epsilon": 50.0, "link_noise": k}} for k in (0.0, 1.0)],
+    [{"network.rates": "log-normal"}, {"network.rates": 2.0, "network.waits": "fixed"}],
     [{"algorithms.feedback": "two-point", "algorithms.exploration": 0.01}],
     [{"algorithms.step": "tune"}, {"algorithms.step": "auto"}],
 ]
@@ -95,6 +99,7 @@ SOURCES = [
     {"data": {"name": "moving-target", "features": 3, "path_length": 2.0, "moves": 3}},
     {"data": {"name": "moving-target", "spread": 0.5, "condition": 2.0}},
     {"problem": {"name": "drifting-ridge"}, "data": {}, "loss": {}, "metrics.comparator": "given"},
+    {"problem": {"name": "boxed-regression"}, "data": {}, "loss": {}},
 ]
 BASE = changed(TARGET, rounds=6, data={"batch": 3}, loss={"l2": 0.1}, network__pool=1)
 BASE = changed(BASE, metrics__static_regret=False, algorithms=[{"label": "own", "step": 0.1}])
@@ -125,7 +130,7 @@ def test_every_key_is_drawn_or_is_spent_before_the_learners_are_placed():
 
 @settings(max_examples=50)
 @given(
-    name=st.sampled_from(sorted(ALGORITHMS.keys() - {"domd-dynamics", "admm"})),
+    name=st.sampled_from(sorted({*UNCONSTRAINED} - {"domd-dynamics", "admm"})),
     source=st.sampled_from(SOURCES),
     keys=some_of(CHOICES, 6),
     faults=some_of(FAULTS, 3),
@@ -164,10 +169,14 @@ def test_what_is_heard_was_sent_and_counted(faults, seed, blocks):
     assert not np.isnan(found.states["other"]["heard"]).all()
 
 
-@pytest.mark.parametrize("name", sorted(ALGORITHMS))
+@pytest.mark.parametrize("name", UNCONSTRAINED)
 def test_on_a_resting_target_learners_that_start_apart_agree_there(name):
     resting = changed(TARGET, rounds=200, data__path_length=0.0, data__spread=0.0, network__pool=1)
     algorithm = {"name": name, "step": 1.0 if name in ("admm", "frank-wolfe") else 0.1}
+    algorithm |= {
+        "ad-ftgl": {"step": 0.02, "block": 4},
+        "amsgrad": {"step": 0.01, "beta1": 0.5},
+    }.get(name, {})
     first = np.random.default_rng(0).uniform(-0.5, 0.5, (8, 4))
     keys = {"start": first, "algorithms": [algorithm], "geometry": {"radius": 1.0}}
     experiment = changed(resting, metrics={"evaluation": "local"}, **keys)

@@ -11,7 +11,7 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from helpers import ROOT, TARGET, cli, torch_or_skip
+from helpers import ROOT, TARGET, UNCONSTRAINED, cli, torch_or_skip
 
 import raydomd
 from raydomd import api
@@ -96,6 +96,8 @@ def test_example_experiments(file):
         overrides |= {"sweep.step_schedule": ["inverse"]}
     if file.stem in ("steps_against_learners", "scaling"):
         overrides |= {"sweep.learners": [9, 16]}
+    if file.stem == "privacy":
+        overrides |= {"sweep.algorithms.privacy.epsilon": [3.0]}
     if file.stem == "scaling":  # its actors are tested on three nodes
         overrides |= {"sweep.actors": [0]}
     assert raydomd.run(file, "out", overrides=overrides, quiet=True).status == "done"
@@ -104,7 +106,7 @@ def test_example_experiments(file):
 def test_example_scripts(tmp_path, capsys):
     script("ranking.py", "ranked", "--elec", "elec.csv", "--rounds", 3)
     ranked, robust = capsys.readouterr().out, {"robust-push-sum", "clipped-gossip", "trimmed-mean"}
-    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in ALGORITHMS.keys() - robust)
+    assert all(len(re.findall(rf"\n *{name} ", ranked)) == 2 for name in {*UNCONSTRAINED} - robust)
     script("track_from_ranges.py", "tracked")
     assert "miss" in raydomd.load("tracked").metrics.column_names
     raydomd.run(TARGET | {"seeds": [0, 1], "sweep": {"step": [0.1, 0.2]}}, "swept", quiet=True)
@@ -131,6 +133,14 @@ def test_the_examples_of_a_fault_and_of_many_tasks():
     script("multitask.py", "tasks")
     deviations = raydomd.load("tasks").summary["deviation"].to_pylist()
     assert len(deviations) == 3 and deviations == sorted(deviations)
+
+
+def test_the_examples_of_stragglers_and_of_diffusion(capsys, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    script("methods/stragglers.py", "slow")
+    script("methods/diffusion_lms.py", "lms")
+    printed = capsys.readouterr().out
+    assert "After 42 s, corrected has" in printed and " dB, and should be -" in printed
 
 
 def test_the_neural_example(tmp_path, monkeypatch):

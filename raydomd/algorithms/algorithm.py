@@ -2,17 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 
-from raydomd.algorithms.bandit import Bandit, BanditLocal
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net, Request
-from raydomd.algorithms.step_schedule import StepSchedule
 from raydomd.base.arrays import Array
-from raydomd.faults.compressor import Compression
-from raydomd.geometry.geometry import Geometry
-from raydomd.problems.sequence import LossSequence
 
 if TYPE_CHECKING:
     from raydomd.network.mixing_facts import MixingFacts
@@ -30,6 +25,9 @@ Need: TypeAlias = Literal[
     "two-way",
     "column-stochastic",
     "positive-step",
+    "atomic-swaps",
+    "local-constraints",
+    "coupled-constraints",
 ]
 
 
@@ -44,6 +42,8 @@ class Algorithm(ABC):
     centralised: ClassVar[bool] = False  # if so, the network's faults do not touch it
     # Whether it relies on a sum over the learners that a lost, late or noisy message shifts.
     accumulates_faults: ClassVar[bool] = False
+    _is_asynchronous: ClassVar[bool] = False
+    _lacks_safe_step: ClassVar[str] = ""  # why, if that is so on every network
 
     def needs(self) -> set[Need]:
         """What it has no meaning without. A run that lacks one is refused with the reason."""
@@ -59,10 +59,16 @@ class Algorithm(ABC):
 
     def step_ceiling(self, network: "MixingFacts") -> float:
         """The largest safe share of 1 / (λ + β), where that may be less than the damping leaves."""
+        if self._lacks_safe_step:
+            return 0.0
         if network.symmetric or not self.step_damping():
             return 1.0
         # Complex eigenvalues: a step must fit into a learner's own weight, or into the gap.
         return max(network.least_own_weight, 1 - network.sigma2)
+
+    def _for_horizon(self, rounds: int) -> Self:
+        """With any option that follows from the run's length filled in."""
+        return self
 
     def start(self, x: Array) -> State:
         """The state before round 1, given the first decisions."""
@@ -79,31 +85,3 @@ class Algorithm(ABC):
     @abstractmethod
     def round(self, state: State, local: Local, net: Net) -> Round:
         """Learn from one round. `yield net.mix(values)` gives the mixed values."""
-
-
-@dataclass(frozen=True)
-class ConfiguredAlgorithm:
-    """An algorithm with the label, the step and the options that an experiment gives it."""
-
-    label: str
-    rule: Algorithm
-    step: float
-    schedule: StepSchedule = field(default_factory=StepSchedule)
-    bandit: Bandit | None = None
-    compression: Compression = field(default_factory=Compression)
-
-    def local(
-        self,
-        t: int,
-        step: float | Array,
-        learners: range,
-        problem: LossSequence,
-        geometry: Geometry,
-        seeds: tuple[int, ...],
-        starts_apart: bool = False,
-    ) -> Local:
-        if bandit := self.bandit:
-            return BanditLocal(
-                t, step, learners, problem, bandit.geometry, seeds, starts_apart, bandit=bandit
-            )
-        return Local(t, step, learners, problem, geometry, seeds, starts_apart)

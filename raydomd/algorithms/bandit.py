@@ -38,7 +38,7 @@ class BanditLocal(Local):
         self.played.append(weights.copy())
         return Local._loss(self, weights, with_l1)
 
-    def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
+    def _gradient(self, x: Array, with_l1: bool) -> Array:
         weights, delta = self.geometry.weights(x), self.bandit.exploration
         u = self._directions(weights.shape[1:]).astype(x.dtype)
         frozen = self.losses.frozen

@@ -1,8 +1,11 @@
 """The built-in algorithms, by their names in an experiment file."""
 
+from raydomd.algorithms.ad_ftgl import AdFtgl
+from raydomd.algorithms.ad_psgd import AdPsgd
 from raydomd.algorithms.admm import Admm
 from raydomd.algorithms.algorithm import Algorithm
 from raydomd.algorithms.alone import Alone
+from raydomd.algorithms.amsgrad import Amsgrad
 from raydomd.algorithms.centralised import Centralised
 from raydomd.algorithms.choco import Choco
 from raydomd.algorithms.clipped_gossip import ClippedGossip
@@ -15,8 +18,10 @@ from raydomd.algorithms.extra import Extra
 from raydomd.algorithms.frank_wolfe import FrankWolfe
 from raydomd.algorithms.gradient_tracking import GradientTracking
 from raydomd.algorithms.local_steps import LocalSteps
+from raydomd.algorithms.long_term_penalty import LongTermPenalty
 from raydomd.algorithms.multiple_gradient import MultipleGradient
 from raydomd.algorithms.nids import Nids
+from raydomd.algorithms.primal_dual import PrimalDual
 from raydomd.algorithms.proximal import Proximal
 from raydomd.algorithms.push_diging import PushDiging
 from raydomd.algorithms.push_sum import PushSum
@@ -44,5 +49,10 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
     "robust-push-sum": RobustPushSum,
     "clipped-gossip": ClippedGossip,
     "trimmed-mean": TrimmedMean,
+    "ad-ftgl": AdFtgl,
+    "amsgrad": Amsgrad,
+    "ad-psgd": AdPsgd,
+    "long-term-penalty": LongTermPenalty,
+    "primal-dual": PrimalDual,
     "alone": Alone,
 }

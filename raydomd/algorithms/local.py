@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from raydomd.algorithms.feedback import Feedback
 from raydomd.algorithms.loss_prox import loss_prox
 from raydomd.base import randomness
 from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, Array
-from raydomd.base.errors import InputError, NotStackableError
+from raydomd.base.errors import InputError, NotStackableError, PairingError, UnconstrainedError
 from raydomd.base.recycling import recycled
 from raydomd.base.row_draws import Distribution, Seeds, draw_for_all
 from raydomd.base.threads import CHUNK_ELEMENTS, COMPILED_CHUNKS, cut, in_chunks
@@ -31,6 +32,7 @@ class Local:
     _seeds: Seeds  # one for each of those algorithms
     starts_apart: bool = False  # whether the learners' first decisions differ
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
+    _feedback: Feedback | None = None
 
     @property
     def learners(self) -> Any:
@@ -50,11 +52,38 @@ class Local:
     @property
     def problem(self) -> Any:
         """The run's `raydomd.Problem`, or None if its losses come from data."""
+        self._require_visible("reads local.problem", of_constraints=True)
         return self.losses.problem if isinstance(self.losses, OwnLosses) else None
 
     def loss(self, x: Array) -> Array:
         """fᵢ,ₜ at each learner's decision, as [learners]."""
+        self._require_visible("asks for values of the loss")
         return self._loss(self.geometry.weights(x))
+
+    def constraints(self, x: Array) -> Array:
+        """The values that should be ≤ 0 at each learner's decision, as [learners, m]."""
+        return self._constrained().constraints(self.t, self._hosted, self.geometry.weights(x))
+
+    def jacobian(self, x: Array) -> Array:
+        """Each of those constraints' gradient, as [learners, m, features, outputs]."""
+        return self._constrained().jacobian(self.t, self._hosted, self.geometry.weights(x))
+
+    def _constrained(self) -> OwnLosses:
+        self._require_visible("reads the constraints", of_constraints=True)
+        if not (isinstance(self.losses, OwnLosses) and self.losses.constraint_count):
+            raise UnconstrainedError(
+                "An algorithm or a metric reads the constraints, and there are none. Give it a "
+                "[problem] with the methods constraints() and jacobian()."
+            )
+        return self.losses
+
+    def _require_visible(self, what: str, of_constraints: bool = False) -> None:
+        for each in self._feedback.filters if self._feedback else ():
+            if each.hides_constraints or not of_constraints:
+                raise PairingError(
+                    f"algorithms.{each.key} acts on gradients alone, and this algorithm also "
+                    f"{what}. Leave {each.key} out, or use a rule that takes only gradients."
+                )
 
     def _loss(self, weights: Array, with_l1: bool = True) -> Array:
         stacks = weights.reshape(-1, len(self._hosted), *weights.shape[1:])
@@ -83,6 +112,10 @@ class Local:
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
         """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
+        gradients = self._gradient(x, with_l1)
+        return self._feedback.filtered(gradients, self) if self._feedback else gradients
+
+    def _gradient(self, x: Array, with_l1: bool) -> Array:
         losses, count = self.losses, len(self._hosted)
         gradients = recycled((len(x), losses.features, losses.outputs), x.dtype, "gradients")
 
@@ -139,6 +172,7 @@ class Local:
 
         `strength` is a number, or one for each learner. A good `guess` saves steps.
         """
+        self._require_visible("minimises the whole loss")
         if self.losses.kinked:
             raise InputError(
                 "The proximal map is found by gradient steps, which stall at this loss's kink. "

@@ -46,13 +46,24 @@ class Exchange(Message):
     name: str | None
 
 
-Request: TypeAlias = Mix | Average | Exchange
+@dataclass(slots=True)
+class Fire(Message):
+    """A round of asynchronous firings. The answer is the state after them."""
+
+    state: dict[str, Array]
+    shared: tuple[str, ...]  # the names of the values
+    rule: Callable[..., tuple[dict[str, Array], dict[str, Array]]]
+    corrects_rates: bool
+
+
+Request: TypeAlias = Mix | Average | Exchange | Fire
 
 
 @dataclass(slots=True)
 class Net:
     steps: int  # K of this round
     sigma2: float  # 1 where the weights are not doubly stochastic
+    learner_count: int  # of the whole network
     _compress: Callable[[Array], Array]
     _links: Callable[[], Links]  # most rules never ask
 

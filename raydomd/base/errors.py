@@ -21,6 +21,10 @@ class PairingError(InputError):
     """The algorithm and the setting are each fine, but do not go together."""
 
 
+class UnconstrainedError(PairingError):
+    """The algorithm needs constraints of a kind that the problem lacks."""
+
+
 class NotStackableError(Exception):
     """Why some runs cannot be played as the rows of one. They are then played apart."""
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm, Need, Round, State
+from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
 from raydomd.algorithms.alone import Alone
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.base.errors import InputError, PairingError
+from raydomd.base.errors import InputError, PairingError, UnconstrainedError
+from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.parsing import Tree, read_source, validate
 from raydomd.experiment.workload import NAMING_DATA, Workload, build_workload
-from raydomd.planning.dry_run import dry_run
 
 LEARNERS = 6
 ROUNDS = 6
@@ -47,6 +47,17 @@ FEATURES: list[dict[str, Any]] = [
     {"start": "apart"},
 ]
 MOST_DRAWS = 30
+CONSTRAINED = ("boxed-regression", "resource-allocation")
+
+
+def with_constraints_if_needed(keys: dict[str, Any]) -> dict[str, Any]:
+    """A part that reads constraints gets the built-in problem of its kind, unless it has one."""
+    if not any(key.startswith("problem") for key in keys):
+        for added in ({}, *({"problem.name": name} for name in CONSTRAINED)):
+            with suppress(UnconstrainedError):
+                workload_with(keys | added)
+                return keys | added
+    return keys
 
 
 def fixed_settings(keys: Mapping[str, Any], is_algorithm: bool) -> Iterator[Workload]:

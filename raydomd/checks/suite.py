@@ -11,7 +11,13 @@ import numpy as np
 from raydomd.algorithms.algorithm import Algorithm
 from raydomd.base.arrays import Array
 from raydomd.checks.properties import require_agreement, require_heard_was_sent, with_another
-from raydomd.checks.settings import LEARNERS, ROUNDS, drawn_settings, fixed_settings
+from raydomd.checks.settings import (
+    LEARNERS,
+    ROUNDS,
+    drawn_settings,
+    fixed_settings,
+    with_constraints_if_needed,
+)
 from raydomd.checks.trial import Trial, trial
 from raydomd.data.streams import Stream
 from raydomd.experiment.workload import Workload
@@ -59,6 +65,7 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     keys, is_algorithm = {**keys, **(overrides or {})}, key == KEYS[Algorithm]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
+        keys = with_constraints_if_needed(keys)
         for workload in fixed_settings(keys, is_algorithm):
             _check_one_by_one(workload)
         random = np.random.default_rng(0)

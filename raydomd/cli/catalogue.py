@@ -10,6 +10,7 @@ from raydomd.faults.catalogue import COMPRESSORS
 from raydomd.geometry.sets import SETS
 from raydomd.metrics.catalogue import METRICS
 from raydomd.network.build import SCHEDULES
+from raydomd.network.rates import RATES
 from raydomd.network.settings import Family, WeightRule
 from raydomd.problems.losses import LOSSES
 from raydomd.sources.own_problem import PROBLEMS
@@ -21,6 +22,7 @@ def show_catalogue() -> None:
         ("Problems (problem.name)", PROBLEMS),
         ("Losses (loss.name)", LOSSES),
         ("Compressors (algorithms.compressor)", COMPRESSORS),
+        ("Rates (network.rates)", RATES),
         ("Metrics (metrics.add)", METRICS),
     ):
         print(title)
@@ -29,7 +31,7 @@ def show_catalogue() -> None:
             if dataclasses.is_dataclass(kind) and (options := dataclasses.fields(kind)):
                 text += f" Options: {', '.join(option.name for option in options)}."
             print(
-                textwrap.fill(text, 80, initial_indent=f"  {name:19}", subsequent_indent=" " * 21)
+                textwrap.fill(text, 80, initial_indent=f"  {name:21}", subsequent_indent=" " * 23)
             )
         print()
     for title, names in {

@@ -2,20 +2,21 @@
 
 import time
 from collections import defaultdict
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
+from raydomd.algorithms.algorithm import Round, State
 from raydomd.algorithms.bandit import BanditLocal
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Average, Net
+from raydomd.algorithms.net import Exchange, Mix, Net
 from raydomd.base.arrays import Array
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import network_means
+from raydomd.consensus.meetings import Diary
 from raydomd.consensus.mixer import Mixer
 from raydomd.engine.cohort import Cohort, grouped
 from raydomd.engine.held_decisions import HeldDecisions, decisions_held
@@ -24,6 +25,7 @@ from raydomd.engine.round_network import RoundNetwork, Traffic
 from raydomd.engine.simulation import Simulation
 from raydomd.evaluation.played import Played
 from raydomd.evaluation.readings import READ, Readings, RoundOrder, read_learners
+from raydomd.metrics.metric import Metric
 from raydomd.network.topology import Topology
 from raydomd.problems.sequence import LossSequence
 
@@ -48,12 +50,15 @@ class Block:
         self._played: dict[int, list[Played]] = defaultdict(list)  # by a cohort's first member
         self._state: State = {}  # of the cohort that is playing
         self._quantities = [Quantities(algorithm.label) for algorithm in simulation.algorithms]
-        self._metrics = [metric for metric in simulation.metrics if metric._has("of_learners")]
+        metrics = [metric for metric in simulation.metrics if metric._has("of_learners")]
+        self._metrics_before = [metric for metric in metrics if not metric._after_the_round]
+        self._metrics_after = [metric for metric in metrics if metric._after_the_round]
         self.in_flight: list[State] = [{} for _ in self.states]
         # Small rounds are read together, since an array operation then costs more than its work.
         hosted = int(np.diff(simulation.bounds).max())
         largest = hosted * (problem.elements_per_learner + first.size)
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
+        self._diary: Diary | None = None
         self._held = None
         if self._rounds_at_once == 1 and self.layout.blocks > 1 and not simulation.watches_all:
             size = hosted * first.size * np.dtype(simulation.dtype).itemsize
@@ -93,6 +98,8 @@ class Block:
         is_watched = is_scored.copy()
         is_watched[:, self._followed] = True
         for some in cut(len(orders), self._rounds_at_once):
+            if self._diary:
+                self._diary.forget()
             problem = self.problem
             if self._rounds_at_once > 1 or not problem.in_chunks:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
@@ -133,7 +140,7 @@ class Block:
         run, problem = self.simulation, self.problem.of_members(alone.members)
         local = self._local(alone, alone.first, 0, alone.steps, problem)
         x = run.start.decisions(local, self._numbers, run.dtype)
-        return alone.first.rule.start_with(x, local, self._net(order, alone, local))
+        return alone.first.start(x, local, self._net(order, alone, local))
 
     def _local(
         self,
@@ -152,7 +159,8 @@ class Block:
         topology = self.topologies[order.topology]
         links = partial(self._links_of, topology, len(cohort.members))
         compress = partial(cohort.first.compression.apply, local=local)
-        return Net(order.steps[cohort.members[0]], topology.contraction, compress, links)
+        steps = order.steps[cohort.members[0]]
+        return Net(steps, topology.contraction, topology.learners, compress, links)
 
     def _links_of(self, topology: Topology, members: int) -> Links:
         def make() -> Links:
@@ -197,29 +205,38 @@ class Block:
         They are read just before the last round, so that a single round needs no copy of them.
         """
         started, rounds = time.perf_counter(), range(orders[0].t, orders[-1].t + 1)
-        self._state, traffic, measured = cohort.take(self.states), [], []
+        self._state, traffic = cohort.take(self.states), []
+        measured: dict[str, list[Array]] = defaultdict(list)
         earlier: list[Array] = []
         for order in orders:
-            if self._metrics:
-                measured.append(self._measure(problem, order.t, cohort))
+            self._measure(self._metrics_before, problem, order.t, cohort, measured)
             if order is orders[-1]:
                 totals, weights = yield from self._read(problem, rounds, cohort, earlier, watched)
             else:
                 earlier.append(self._state["x"].copy())
             traffic.append(vars((yield from self._round(problem, order, cohort))))
+            self._measure(self._metrics_after, problem, order.t, cohort, measured)
         cohort.put_back(self._state, self.states)
         self._state = {}
         for name in traffic[0]:
             totals[name] = np.empty((len(orders), len(cohort.members)))
             for place, each in enumerate(traffic):
                 totals[name][place] = each[name]
-        for place, metric in enumerate(self._metrics):
-            totals[f"of {metric._column.name}"] = np.array([each[place] for each in measured])
+        totals |= {name: np.array(values) for name, values in measured.items()}
         seconds = (time.perf_counter() - started) / (len(orders) * len(cohort.members))
         return totals | {"seconds": np.array([[seconds]])}, weights
 
-    def _measure(self, problem: LossSequence, t: int, cohort: Cohort) -> list[Array]:
-        """The block's part of each metric that reads the state, for each member."""
+    def _measure(
+        self,
+        metrics: list[Metric],
+        problem: LossSequence,
+        t: int,
+        cohort: Cohort,
+        found: dict[str, list[Array]],
+    ) -> None:
+        """Add the block's part of these metrics, which read the state, for each member."""
+        if not metrics:
+            return
         parts = [(cohort, self._state, problem)]
         if len(cohort.members) > 1 and not self.simulation.listed:
             cohort.put_back(self._state, states := [State() for _ in self.states])
@@ -227,15 +244,13 @@ class Block:
                 (self._alone[member], states[member], problem.of_members([place]))
                 for place, member in enumerate(cohort.members)
             ]
-        found = []
-        for metric in self._metrics:
+        for metric in metrics:
             own = []
             for some, state, losses in parts:
                 step, algorithm = some.step_at(t, self.simulation.dtype), some.first
-                local = self._local(some, replace(algorithm, bandit=None), t, step, losses)
+                local = self._local(some, algorithm.for_metrics, t, step, losses)
                 own.append(metric._of_block(state, local, self._honest))
-            found.append(np.concatenate(own))
-        return found
+            found[f"of {metric._column.name}"].append(np.concatenate(own))
 
     def _read(
         self,
@@ -269,12 +284,13 @@ class Block:
             algorithm.compression,
             local,
             self.in_flight[which],
+            self._kept_diary,
         )
         explores = algorithm.bandit and run.scope.mode != "local"
         decided = self._scored_rows(t, self._state["x"]) if explores else None
         asleep = self._asleep(t) if run.faults and not algorithm.rule.centralised else None
         kept = {} if asleep is None else {name: own[asleep] for name, own in self._state.items()}
-        script = algorithm.rule.round(self._state, local, net)
+        script = algorithm.round(self._state, local, net)
         state = self._state = yield from self._serve(script, network, self._quantities[which])
         if decided is not None:
             assert isinstance(local, BanditLocal)
@@ -285,6 +301,10 @@ class Block:
             state[name] = state[name].copy()  # two names may share one array
             state[name][asleep] = kept.get(name, 0)
         return network.traffic
+
+    def _kept_diary(self) -> Diary:
+        self._diary = self._diary or Diary(self.simulation.clocks, self.simulation.faults)
+        return self._diary
 
     def _asleep(self, t: int) -> Array | None:
         awake = self.simulation.faults.awake(t, np.array(self.layout.learners))
@@ -299,7 +319,7 @@ class Block:
             request = next(script)
             while True:
                 quantity = ""
-                if has_delay and not isinstance(request, Average):
+                if has_delay and isinstance(request, Mix | Exchange):
                     quantity = quantities.name(request, script, self._state)
                 request = script.send((yield from network.serve(request, quantity)))
         except StopIteration as end:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm, State
+from raydomd.algorithms.algorithm import State
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.base.threads import cut
 from raydomd.engine.simulation import Simulation
@@ -64,8 +65,9 @@ def grouped(simulation: Simulation, most: int) -> list[list[int]]:
         is_ours = is_built_in(type(rule)) and is_built_in(type(simulation.geometry))
         # Runs that are played jointly list the same algorithms, and a user's need not compare.
         alike = which % simulation.listed if simulation.listed else rule if is_ours else which
-        kind: object = alike, algorithm.schedule, bandit and (bandit.points, bandit.exploration)
-        if algorithm.compression or simulation.faults:
+        exploring = bandit and (bandit.points, bandit.exploration)
+        kind: object = alike, algorithm.schedule, algorithm.filters, exploring
+        if simulation.faults or not algorithm.is_stackable:
             kind = which
         if kind not in kinds:
             kinds.append(kind)

@@ -19,7 +19,14 @@ from raydomd.problems.sequence import LossSequence
 # A loss this many times the first one is past recovery, long before it would overflow.
 DIVERGED_RATIO = 1e12
 # What the observer remembers of the losses alone. All else has a row for each algorithm.
-OF_THE_LOSSES = ("minimiser", "window_start", "static_minimiser", "replaced_minimiser")
+OF_THE_LOSSES = (
+    "minimiser",
+    "window_start",
+    "static_minimiser",
+    "replaced_minimiser",
+    "unmet_in",
+    "static_unmet_in",
+)
 
 Foreseen = dict[str, Any]  # some of what `Seen` would compute, by its name there
 
@@ -51,7 +58,11 @@ class Observer:
         if scope.personal and scope.minimiser:
             start = np.tile(start, (problem.learners, 1, 1))
         first = dict.fromkeys(("first_loss", "diverged_in"), np.zeros(len(simulation.algorithms)))
-        first |= {"minimiser": start, "window_start": start, "static_minimiser": np.zeros(shape)}
+        first |= {
+            "minimiser": start,
+            "window_start": start,
+            "static_minimiser": np.zeros_like(start),
+        }
         self.memory = {name: np.array(values) for name, values in (first | memory).items()}
         stream = getattr(problem, "stream", None)
         self._relayed = stream if isinstance(stream, Relayed) and scope.batches else None

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Average, Exchange, Mix, Request, Values
+from raydomd.algorithms.net import Average, Exchange, Fire, Mix, Request, Values
 from raydomd.base.arrays import Array
 from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faulty import FaultyRound
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import column_sums
+from raydomd.consensus.meetings import Diary
 from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.round_links import RoundLinks
+from raydomd.engine.firing_round import FiringRound
 from raydomd.engine.simulation import Simulation
 from raydomd.faults.compressor import Compression
 from raydomd.network.topology import Topology
@@ -43,6 +45,7 @@ class RoundNetwork:
     compression: Compression
     local: Local
     in_flight: dict[str, Array]
+    diary: Callable[[], Diary]
     traffic: Traffic = field(default_factory=Traffic)
 
     def serve(self, request: Request, quantity: str) -> Communication[Any]:
@@ -50,7 +53,19 @@ class RoundNetwork:
             return self._mix(request, quantity)
         if isinstance(request, Average):
             return self._average(request)
+        if isinstance(request, Fire):
+            return self._fire(request)
         return self._exchange(request, quantity)
+
+    def _fire(self, request: Fire) -> Communication[dict[str, Array]]:
+        meetings, layout = self.diary().meetings(self.local.t, self.topology), self.mixer.layout
+        firing = FiringRound(request, self.local, layout, self.simulation.clocks.rates)
+        for layer in meetings.layers:
+            yield from firing.take(layer)
+        if layout.index == 0:
+            self._count(meetings.messages, sum(values[:1].nbytes for values in request.arrays))
+            self.traffic.lost_messages += meetings.lost_messages
+        return firing.state
 
     def _average(self, request: Average) -> Communication[Values]:
         layout, honest, answers = self.mixer.layout, self.simulation.honest, []

@@ -1,6 +1,7 @@
 """The facts of a run that every actor shares."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,10 +34,11 @@ class Simulation(ObserverSettings):
         some = slice(places.start, places.stop)
         return np.r_[some] if self.numbers is None else self.numbers[some]
 
-    @property
+    @cached_property
     def watches_all(self) -> bool:
         has_actor_each = len(self.bounds) - 1 == self.learners
-        return self.scope.mode == "exact" or has_actor_each or self.honest is not None
+        is_asked = self.honest is not None or any(metric._reads_all for metric in self.metrics)
+        return self.scope.mode == "exact" or has_actor_each or is_asked
 
     @property
     def watches_any(self) -> bool:

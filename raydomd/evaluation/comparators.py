@@ -8,7 +8,9 @@ from raydomd.base.arrays import Array
 from raydomd.base.threads import cut
 from raydomd.evaluation.scope import Scope
 from raydomd.geometry.feasible import FeasibleSet
+from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.sequence import LossSequence, Objective, Scorable
+from raydomd.solver.constrained import constrained_minima
 from raydomd.solver.given import checked
 from raydomd.solver.minimise import Minima, minimise
 
@@ -23,6 +25,9 @@ def window_length(problem: LossSequence, batches: int) -> int:
     """How many losses are solved at once, if each is of so many batches."""
     features, outputs = problem.features, problem.outputs
     elements = batches * problem.batch * (features + outputs) + features**2 * outputs // 8
+    elements += (
+        problem.learners * (problem.constraint_count + features) * bool(problem.constraint_count)
+    )
     return max(1, min(LONGEST_WINDOW, WINDOW_ELEMENTS // max(elements, 1)))
 
 
@@ -44,7 +49,7 @@ class Comparators:
         self._as_given, self._personal = scope.comparator == "given", scope.personal
         self.problem, self.feasible, self.last_round = problem, feasible, last_round
         self._shared, self._length = shared, window_length(problem, problem.learners)
-        if scope.personal:
+        if scope.personal and not problem.constraint_count:
             self._length = max(1, window_length(problem, 1) // problem.learners)
         self.looks_ahead = True  # whether rounds can be solved before they are played
         self._latest: Solved = {}
@@ -72,6 +77,9 @@ class Comparators:
     def static(self, t: int, start: Array) -> Minima | None:
         """The best fixed decision for rounds 1 to t, if the problem can give their mean loss."""
         found = self._known(t)
+        if found is None and isinstance(self.problem, OwnLosses):
+            programs = self.problem.programs(np.arange(1, t + 1)[None])
+            found = self._kept(t, constrained_minima(programs, self.feasible, start))
         if found is None and (history := self.problem.history(t)):
             found = self._kept(t, minimise(history, self.feasible, start[None], self.problem.l1))
         if found:
@@ -85,6 +93,9 @@ class Comparators:
 
     def _solve(self, rounds: range, start: Array) -> Minima:
         problem, given = self.problem, self.problem.minimisers(rounds)
+        if isinstance(problem, OwnLosses) and problem.constraint_count and not self._as_given:
+            programs = problem.programs(np.array(rounds)[:, None])
+            return constrained_minima(programs, self.feasible, start, given)
         starts = np.repeat(start[None], len(rounds), axis=0)
         if not self._personal:
             return self._minima(problem.objective(rounds), starts, given)

@@ -36,7 +36,7 @@ class RoundLoss:
         Under the personal objective there is a point for each scored learner.
         """
         seen = self._seen
-        if not seen.scope.minimiser:
+        if not seen.scope.minimiser or np.isnan(seen.least[self._place]):
             return None
         points = seen.minima.weights[self._place]
         return np.array(points[seen.scored[self._place]] if seen.scope.personal else points)

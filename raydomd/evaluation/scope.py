@@ -19,9 +19,11 @@ class Scope:
     reason: str
     comparator: Literal["minimiser", "given"] | None = None  # that regret is against, if known
     personal: bool = False  # whether each learner is judged by its own loss
+    constrained: bool = False
 
     def sentences(self) -> str:
         loss = "each learner's loss in each round" if self.personal else "each round's loss"
+        loss += " under the constraints" if self.constrained else ""
         against = {
             "minimiser": f" Regret is against the point of the set that minimises {loss}.",
             "given": " Regret is against the problem's minimiser(), which is taken as it is.",

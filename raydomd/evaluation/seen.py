@@ -14,7 +14,9 @@ from raydomd.evaluation.global_loss import GlobalLoss, PersonalLoss
 from raydomd.evaluation.played import Played
 from raydomd.evaluation.readings import Readings, RoundOrder
 from raydomd.evaluation.settings import ObserverSettings
+from raydomd.evaluation.violations import Violations, violations
 from raydomd.problems.like_own import HeldOut, LikeOwn
+from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.sequence import LossSequence, squared_norms
 from raydomd.solver.minimise import Minima
 
@@ -43,7 +45,7 @@ class Seen:
         return self.total(name) / self.problem.learners
 
     def running(self, name: str, terms: Array) -> Array:
-        """The sums from round 1 of terms [rounds, algorithms, ...]. Call it once for a name."""
+        """The sums from round 1 of terms [rounds, algorithms, ...]. Give each round's only once."""
         before = np.broadcast_to(self.memory.get(name, 0.0), terms.shape[1:])
         sums = np.cumsum(np.concatenate([before[None], terms]), axis=0)
         self.memory[name] = sums[-1].copy()
@@ -154,7 +156,23 @@ class Seen:
         best = self.comparators.dynamic(self.rounds, self.memory["window_start"])
         if best.replaces_given.any():
             self.memory["replaced_minimiser"] = np.ones(1)
+        is_unmet = np.isnan(best.values.reshape(len(self.rounds), -1)).any(axis=1)
+        if self.problem.constraint_count and is_unmet.any():
+            self.memory.setdefault("unmet_in", self.rounds.start + np.flatnonzero(is_unmet)[:1])
         return best
+
+    def while_compared(self, sums: Array) -> Array:
+        """Running sums over the minimisers are null from the first round that has none."""
+        is_late = np.array(self.rounds)[:, None] >= self.memory.get("unmet_in", np.inf)
+        return np.ma.array(sums, mask=np.ma.getmaskarray(sums) | is_late)
+
+    @cached_property
+    def violations(self) -> Violations:
+        """Without the global loss, a decision meets only its own learner's constraints."""
+        assert isinstance(self.problem, OwnLosses)
+        is_own = self.scope.personal or self.scope.mode == "local"
+        programs = self.problem.programs(np.array(self.rounds)[:, None])
+        return violations(programs, self.watched if is_own else self.weights, is_own, self.running)
 
     @cached_property
     def least(self) -> Array:

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.consensus.timing import Timing
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.geometry.geometry import Geometry
+from raydomd.network.clocks import Clocks
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class ObserverSettings(ABC):
     scope: Scope
     in_study: bool  # there, the other algorithms go on when one diverges
     timing: Timing
+    clocks: Clocks
     honest: Array | None  # the learners that metrics are of, unless that is all
     followed: dict[int, str]  # the learners that have columns of their own, ascending
 

@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from raydomd.algorithms.algorithm import Algorithm, ConfiguredAlgorithm
+from raydomd.algorithms.algorithm import Algorithm
 from raydomd.algorithms.bandit import Bandit
 from raydomd.algorithms.catalogue import ALGORITHMS
+from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.algorithms.feedback_delay import FeedbackDelay
 from raydomd.algorithms.step_schedule import SCHEDULES, StepSchedule
 from raydomd.base.errors import InputError, PairingError, brief, suggestion
 from raydomd.experiment.settings import (
     AlgorithmSettings,
     Experiment,
+    PrivacySettings,
     SharedOptions,
 )
 from raydomd.faults.catalogue import COMPRESSORS, UsualCompressor
@@ -45,7 +48,8 @@ def build_rules(experiment: Experiment) -> list[Algorithm]:
         )
         common = _shared_keys(kind)
         own = {key: value for key, value in entry.options.items() if key not in common}
-        rules.append(with_options(kind, own, table, [*AlgorithmSettings.model_fields, *common]))
+        rule = with_options(kind, own, table, [*AlgorithmSettings.model_fields, *common])
+        rules.append(rule._for_horizon(experiment.rounds))
     return rules
 
 
@@ -53,12 +57,16 @@ def _shared_keys(kind: type[Algorithm]) -> set[str]:
     return SharedOptions.model_fields.keys() - {field.name for field in fields(kind)}
 
 
-def _shared_options(entry: AlgorithmSettings, rule: Algorithm) -> SharedOptions:
+def shared_options(entry: AlgorithmSettings, rule: Algorithm) -> SharedOptions:
     given = {key: entry.options[key] for key in _shared_keys(type(rule)) if key in entry.options}
     try:
         return SharedOptions(**given)
     except ValidationError as error:
-        raise InputError(explain(error, "algorithms.")) from None
+        raise InputError(explain(error, "algorithms.", _nearest_option)) from None
+
+
+def _nearest_option(key: str) -> str:
+    return suggestion(key.rpartition(".")[2], PrivacySettings.model_fields)
 
 
 def step_schedule(
@@ -88,6 +96,13 @@ def step_schedule(
 def require_same_schedules(before: Experiment, after: Experiment) -> None:
     """An extended run must be the run that it would have been, had it been asked for whole."""
     for entry in before.algorithms if after.rounds != before.rounds else ():
+        privacy = entry.options.get("privacy")
+        if isinstance(privacy, dict) and {"clip", "epsilon"} <= privacy.keys():
+            raise InputError(
+                f"The noise of '{entry.label}' spends its privacy.epsilon in {before.rounds:,} "
+                "rounds, so more would overspend it. Start a new run. One that gives "
+                "privacy.noise can be extended."
+            )
         old, new = (step_schedule(entry, each) for each in (before, after))
         if any(old.at(1.0, t) != new.at(1.0, t) for t in some_rounds(before.rounds)):
             raise InputError(
@@ -134,6 +149,19 @@ def _bandit(
     return Bandit(1 if settings.feedback == "one-point" else 2, delta, shrunk)
 
 
+def _feedback_delays(options: SharedOptions, label: str, rule: Algorithm) -> list[FeedbackDelay]:
+    delay = options.feedback_delay
+    least, most = delay if isinstance(delay, list) else (delay, delay)
+    if least > most:
+        raise InputError(f"algorithms.feedback_delay is {delay}. Write it as [least, most].")
+    if most and rule._is_asynchronous:
+        raise PairingError(
+            f"feedback_delay counts rounds, and '{label}' fires by its own clock, with gradients "
+            "that are already as old as its last firing. Leave it out."
+        )
+    return [FeedbackDelay(least, most)] if most else []
+
+
 def configure_algorithms(
     experiment: Experiment,
     rules: list[Algorithm],
@@ -148,27 +176,30 @@ def configure_algorithms(
     if curvature and curvature.smoothness:
         smooth = 1 / (curvature.convexity + geometry.smoothness(curvature))
     for entry, rule in zip(experiment.algorithms, rules, strict=True):
-        step, options = known_steps.get(entry.label, entry.step), _shared_options(entry, rule)
+        step, options = known_steps.get(entry.label, entry.step), shared_options(entry, rule)
         bandit = _bandit(options, entry.label, geometry, features)
+        delays = _feedback_delays(options, entry.label, rule)
         if step == "tune":  # where the search starts
             step = smooth or USUAL_STEP
         elif isinstance(step, str):
-            step = smooth * _safe_share(entry.label, rule, network, bool(smooth) and not bandit)
+            is_known = bool(smooth) and not (bandit or delays)
+            step = smooth * _safe_share(entry.label, rule, network, is_known)
         changes = step_schedule(entry, experiment, options.warmup)
         compression = _compression(options, entry.label, rule, experiment)
         algorithms.append(
-            ConfiguredAlgorithm(entry.label, rule, step, changes, bandit, compression)
+            ConfiguredAlgorithm(entry.label, rule, step, changes, bandit, compression, (*delays,))
         )
     return algorithms
 
 
 def _safe_share(label: str, rule: Algorithm, network: MixingFacts, is_smooth: bool) -> float:
-    share, why = 0.0, "that needs exact gradients, and a loss whose curvature is known in advance"
+    share, why = 0.0, "that needs exact and timely gradients, and a loss of known curvature"
     if is_smooth:
         share = rule.step_ceiling(network)
         if rule.step_damping():  # one mixing step and one gradient step overshoot together
             share = min(share, round((1 + network.least_eigenvalue) / 2, 6) ** rule.step_damping())
         why = "on this network it can be unstable at any step that is large enough to learn"
+        why = rule._lacks_safe_step or why
     if not share > LEAST_SHARE:
         raise InputError(
             f"No safe step is known for '{label}': {why}. Set its step to \"tune\", or to a number."

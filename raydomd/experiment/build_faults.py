@@ -1,4 +1,4 @@
-"""From the [network] table to its faults."""
+"""From the [network] table to its faults and clocks."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,8 @@ from raydomd.experiment.settings import Experiment, NetworkTable
 from raydomd.faults.catalogue import FAULTS, UsualCompressor
 from raydomd.faults.fault import Fault
 from raydomd.faults.faults import Faults
+from raydomd.network.clocks import Clocks
+from raydomd.network.rates import RateSettings
 from raydomd.parts.classes import build_part
 from raydomd.parts.own_code import blamed
 from raydomd.parts.tables import from_table, keys_of
@@ -31,6 +33,12 @@ def build_faults(experiment: Experiment, learners: int) -> Faults:
     return Faults(tuple(parts))
 
 
+def build_clocks(experiment: Experiment, learners: int) -> Clocks:
+    settings, seed = from_table(RateSettings, experiment.network), experiment.seed
+    is_random, is_set = settings.waits == "exponential", settings.rates is not None
+    return Clocks(settings.of_learners(learners, seed), learners, is_random, seed, is_set)
+
+
 def switched_on(network: Section) -> Iterator[type[Fault]]:
     for kind in FAULTS:
         switch, *others = keys = keys_of(kind)
@@ -45,7 +53,7 @@ def switched_on(network: Section) -> Iterator[type[Fault]]:
 
 def fault_keys(network: Section) -> set[str]:
     """Those that have an effect."""
-    kinds = [*switched_on(network), UsualCompressor, Timing]
+    kinds = [*switched_on(network), UsualCompressor, Timing, RateSettings]
     return {"faults", *(key for kind in kinds for key in keys_of(kind))}
 
 

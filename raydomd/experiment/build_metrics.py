@@ -7,9 +7,11 @@ from raydomd.base.errors import InputError, listed, suggestion
 from raydomd.experiment.settings import MetricsSettings
 from raydomd.metrics.catalogue import METRICS, USUAL
 from raydomd.metrics.column import Better, OverRounds
+from raydomd.metrics.epsilon import Epsilon
 from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS, RegretOf, WeightsOf
 from raydomd.metrics.metric import Metric, OverLearners, columns_of
 from raydomd.metrics.problem_figure import ProblemFigure
+from raydomd.metrics.violation import OF_CONSTRAINTS, PENALISED
 from raydomd.parts.classes import build_part
 from raydomd.parts.tables import NamedPart
 from raydomd.sources.source import BuiltSource, find_learner
@@ -32,16 +34,19 @@ def followed_learners(settings: MetricsSettings, source: BuiltSource) -> dict[in
 
 
 def build_metrics(
-    settings: MetricsSettings, source: BuiltSource, folder: Path | None
+    settings: MetricsSettings, source: BuiltSource, folder: Path | None, is_private: bool
 ) -> tuple[list[Metric], MetricsSettings]:
     """Also the settings, in which rank_by is now a column's name, and its metric is added."""
     problem, names = source.problem, followed_learners(settings, source).values()
-    metrics: list[Metric] = [each for each in USUAL if not _yields(each, problem.figure_names)]
+    metrics: list[Metric] = [*USUAL, *(OF_CONSTRAINTS if problem.constraint_count else ())]
+    metrics += [Epsilon()] if is_private else []
+    metrics = [each for each in metrics if not _yields(each, problem.figure_names)]
     metrics += map(ProblemFigure, problem.figure_names)
     metrics += [RegretOf(column=f"regret_of_{name}", place=k) for k, name in enumerate(names)]
     if problem.features * problem.outputs <= MOST_FOLLOWED_WEIGHTS:
         metrics += [WeightsOf(column=f"weights_of_{name}", place=k) for k, name in enumerate(names)]
     add, wanted = list(settings.add), settings.rank_by
+    wanted = wanted or (PENALISED if problem.constraint_count else None)
     metrics += [_added(part, f"metrics.add[{k}]", folder) for k, part in enumerate(add, 1)]
     if wanted and wanted not in (columns := columns_of(metrics)):
         spelled = wanted.replace("_", "-")

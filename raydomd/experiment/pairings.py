@@ -1,11 +1,13 @@
 """Refusing an algorithm in a setting where it has no meaning."""
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Need
-from raydomd.base.errors import PairingError
+from raydomd.algorithms.algorithm import Need
+from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.base.errors import PairingError, UnconstrainedError
 from raydomd.faults.faults import Faults
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
 from raydomd.network.schedules import Schedule
+from raydomd.problems.sequence import LossSequence
 
 
 def require_mixable(algorithm: ConfiguredAlgorithm, schedule: Schedule, faults: Faults) -> None:
@@ -25,10 +27,31 @@ def require_deliverable(schedule: Schedule, faults: Faults) -> None:
         )
 
 
+def _require_constraints(label: str, needs: set[Need], problem: LossSequence) -> None:
+    has = "coupled-constraints" if problem.is_coupled else "local-constraints"
+    for need in needs & {"local-constraints", "coupled-constraints"}:
+        start = f"'{label}' needs {need.replace('-', ' ')}"
+        if not problem.constraint_count:
+            raise UnconstrainedError(
+                f"{start}, and there are none. Give it a [problem] with both of the methods "
+                "constraints(t, learners, x) and jacobian(t, learners, x)."
+            )
+        if has not in needs:
+            raise UnconstrainedError(
+                f"{start}, and this problem has {has.replace('-', ' ')}. Use "
+                f"{'primal-dual' if problem.is_coupled else 'long-term-penalty'}."
+            )
+
+
 def check_pairing(
-    algorithm: ConfiguredAlgorithm, geometry: Geometry, schedule: Schedule, faults: Faults
+    algorithm: ConfiguredAlgorithm,
+    problem: LossSequence,
+    geometry: Geometry,
+    schedule: Schedule,
+    faults: Faults,
 ) -> None:
     pool, needs = schedule.pool, algorithm.rule.needs()
+    _require_constraints(algorithm.label, needs, problem)
     sums = {topology.sums for topology in pool} - {"both"}
     instead = "push-sum" if "rows" not in sums else "a rule whose needs() allow such weights"
     lacking: dict[Need, tuple[bool, str]] = {
@@ -69,6 +92,11 @@ def check_pairing(
             'Set geometry.mirror = "euclidean"',
         ),
         "positive-step": (not algorithm.step, "a step above 0, since it divides by it"),
+        "atomic-swaps": (
+            bool(faults.channel.delay or faults.channel.noise) or faults.liars is not None,
+            "messages that arrive at once and unchanged, or not at all, since a firing rewrites "
+            "both learners in one instant. Take delay, noise and byzantine out of [network]",
+        ),
     }
     for need, (is_lacking, reason) in lacking.items():
         if is_lacking and need in needs:

@@ -121,7 +121,15 @@ def override(tree: Tree, key: str, value: Any, folder: Path = Path()) -> None:
         value = located(value, folder)
     targets = [tree]
     if tables[:1] == ["algorithms"]:
-        targets = _algorithms(tree, ".".join(tables[1:]), key)
+        label, inner = ".".join(tables[1:]), tables[-1]
+        if inner == "privacy" and label not in _labels(tree):  # a key inside that table
+            entries = _algorithms(tree, ".".join(tables[1:-1]), key)
+            entries = [each for each in entries if inner in each] or entries
+            targets = [each.setdefault(inner, {}) for each in entries]
+            if not all(isinstance(each, dict) for each in targets):
+                raise InputError(f"Cannot set {key}: {inner} is a value, not a table.")
+        else:
+            targets = _algorithms(tree, label, key)
     else:
         for table in tables:
             targets = [targets[0].setdefault(table, {})]
@@ -131,11 +139,15 @@ def override(tree: Tree, key: str, value: Any, folder: Path = Path()) -> None:
         target[name] = as_plain(value)
 
 
-def _algorithms(tree: Tree, label: str, key: str) -> list[Tree]:
+def _labels(tree: Tree) -> list[str]:
     entries = tree.setdefault("algorithms", [{}])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError("Write each algorithm under [[algorithms]], with double brackets.")
-    labels = [str(entry.get("label") or entry.get("name", "domd-madgc")) for entry in entries]
+    return [str(entry.get("label") or entry.get("name", "domd-madgc")) for entry in entries]
+
+
+def _algorithms(tree: Tree, label: str, key: str) -> list[Tree]:
+    labels, entries = _labels(tree), tree["algorithms"]
     if label and label not in labels:
         raise InputError(f"Cannot set {key}: no label is '{label}'. {suggestion(label, labels)}")
     return [entry for entry, own in zip(entries, labels, strict=True) if label in ("", own)]

@@ -20,6 +20,7 @@ from raydomd.base.section import InputPath, Section
 from raydomd.consensus.timing import Timing
 from raydomd.data.settings import DataSettings
 from raydomd.faults.catalogue import FAULTS, UsualCompressor
+from raydomd.network.rates import RateSettings
 from raydomd.network.settings import NetworkSettings
 from raydomd.parts.tables import NamedPart, PartSettings, table_with
 from raydomd.sources.catalogue import SOURCES
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     DataTable = DataSettings
     NetworkTable = NetworkWithFaults
 else:
-    NetworkTable = table_with(NetworkWithFaults, [*FAULTS, UsualCompressor, Timing])
+    NetworkTable = table_with(NetworkWithFaults, [*FAULTS, UsualCompressor, Timing, RateSettings])
     DataTable = table_with(DataSettings, SOURCES)
 
 
@@ -94,6 +95,25 @@ class RuntimeSettings(Section):
     members_at_once: Literal["auto"] | PositiveInt = "auto"
 
 
+class PrivacySettings(Section):
+    clip: PositiveFloat
+    noise: PositiveFloat | None = None
+    epsilon: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    link_noise: NonNegativeFloat = 0.0
+    delta: float = Field(1e-5, gt=0, lt=1)
+    protects: Literal["stream", "example"] = "stream"
+    against: Literal["eavesdropper", "learner"] = "eavesdropper"
+
+    @model_validator(mode="after")
+    def _one_amount(self) -> Self:
+        if (self.noise is None) == (self.epsilon is None):
+            raise ValueError("algorithms.privacy takes either noise or epsilon. Give one of them")
+        return self
+
+
+Lateness = Annotated[int, Field(ge=0, le=10_000)]
+
+
 class SharedOptions(Section):
     """Options of any algorithm whose class has none of these names."""
 
@@ -101,6 +121,8 @@ class SharedOptions(Section):
     exploration: PositiveFloat = 0.1
     compressor: NamedPart | None = None
     warmup: NonNegativeInt = 0
+    privacy: PrivacySettings | None = None
+    feedback_delay: Lateness | Annotated[list[Lateness], Field(min_length=2, max_length=2)] = 0
 
 
 class AlgorithmSettings(PartSettings):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.start import Start
 from raydomd.base.arrays import Array
 from raydomd.base.files import fingerprint, require_file
@@ -17,10 +17,11 @@ from raydomd.consensus.planner import ROUNDING, repays_modes
 from raydomd.consensus.timing import Timing
 from raydomd.data.loading import Unsaved
 from raydomd.evaluation.comparators import Solved
-from raydomd.experiment.build_algorithms import build_rules, configure_algorithms
-from raydomd.experiment.build_faults import build_faults, fault_keys
+from raydomd.experiment.build_algorithms import build_rules, configure_algorithms, shared_options
+from raydomd.experiment.build_faults import build_clocks, build_faults, fault_keys
 from raydomd.experiment.build_geometry import build_geometry, geometry_settings
 from raydomd.experiment.build_metrics import build_metrics, followed_learners
+from raydomd.experiment.build_privacy import add_privacy
 from raydomd.experiment.build_start import build_start
 from raydomd.experiment.pairings import check_pairing
 from raydomd.experiment.settings import Experiment
@@ -36,6 +37,8 @@ from raydomd.network.build import (
     family_of,
     load_network,
 )
+from raydomd.network.clocks import Clocks
+from raydomd.network.cycles import CYCLES
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import GivenNetwork
 from raydomd.network.matrix_files import stacked_arrays
@@ -72,13 +75,14 @@ class Workload:
     geometry: Geometry
     schedule: Schedule
     faults: Faults
+    clocks: Clocks
     algorithms: list[ConfiguredAlgorithm]
     metrics: list[Metric]
     start: Start
     kinds: list[Any]  # the classes and functions that a user may have written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
     unsaved: dict[str, Unsaved]
-    understood: dict[str, str]  # by table too: one line on what was made of its input
+    understood: dict[str, str]  # one line on what was made of each input
     variant: dict[str, Any] | None = None  # in a study: the swept keys' values
     solved: Solved | None = None  # in a study: the minimisers that its members share
     tuning: dict[str, Any] | None = None  # how its steps were searched for, as run.json keeps it
@@ -106,6 +110,8 @@ class Workload:
             self.schedule,
             {},
         )
+        stepped = zip(self.algorithms, algorithms, strict=True)
+        algorithms = [replace(own, step=theirs.step) for own, theirs in stepped]
         return replace(self, experiment=experiment, algorithms=algorithms)
 
     @property
@@ -121,7 +127,7 @@ class Workload:
         """None unless only the losses and the mixing can tell the learners' numbers."""
         parts = [self.geometry, *(each for each in self.metrics if each._has("of_learners"))]
         is_ours = all(is_built_in(type(a)) for a in (*parts, *(a.rule for a in self.algorithms)))
-        draws = self.faults or any(each.bandit or each.compression for each in self.algorithms)
+        draws = self.faults or any(each.draws_by_learner for each in self.algorithms)
         is_blind = is_ours and not (draws or self.followed) and self.problem.can_renumber()
         return renumbering(self.schedule) if is_blind else None
 
@@ -191,7 +197,11 @@ def build_workload(
     source = _build_source(experiment, geometry, given, data, inputs, own_seed)
     experiment = experiment.changed({**source.filled, "network.learners": source.problem.learners})
     geometry.feasible._require_fit(source.problem.features, source.problem.outputs)
-    metrics, measured = build_metrics(experiment.metrics, source, experiment.module_path)
+    options = map(shared_options, experiment.algorithms, rules)
+    is_private = any(each.privacy for each in options)
+    metrics, measured = build_metrics(
+        experiment.metrics, source, experiment.module_path, is_private
+    )
     experiment = experiment.changed({"metrics": measured})
     start = build_start(experiment, source.problem, geometry)
     unsaved = {} if source.unsaved is None else {"data": source.unsaved}
@@ -228,15 +238,16 @@ def build_workload(
         *source.code,
     ]
     for algorithm in algorithms:
-        check_pairing(algorithm, geometry, schedule, faults)
+        check_pairing(algorithm, source.problem, geometry, schedule, faults)
         kinds += [type(algorithm.rule), type(algorithm.compression.part), algorithm.schedule.shape]
-    return Workload(
+    workload = Workload(
         experiment,
         source,
         curvature,
         geometry,
         schedule,
         faults,
+        build_clocks(experiment, source.problem.learners),
         algorithms,
         metrics,
         start,
@@ -244,6 +255,8 @@ def build_workload(
         unsaved,
         {"data": source.understood, "network": describe_network(settings, given, schedule, used)},
     )
+    add_privacy(workload)
+    return workload
 
 
 def _build_source(
@@ -278,7 +291,9 @@ def _build_source(
 def keeps_its_graphs(experiment: Experiment) -> bool:
     """Small random graphs differ so much that one's best step can be unstable on the next."""
     network = experiment.network
-    is_fixed = (network.graph in FIXED or network.path) and network.schedule == "round-robin"
+    is_fixed = (
+        network.graph in FIXED | CYCLES or network.path
+    ) and network.schedule == "round-robin"
     return not is_fixed and (network.learners or 0) < LARGE_NETWORK
 
 

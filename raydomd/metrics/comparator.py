@@ -9,7 +9,7 @@ from raydomd.metrics.metric import Usual
 
 class OptimalLoss(Usual):
     def _measure(self, seen: Seen) -> Array | None:
-        return seen.least if seen.scope.minimiser else None
+        return np.ma.masked_invalid(seen.least) if seen.scope.minimiser else None
 
 
 class OptimalityGap(Usual):
@@ -27,4 +27,5 @@ class PathLength(Usual):
         if not seen.scope.minimiser:
             return None
         moves = np.where(np.array(seen.rounds) > 1, seen.moves, 0)
-        return seen.running("path_length", np.tile(moves[:, None], len(seen.settings.algorithms)))
+        moves = np.tile(moves[:, None], len(seen.settings.algorithms))
+        return seen.while_compared(seen.running("path_length", moves))

@@ -41,6 +41,8 @@ class Metric:
     over_rounds: OverRounds | None = None
 
     _dtype: ClassVar[str] = "float64"
+    _reads_all: ClassVar[bool] = False  # whether the observer needs every decision for it
+    _after_the_round: ClassVar[bool] = False  # when `of_learners` is called
     # These are explained in `Column`.
     _sampled: ClassVar[bool] = False
     _tabled: ClassVar[bool] = True

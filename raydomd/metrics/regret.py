@@ -13,7 +13,7 @@ class Regret(Usual):
     def _measure(self, seen: Seen) -> Array | None:
         if seen.loss is None or not seen.scope.minimiser:
             return None
-        return seen.running("regret", seen.loss - seen.least)
+        return seen.while_compared(seen.running("regret", seen.loss - seen.least))
 
 
 class WorstRegret(Usual):
@@ -23,7 +23,8 @@ class WorstRegret(Usual):
         if seen.scope.mode != "exact" or not seen.scope.minimiser or seen.lacks("learner_regrets"):
             return None
         least = seen.minima.values.reshape(len(seen.rounds), 1, -1)
-        return np.asarray(seen.running("learner_regrets", seen.scores["loss"] - least).max(axis=2))
+        regrets = seen.running("learner_regrets", seen.scores["loss"] - least)
+        return seen.while_compared(regrets.max(axis=2))
 
 
 class PlayedRegret(Usual):
@@ -34,4 +35,4 @@ class PlayedRegret(Usual):
         if losses is None or not seen.scope.minimiser or seen.lacks("played_regret"):
             return None
         regrets = seen.running("played_regret", np.asarray(losses) - seen.least)
-        return np.ma.array(regrets, mask=np.ma.getmask(losses))
+        return seen.while_compared(np.ma.array(regrets, mask=np.ma.getmask(losses)))

@@ -16,11 +16,20 @@ class StaticRegret(Usual):
         losses, first = seen.running("total_loss", seen.loss), seen.rounds.start
         regrets: Array = np.ma.array(np.zeros_like(losses), mask=True)
         for t in filter(is_milestone, seen.rounds):
-            if fixed := seen.comparators.static(t, seen.memory["static_minimiser"]):
-                regrets[t - first] = losses[t - first] - t * fixed.values[0]
+            if "static_unmet_in" in seen.memory:
+                break
+            fixed = seen.comparators.static(t, seen.memory["static_minimiser"])
+            if fixed and seen.problem.constraint_count and np.isnan(fixed.values).any():
+                seen.memory["static_unmet_in"] = np.array([t])
+            elif fixed:
+                regrets[t - first] = losses[t - first] - t * fixed.values[0].mean()
         return regrets
 
 
 def is_milestone(t: int) -> bool:
     """1 to 9, 10, 20 to 90, 100, 200 and so on."""
-    return len(str(t).rstrip("0")) == 1
+    return t == last_milestone(t)
+
+
+def last_milestone(t: int) -> int:
+    return t - t % int(10 ** (len(str(t)) - 1))

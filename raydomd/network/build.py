@@ -9,6 +9,7 @@ from numpy.random import Generator
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
 from raydomd.base.threads import context_with_threads, cut, in_threads, one_blas_thread, usable_cpus
+from raydomd.network.cycles import CYCLES
 from raydomd.network.families import draw_weights
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import GivenNetwork, as_links_if_ruled, finished, from_python
@@ -92,12 +93,15 @@ def build_schedule(
         raise InputError(f'network.schedule = "{kind}" makes its own graphs. Give no others.')
     if kind == "moving" and family != "random-geometric":
         raise InputError('Moving nodes form a "random-geometric" graph. Leave network.graph out.')
+    listed = given.matrices if given else None
+    if family in CYCLES and not (given or own):
+        listed = CYCLES[family](n, settings)
 
     def make(t: int) -> Topology:
         random = generator(seed, "graph", t - 1)
         guess = None
-        if given:
-            weights = given.matrices[t - 1]
+        if listed:
+            weights = listed[t - 1]
         elif own:
             weights = _own_weights(own.graph(t, n, random), n, settings, t)
         elif kind == "moving":
@@ -105,13 +109,14 @@ def build_schedule(
             weights = weigh(graph, settings.weights)
         else:
             weights = draw_weights(family, n, settings, random)
-        topology = analyse(weights, t - 1, guess, connected=settings.connectivity == "each")
+        topology = analyse(weights, t - 1, guess, connected=settings.connects_each_round)
         wanted = wanted_modes(topology, t if is_made_each_round else None)
         return with_slow_modes(topology, wanted, guess) if wanted else topology
 
     is_fixed = family in FIXED and not own
-    is_made_each_round = kind not in ("round-robin", "random") and not is_fixed
-    count = len(given.matrices) if given else 1 if is_fixed else settings.pool
+    never_repeats = kind not in ("round-robin", "random") or family == "matching"
+    is_made_each_round = never_repeats and not (is_fixed or listed)
+    count = len(listed) if listed else 1 if is_fixed else settings.pool
     # Large graphs are made side by side, and those left over share their products instead.
     at_once = threads if not own and 100_000 <= n <= MOST_LEARNERS_AT_ONCE / threads else 1
 
@@ -137,7 +142,7 @@ def _own_weights(graph: Any, n: int, settings: NetworkSettings, t: int) -> Spars
     matrix = given.matrices[0]
     if matrix.shape[0] != n:
         raise InputError(f"{source} has {matrix.shape[0]} nodes. Give it all {n} learners.")
-    if settings.connectivity == "each":
+    if settings.connects_each_round:
         require_connected(matrix, source, 'Set network.connectivity = "joint" to accept that.')
     if given.weighted:
         return checked_weights(matrix, source, settings)

@@ -85,6 +85,11 @@ def _doubly_stochastic(n: int, settings: NetworkSettings, random: Generator) -> 
     return scipy.sparse.coo_array(entries, shape=(n, n)).tocsr()
 
 
+def _matching(n: int, settings: NetworkSettings, random: Generator) -> Sparse:
+    """Random pairs. Of an odd number, one learner is left out."""
+    return adjacency(n, *random.permutation(n)[: n // 2 * 2].reshape(2, -1))
+
+
 # Each with the setting that makes it denser.
 RANDOM: dict[str, tuple[Callable[[int, NetworkSettings, Generator], Sparse], str]] = {
     "random-regular": (_regular, "degree"),
@@ -94,6 +99,7 @@ RANDOM: dict[str, tuple[Callable[[int, NetworkSettings, Generator], Sparse], str
     "scale-free": (_scale_free, "degree"),
     "one-way": (_one_way, "degree"),
     "doubly-stochastic": (_doubly_stochastic, "degree"),
+    "matching": (_matching, ""),
 }
 
 
@@ -105,7 +111,7 @@ def draw_weights(family: str, n: int, settings: NetworkSettings, random: Generat
     two_way = draw not in (_one_way, _doubly_stochastic)
     for _ in range(MOST_DRAWS):
         matrix = draw(n, settings, random)
-        if settings.connectivity == "joint" or is_connected(matrix, two_way):
+        if not settings.connects_each_round or is_connected(matrix, two_way):
             return matrix if draw is _doubly_stochastic else weigh(matrix, settings.weights)
     raise InputError(
         f"{MOST_DRAWS} draws of a {family} graph of {n:,} learners were all disconnected. "

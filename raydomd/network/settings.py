@@ -22,7 +22,12 @@ Family = Literal[
     "exponential",
     "star",
     "complete",
+    "one-peer-exponential",
+    "base",
+    "matching",
 ]
+# These families connect only over time.
+OVER_TIME = ("one-peer-exponential", "base", "matching")
 WeightRule = Literal[
     "metropolis",
     "lazy-metropolis",
@@ -76,3 +81,7 @@ class NetworkSettings(Section):
     pool: int = Field(5, ge=1, le=10_000)
     speed: NonNegativeFloat = 0.02
     connectivity: Literal["each", "joint"] = "each"
+
+    @property
+    def connects_each_round(self) -> bool:
+        return self.connectivity == "each" and self.graph not in OVER_TIME

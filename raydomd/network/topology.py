@@ -63,6 +63,15 @@ class Topology:
         listeners = np.bincount(self.weights.indices, minlength=self.learners)
         return int((listeners - (self.weights.diagonal() != 0)).max())
 
+    @cached_property
+    def neighbours(self) -> tuple[Array, Array]:
+        """Where each learner's begin, and all of them in turn."""
+        counts = np.diff(self.weights.indptr)
+        hearing = np.repeat(np.arange(self.learners), counts)
+        is_link = hearing != self.weights.indices
+        starts = np.searchsorted(hearing[is_link], np.arange(self.learners + 1))
+        return starts, self.weights.indices[is_link]
+
     def border_rows(self, blocks: int, nearly_all: float) -> int:
         """The rows that cross between so many even blocks in one step.
 

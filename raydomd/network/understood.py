@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from raydomd.base.errors import counted
 from raydomd.base.section import warn_of_unused
+from raydomd.network.cycles import CYCLES
 from raydomd.network.fixed_families import FIXED
 from raydomd.network.given import GivenNetwork
 from raydomd.network.schedules import MadeEachRound, Schedule
@@ -11,6 +12,7 @@ from raydomd.network.settings import NetworkSettings
 
 _DENSITY = {
     "random-geometric": ("radius",),
+    "matching": (),
     "erdos-renyi": ("degree", "probability"),
     "small-world": ("degree", "probability"),
 }
@@ -46,9 +48,12 @@ def _used_keys(settings: NetworkSettings, given: GivenNetwork | None) -> set[str
         return used | ({"weights"} if settings.weights in ("out-degree", "in-degree") else set())
     if settings.schedule not in ("round-robin", "random", "fresh", "moving"):
         return used | {"weights", "directed", "pool"}
+    single = {"pool"} if settings.pool == 1 else set()
+    if settings.graph in CYCLES:
+        return used | {"graph", *single} | ({"degree"} if settings.graph == "base" else set())
     used |= {"graph"} if settings.graph == "doubly-stochastic" else {"graph", "weights"}
     used |= {"directed"} if settings.graph == "one-way" else set()
     if settings.graph in FIXED:
-        return used | ({"pool"} if settings.pool == 1 else set())
+        return used | single
     used |= {"pool", *_DENSITY.get(settings.graph or "", ("degree",))}
     return used | ({"speed"} if settings.schedule == "moving" else set())

@@ -30,11 +30,11 @@ def weigh(graph: Sparse, rule: WeightRule | None) -> Sparse:
             '"sinkhorn", or "out-degree" with push-sum.'
         )
     if rule == "max-degree":
-        return _with_diagonal(graph, graph.data / (1 + degrees.max()))
+        return with_diagonal(graph, graph.data / (1 + degrees.max()))
     if rule == "best-constant":
-        return _with_diagonal(graph, graph.data * _best_constant(graph))
+        return with_diagonal(graph, graph.data * _best_constant(graph))
     larger_degree = np.maximum(np.repeat(degrees, degrees), degrees[graph.indices])
-    return _with_diagonal(graph, (0.5 if rule == "lazy-metropolis" else 1) / (1 + larger_degree))
+    return with_diagonal(graph, (0.5 if rule == "lazy-metropolis" else 1) / (1 + larger_degree))
 
 
 def _best_constant(graph: Sparse) -> float:
@@ -42,12 +42,12 @@ def _best_constant(graph: Sparse) -> float:
     most = int(np.diff(graph.indptr).max())
     if not most:
         return 0.0
-    lazy = _with_diagonal(graph, graph.data / (2 * most))  # I − L / (2 · most), so none is negative
+    lazy = with_diagonal(graph, graph.data / (2 * most))  # I − L / (2 · most), so none is negative
     second = 2 * most * (1 - second_singular_value(lazy, symmetric=True))
     return min(2 / (second + 2 * most * (1 - least_eigenvalue(lazy))), 1 / most)
 
 
-def _with_diagonal(graph: Sparse, on_edges: Array) -> Sparse:
+def with_diagonal(graph: Sparse, on_edges: Array) -> Sparse:
     """Each learner keeps the weight that it does not give to a neighbour."""
     shared = Sparse((on_edges, graph.indices, graph.indptr), shape=graph.shape)
     return (shared + scipy.sparse.diags_array(np.maximum(1 - shared.sum(axis=1), 0))).tocsr()

@@ -1,10 +1,13 @@
 """What is known of a run that would make its figures mislead."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from raydomd.base.arrays import Array
 from raydomd.evaluation.scope import Scope
+from raydomd.experiment.build_privacy import privacy_settings, protection
 from raydomd.experiment.workload import Workload
 from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS
 
@@ -19,17 +22,28 @@ def passes(workload: Workload) -> float:
     )
 
 
-def cautions(workload: Workload, scope: Scope, replaced_minimiser: bool = False) -> list[str]:
-    """`replaced_minimiser` is whether the problem's own has been found wrong in some round."""
-    checks = (_passes, _source, _faults, _starts, _steps, _followed)
-    found = [*_comparator(workload, scope, replaced_minimiser)]
+def cautions(
+    workload: Workload, scope: Scope, memory: Mapping[str, Array] | None = None
+) -> list[str]:
+    """`memory` is the observer's, once the run has ended."""
+    checks = (_passes, _source, _faults, _starts, _steps, _followed, _firings, _privacy)
+    found = [*_comparator(workload, scope, memory or {})]
     return found + [caution for check in checks for caution in check(workload)]
 
 
-def _comparator(workload: Workload, scope: Scope, replaced_minimiser: bool) -> Iterator[str]:
+def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -> Iterator[str]:
+    for name, rounds, regret in (
+        ("", "round", "regret"),
+        ("static_", "rounds 1 to", "static regret"),
+    ):
+        for t in memory.get(f"{name}unmet_in", ()):
+            yield (
+                f"No point of the set was found to meet all the constraints of {rounds} {t:,.0f}, "
+                f"so {regret} has no comparator, and is null from there on."
+            )
     if flaw := workload.source.flaw:
         yield f"No regret can be certified: {flaw}."
-    if replaced_minimiser:
+    if "replaced_minimiser" in memory:
         yield (
             "The problem's minimiser() is not always the point of the set with the least loss, so "
             "regret is against the point that the solver found. To compare with minimiser() as it "
@@ -70,6 +84,34 @@ def _faults(workload: Workload) -> Iterator[str]:
         yield (
             f"Lost, late, noisy and false messages add up in {', '.join(labels)}: the learners "
             "can agree on a wrong point, and stay there."
+        )
+
+
+def _firings(workload: Workload) -> Iterator[str]:
+    rules = {each.label: each.rule for each in workload.algorithms if each.rule._is_asynchronous}
+    weighted = [label for label, rule in rules.items() if not vars(rule)["rate_correction"]]
+    if weighted and np.ptp(workload.clocks.given_rates):
+        yield (
+            f"The rates differ, so {', '.join(weighted)} minimises Σ rᵢfᵢ, which favours the quick "
+            "learners' losses. rate_correction = true undoes that, with steps η·mean(r)/rᵢ."
+        )
+    if rules and workload.timing:
+        yield f"network.latency and bandwidth do not slow {', '.join(rules)}: a firing is instant."
+
+
+def _privacy(workload: Workload) -> Iterator[str]:
+    labels = defaultdict(list)
+    for algorithm, settings in zip(workload.algorithms, privacy_settings(workload), strict=True):
+        if settings:
+            labels[protection(settings)].append(algorithm.label)
+            if settings.protects == "example" and not workload.problem.stored:
+                yield "ε takes each example to come in one round only, which the run cannot check."
+    for what, own in labels.items():
+        yield f"The ε of {', '.join(own)} protects {what}."
+    if labels:
+        yield (
+            "This simulates privacy and does not provide it: tuning, the scaling of the data, the "
+            "observer's figures and the seeded noise are not private."
         )
 
 

@@ -47,9 +47,8 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
             raise InputError(f"Static regret {why_not}. Leave metrics.static_regret out.")
         static = False
     if static == "auto":
-        static = not unreachable and static_seconds(costs) <= max(
-            STATIC_SECONDS, budget * rounds / 2
-        )
+        is_cheap = static_seconds(costs) <= max(STATIC_SECONDS, budget * rounds / 2)
+        static = is_cheap and not (unreachable or costs.problem.is_replayed)
 
     def scope(decisions: int, batches: int, why: str) -> Scope:
         reason = f"{why}; {unreachable}" if unreachable else why
@@ -63,6 +62,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
             reason,
             comparator,
             personal,
+            bool(costs.problem.constraint_count),
         )
 
     data = "its own learner's data" if personal else "all of the round's data"
@@ -100,6 +100,9 @@ def _local_scope(workload: Workload) -> Scope:
 
 
 def _static_obstacle(workload: Workload) -> str | None:
+    if workload.problem.is_replayed:
+        why_not = workload.problem.obstacle(isinstance(workload.geometry.feasible, Everywhere))
+        return why_not and "needs convex losses, and a bounded set or their convexity"
     if why_not := workload.problem.history_obstacle():
         return why_not
     if workload.is_personal:
@@ -139,6 +142,8 @@ def static_seconds(costs: Costs) -> float:
     """It is solved for in nine rounds of each power of ten, on all the rows seen by then."""
     problem, rounds = costs.problem, costs.rounds
     milestones = [digit * 10**power for power in range(10) for digit in range(1, 10)]
+    if problem.is_replayed:
+        return float(sum(t for t in milestones if t <= rounds)) * _solving_seconds(costs)
     seen = [
         min(t * problem.learners * problem.batch, problem.stored_rows)
         for t in milestones

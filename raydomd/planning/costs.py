@@ -20,10 +20,10 @@ from raydomd.consensus.planner import (
     choose,
 )
 from raydomd.engine.held_decisions import decisions_held
+from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.workload import Workload
 from raydomd.network.schedules import MadeEachRound
 from raydomd.network.topology import Topology
-from raydomd.planning.dry_run import dry_run
 from raydomd.problems.effort import ELEMENT_SECONDS, PRODUCT_SECONDS
 
 ACTOR_START_SECONDS = 0.5
@@ -42,6 +42,7 @@ MIX_SECONDS = 8e-6
 ROUTED_STEP_SECONDS = 1e-5
 FAULTY_ROUND_SECONDS = 3e-4
 EXCHANGE_SECONDS = 3e-4
+LAYER_SECONDS = 1e-4  # of asynchronous firings
 WHOLE_BLOCK_SECONDS = 5e-4  # a guess at a round's calls into PyTorch or a user's problem
 OWN_BATCH_SECONDS = 4e-5  # a guess at one learner's batch from a user's stream
 GRAPH_SECONDS = 2e-3  # drawing and analysing a small graph
@@ -73,6 +74,15 @@ class _Mixing:
     width: int
 
 
+def _layers(workload: Workload) -> float:
+    """About the longest chain of a round's firings: those of the busiest learner, and chance."""
+    starts, neighbours = workload.schedule.pool[0].neighbours
+    rates, degrees = workload.clocks.rates, np.diff(starts)
+    met = np.bincount(neighbours, np.repeat(rates / degrees.clip(1), degrees), len(rates))
+    busiest = float((rates + met).max())
+    return busiest + float(np.sqrt(4 * busiest * np.log(len(rates))))
+
+
 class Costs:
     def __init__(self, workload: Workload) -> None:
         self.workload, self.problem = workload, workload.problem
@@ -83,6 +93,7 @@ class Costs:
         self._mixings: list[_Mixing] = []
         for which in range(len(self.uses)):
             self._count(which)
+        self._layers = sum(_layers(workload) for use in self.uses if use.fired_bytes)  # a round
         self._renumbers: dict[tuple[int, bool], bool] = {}
         self.fused_seconds = sum(n * choice.seconds for n, choice in self._choices(1, False, False))
         self.total_mixes = sum(each.rounds * each.requests for each in self._mixings)
@@ -102,7 +113,9 @@ class Costs:
         for t in counted:
             topology = schedule.like(t)
             kinds[topology, algorithm.rule.steps(t, topology.contraction)] += 1
-        messages = size = 0.0
+        fired = self.uses[which].fired_bytes
+        messages = 2.0 * self.rounds * float(workload.clocks.rates.sum()) if fired else 0.0
+        size = messages * fired
         ways: set[Way] = set()
         for (topology, k), count in kinds.items():
             rounds = count * self.rounds / len(counted)
@@ -135,17 +148,22 @@ class Costs:
         n = self.problem.learners
         a_round = n * (self.problem.elements_per_learner * ELEMENT_SECONDS + LEARNER_SECONDS)
         on_links = n * sum(use.heard_bytes for use in self.uses) / 2 * ELEMENT_SECONDS
-        return self.rounds * (len(self.uses) * (a_round + 3 * self.scoring_seconds(n)) + on_links)
+        rate = float(np.mean(self.workload.clocks.given_rates))
+        turns = sum(rate if use.fired_bytes else 1 for use in self.uses)
+        return self.rounds * (turns * (a_round + 3 * self.scoring_seconds(n)) + on_links)
 
     def loads_kernels(self, routed: bool) -> bool:
         is_tiled = not routed and any("tiled-sparse" in each.ways for each in self.traffic)
-        return is_tiled or self.workload.is_imperfect or self.problem.is_compiled
+        return (
+            is_tiled or self.workload.is_imperfect or self.problem.is_compiled or bool(self._layers)
+        )
 
     def serial_seconds(self, routed: bool) -> float:
         """What more cores do not shorten."""
         is_imperfect, schedule = self.workload.is_imperfect, self.workload.schedule
         a_round = len(self.uses) * (ROUND_SECONDS + FAULTY_ROUND_SECONDS * is_imperfect)
         a_round += EXCHANGE_SECONDS * sum(use.heard_bytes > 0 for use in self.uses)
+        a_round += LAYER_SECONDS * self._layers
         a_round += WHOLE_BLOCK_SECONDS * len(self.uses) * (not self.problem.in_chunks)
         if isinstance(schedule, MadeEachRound):
             a_round += GRAPH_SECONDS + schedule.pool[0].links * GRAPH_LINK_SECONDS
@@ -158,7 +176,10 @@ class Costs:
         """The whole run but for evaluation, without start-up."""
         rate = STORE_RATE if min(nodes, blocks) == 1 else NODE_RATE
         means = self.rounds * len(self.uses) / (self.held(blocks) or 1) if blocks > 1 else 0
-        mixing, crossing = 0.0, means * blocks * TRIP_SECONDS
+        mixing, crossing = (
+            0.0,
+            (means + 2 * self.rounds * self._layers * (blocks > 1)) * blocks * TRIP_SECONDS,
+        )
         for count, choice in self._choices(blocks, routed, self.renumbers(blocks, routed)):
             mixing += count * choice.seconds * blocks
             crossing += count * choice.crossing_seconds(blocks, rate)

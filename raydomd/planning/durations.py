@@ -35,7 +35,7 @@ def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: i
 
 def plays_jointly(workload: Workload) -> bool:
     """Whether its seeds and steps gain by being played as one run."""
-    is_plain = not (workload.faults or any(each.compression for each in workload.algorithms))
+    is_plain = not workload.faults and all(each.is_stackable for each in workload.algorithms)
     is_here = not (workload.problem.stored and workload.problem.stored.is_large)
     return is_small(workload) and is_plain and is_here
 

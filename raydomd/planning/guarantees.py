@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.domd_madgc import DomdMadgc
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.experiment.workload import Workload
@@ -19,7 +19,12 @@ MOST_FEATURES_TO_PROBE = 1000
 def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBound | str | None:
     """The bound, or why there is none. None for algorithms that the theorem is not about."""
     rule, problem = algorithm.rule, workload.problem
-    if type(rule) is not DomdMadgc or not problem.bounds_gradients or algorithm.bandit:
+    if (
+        type(rule) is not DomdMadgc
+        or not problem.bounds_gradients
+        or algorithm.bandit
+        or algorithm.filters
+    ):
         return None
     if workload.is_personal:
         return "it is of the shared objective"

@@ -79,7 +79,8 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     scope = scope or usual_scope(costs, capacity)
     actors, routed, reason = _place(costs, capacity, scope)
     memory = _memory(costs, actors, routed)
-    if scope.mode == "exact" or actors == n or workload.honest is not None:
+    reads_all = any(metric._reads_all for metric in workload.metrics)
+    if scope.mode == "exact" or actors == n or workload.honest is not None or reads_all:
         memory += 4 * len(workload.algorithms) * costs.decision_bytes()
     _refuse_the_impossible(costs, capacity, actors, routed, memory)
     plan = Plan(
@@ -124,6 +125,7 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
         scope=plan.evaluation,
         in_study=workload.variant is not None or workload.is_trial,
         timing=workload.timing,
+        clocks=workload.clocks,
         honest=workload.honest,
         followed=workload.followed,
         metrics=workload.metrics,

@@ -7,6 +7,7 @@ from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 from raydomd.metrics.catalogue import COLUMNS, USUAL
 from raydomd.metrics.column import Column
+from raydomd.metrics.violation import PENALISED
 from raydomd.planning.choose_scope import MOST_SAMPLED, comparator_of, minimiser_obstacle
 
 BY_DEFAULT = "played_loss"  # for which the loss stands in, except with bandits
@@ -25,7 +26,12 @@ def tuning_seed(seed: int) -> int:
 
 def tuning_column(workload: Workload) -> Column:
     ranked = workload.columns.get(workload.experiment.metrics.rank_by or "") or COLUMNS[BY_DEFAULT]
-    return COLUMNS[ranked.tuned_by] if ranked.tuned_by else ranked
+    column = COLUMNS[ranked.tuned_by] if ranked.tuned_by else ranked
+    # Breaking the constraints lowers a loss, and so must have its price.
+    is_of_loss = not column.tabled and ("loss" in column.name or "regret" in column.name)
+    return (
+        workload.columns[PENALISED] if is_of_loss and workload.problem.constraint_count else column
+    )
 
 
 def goes_by_loss(workload: Workload) -> bool:

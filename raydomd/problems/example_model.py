@@ -1,6 +1,7 @@
 """What linear and neural models share: a loss on the scores of a stream's examples."""
 
 from abc import abstractmethod
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -47,6 +48,7 @@ class ExampleModel(LossSequence):
         self.batch_weight = self.example_share * self.batch
         self.score_elements = 3 * self.batch * self.predictor.outputs
         self._ready: Batches | None = None
+        self._numbers: Array | None = None  # of the learners, where they are not their places
 
     @abstractmethod
     def scores(self, rows: RowStack, weights: Array) -> Array:
@@ -74,6 +76,13 @@ class ExampleModel(LossSequence):
         ready = replace(self)
         ready._ready = self._batches(rounds, learners)
         return ready
+
+    def among(self, t: int, hosted: range, rows: Array) -> Self:
+        some, batches = copy(self), self._batches(range(t, t + 1), hosted)
+        own = np.array([[t - batches.rounds.start]]), rows
+        parts = batches.rows[own], batches.labels[own], batches.targets[own]
+        some._ready, some._numbers = Batches(range(t, t + 1), *parts), hosted.start + rows
+        return some
 
     def _batches(self, rounds: range, learners: range) -> Batches:
         """They may be of further rounds."""

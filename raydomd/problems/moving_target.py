@@ -1,6 +1,7 @@
 """Differing local quadratics whose common minimiser moves along a known path."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -129,9 +130,17 @@ class MovingTarget(LossSequence):
         return replace(self, stiffness=stiffness, offsets=offsets, first=learners.start)
 
     def prefetched(self, rounds: range, learners: range) -> "MovingTarget":
+        if self._path and rounds.start in self._path[0] and rounds[-1] in self._path[0]:
+            return self
         ready = replace(self)
         ready._path = rounds, self.targets(rounds).astype(self.offsets.dtype)
         return ready
+
+    def among(self, t: int, hosted: range, rows: Array) -> "MovingTarget":
+        some, own = copy(self), self._own(hosted)
+        some.stiffness = self.stiffness[own].take(rows, axis=0)
+        some.offsets, some.first = self.offsets[own].take(rows, axis=0), 0
+        return some
 
     def _misses(self, learners: range, weights: Array, targets: Array) -> Array:
         misses: Array = weights - self.offsets[self._own(learners)]

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from raydomd.base.row_draws import Seeds
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, USUAL_GRADIENT_ITERATIONS
 from raydomd.problems.problem import Problem
+from raydomd.problems.programs import Programs, hessians_by_differences
 from raydomd.problems.sequence import Curvature, LossSequence, Objective
 
 RUNAWAY = 1e6
@@ -21,12 +22,14 @@ RUNAWAY = 1e6
 
 class OwnLosses(LossSequence):
     outputs, batch, l2, l1, quadratic, in_chunks = 1, 0, 0.0, 0.0, False, False
-    bounds_gradients = is_personal = _has_warned = False
+    bounds_gradients = is_personal = False
+    is_replayed = True
     _numbers: Array | None = None
 
     def __init__(self, problem: Problem, learners: int) -> None:
         self.problem, self.learners, self.features = problem, learners, problem.dimension
         self.convex = problem.convex
+        self._warned: set[str] = set()  # which its copies share
         self.score_elements = 10 * self.features  # a guess
 
     def restricted(self, learners: range) -> "OwnLosses":
@@ -39,6 +42,9 @@ class OwnLosses(LossSequence):
         own = copy(self)
         own._numbers = numbers
         return own
+
+    def among(self, t: int, hosted: range, rows: Array) -> "OwnLosses":
+        return self.renumbered(hosted.start + rows, hosted)
 
     def _asked(self, learners: range, times: int) -> Array:
         """A block always asks about all its learners."""
@@ -93,14 +99,29 @@ class OwnLosses(LossSequence):
         x = _rows(weights)
         own = self._asked(learners, len(x) // len(learners))
         out[...] = np.asarray(self.problem.gradient(t, own.copy(), x)).reshape(out.shape)
-        if math.isnan(out.sum()) and not self._has_warned:
+        if math.isnan(out.sum()) and not self._warned:
             self._warn_of_nan(t, own, _rows(weights), _rows(out))
+
+    def constraints(self, t: int, learners: range, weights: Array) -> Array:
+        own = self._asked(learners, len(weights) // len(learners))
+        return np.array(self.problem.constraints(t, own.copy(), _rows(weights)), weights.dtype)
+
+    def jacobian(self, t: int, learners: range, weights: Array) -> Array:
+        own = self._asked(learners, len(weights) // len(learners))
+        found = self.problem.jacobian(t, own.copy(), _rows(weights))
+        return np.array(found, weights.dtype)[..., None]
+
+    def programs(self, rounds: Array) -> Programs:
+        """One for each row of rounds."""
+        learners = np.arange(self.learners) if self._judged is None else self._judged
+        kind = self.constraint_count, self.is_personal, self.is_coupled
+        return Programs(self.problem, rounds, learners, *kind)
 
     def _warn_of_nan(self, t: int, learners: Array, x: Array, gradients: Array) -> None:
         """Unless the decision had run away before."""
         is_first = np.isnan(gradients).any(axis=1) & (np.abs(x).max(axis=1) < RUNAWAY)
         for row in np.flatnonzero(is_first)[:1]:
-            self._has_warned = True
+            self._warned.add("nan")
             warnings.warn(
                 f"{type(self.problem).__name__}.gradient() gives NaN for learner {learners[row]} "
                 f"in round {t:,}, at x = {np.array2string(x[row], precision=3, threshold=6)}. Make "
@@ -125,6 +146,8 @@ class OwnLosses(LossSequence):
 
     def solving_seconds(self, examples: int, together: int, newton: bool, sums: bool) -> float:
         calls = 3 if self.has_minimisers else 2 * USUAL_GRADIENT_ITERATIONS
+        if self.constraint_count:
+            calls = 100 if newton and not self.is_personal else 300
         return calls * (OWN_CALL_SECONDS + self.learners * (self.score_elements * ELEMENT_SECONDS))
 
     def curvature(self) -> Curvature | None:
@@ -156,14 +179,8 @@ class MeanLoss(Objective):
         return self.score(weights[:, None])[0][..., None], gradients.reshape(weights.shape)
 
     def hessian(self, weights: Array, rounds: Array, parts: Array) -> Array:
-        """By differences, since it only steers the solver."""
-        here = weights[rounds][:, None, :, 0]
-        nudges = 1e-6 * (1 + np.abs(here).max(axis=2, keepdims=True))
-        above, below = (
-            self.take(rounds)._at(self.problem.gradient, here + each * np.eye(here.shape[2]))
-            for each in (nudges, -nudges)
-        )
-        return np.asarray((above - below + (above - below).mT) / (4 * nudges))
+        own = self.take(rounds)
+        return hessians_by_differences(partial(own._at, self.problem.gradient), weights[rounds])
 
     def score(self, many: Array) -> tuple[Array, None]:
         return self._at(self.problem.value, many)[..., 0], None

@@ -20,6 +20,9 @@ class Problem(ABC):
 
     `learners` is an array of learners' numbers, in any order and with repeats. `x` has a row for
     each, [len(learners), dimension]. A row's answer may depend on t, its learner and its x alone.
+
+    For long-term constraints, add two methods with the arguments of `value`. `constraints` gives
+    [rows, m] values that should be ≤ 0, and `jacobian` their gradients, [rows, m, dimension].
     """
 
     dimension: int
@@ -27,6 +30,10 @@ class Problem(ABC):
     convexity: float = 0.0  # each loss is at least this strongly convex
     smoothness: float | None = None  # a bound on the second derivatives, for step = "auto"
     objective: Any  # "personal" makes that the default of metrics.objective
+    # These have no defaults, which a subclass's field of the same name would inherit.
+    constraints: Any
+    jacobian: Any
+    coupled: Any  # True constrains the sum over the learners, and makes the objective personal
     geometry: ClassVar[Mapping[str, Any]] = {}  # defaults for [geometry]
     # The run sets these two, before any method is called.
     seed: int

@@ -111,6 +111,9 @@ class LossSequence(ABC):
     in_chunks = True
     is_compiled = False  # whether its products run in kernels
     has_minimisers = False
+    is_replayed = False  # whether the best fixed decision is found by asking for every round again
+    constraint_count = 0  # of each learner
+    is_coupled = False  # whether it is their sum over the learners that is constrained
     bounds_gradients = True  # whether its `curvature` can do that
     figure_names: tuple[str, ...] = ()
     row_width = row_scores = 0  # the features and the scores of an example
@@ -136,7 +139,7 @@ class LossSequence(ABC):
 
     def history_obstacle(self) -> str | None:
         """Why static regret cannot be found."""
-        return "is found only for linear models and the moving target"
+        return "is found only for linear models, the moving target and a [problem]"
 
     def solving_seconds(self, examples: int, together: int, newton: bool, sums: bool) -> float:
         """To minimise a loss on so many examples, where so many rounds are solved `together`.
@@ -221,6 +224,10 @@ class LossSequence(ABC):
     def renumbered(self, numbers: Array, learners: range) -> "LossSequence":
         """Like `restricted`, where these learners stand for those with the given numbers."""
         raise NotImplementedError
+
+    @abstractmethod
+    def among(self, t: int, hosted: range, rows: Array) -> "LossSequence":
+        """In round t: the losses at these places among the hosted learners, numbered from 0."""
 
     def of_members(self, which: list[int]) -> "LossSequence":
         """For rows that are those of these algorithms, one after another."""

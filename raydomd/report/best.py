@@ -68,5 +68,5 @@ def is_number(value: object) -> bool:
 
 def _applies(key: str, label: str) -> bool:
     """algorithms.LABEL.step is nothing to the other algorithms."""
-    table, _, _ = key.rpartition(".")
+    table = key.rpartition(".")[0].removesuffix(".privacy")
     return not table.startswith("algorithms.") or table == f"algorithms.{label}"

@@ -13,7 +13,14 @@ from raydomd.report.contents import Report
 from raydomd.report.summary import TextColumn, cells_of, number
 
 COSTS = {"bytes": "bytes", "seconds": "simulated_seconds"}
-_FIGURES = ("test_accuracy", "test_example_loss", "excess_loss", "loss", *COSTS.values())
+_FIGURES = (
+    "test_accuracy",
+    "test_example_loss",
+    "excess_loss",
+    "loss",
+    *COSTS.values(),
+    "violation",
+)
 SCHEMA = pa.schema(
     [("name", pa.string()), ("rounds", pa.int64()), *((name, pa.float64()) for name in _FIGURES)]
 )
@@ -25,7 +32,7 @@ def at_budget(series: list[Series], limits: dict[str, float]) -> pa.Table:
         raise InputError("A budget is a positive number of bytes or of seconds, such as bytes=1e6.")
     if "seconds" in limits and not all(each.has(COSTS["seconds"]) for each in series):
         raise InputError(
-            "A budget of seconds needs a run with network.latency or network.bandwidth."
+            "A budget of seconds needs a run with network.rates, latency or bandwidth."
         )
     with np.errstate(all="ignore"):
         return pa.Table.from_pylist([_row(each, limits) for each in series], SCHEMA)
@@ -42,11 +49,18 @@ def _row(series: Series, limits: dict[str, float]) -> dict[str, Any]:
     row = {
         "excess_loss": (loss - series.values("optimal_loss"))[:, late].mean(),
         "loss": loss[:, late].mean(),
+        "violation": _late_violation(series, late),
         **{name: series.values(name)[:, paid].mean() for name in _FIGURES[:2]},
         **{column: totals[paid] for column, totals in spent.items() if series.has(column)},
     }
     known = {name: value for name, value in row.items() if not math.isnan(value)}
     return {"name": series.name, "rounds": paid} | known
+
+
+def _late_violation(series: Series, late: slice) -> float:
+    if not series.has("hard_violation"):
+        return math.nan
+    return float(np.diff(series.values("hard_violation"), prepend=0)[:, late].mean())
 
 
 def _least_budgets(series: list[Series]) -> Iterator[dict[str, float]]:
@@ -80,5 +94,6 @@ def budget_cells(table: pa.Table) -> list[list[str]]:
         ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
         ("Excess loss", "excess_loss", lambda row: number(row["excess_loss"])),
         ("Late loss", "loss", lambda row: number(row["loss"])),
+        ("Late violation", "violation", lambda row: number(row["violation"])),
     ]
     return cells_of(table.to_pylist(), columns)

@@ -18,6 +18,7 @@ from raydomd.metrics.catalogue import COLUMNS
 from raydomd.metrics.column import Column
 from raydomd.report.best import best_first, best_over, matching
 from raydomd.report.comparison import Series, columns_of, ranked_column
+from raydomd.report.summary import number
 
 MOST_SERIES = 18
 MOST_POINTS = 300
@@ -28,15 +29,21 @@ MOST_FURTHER_CHARTS = 8
 COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "bytes": ("bytes sent so far", size_text),
     "simulated_seconds": ("simulated seconds so far", "{:g}".format),
+    "hard_violation": ("hard violation so far", "{:g}".format),
 }
 
 
-AGAINST = {"bytes": ("bytes", "bytes sent"), "time": ("simulated_seconds", "simulated time")}
+AGAINST = {
+    "bytes": ("bytes", "bytes sent"),
+    "time": ("simulated_seconds", "simulated time"),
+    "violation": ("hard_violation", "violation"),
+}
 # The report's figures, before those of a run's further columns.
 IN_THE_REPORT = (
     *("test_accuracy", "test_example_loss", "loss", "local_loss", "accuracy", "regret"),
+    *("hard_violation", "regret_by_violation", "net_violation", "static_regret_by_violation"),
     *("played_regret", "path_length", "regret_bound", "static_regret", "consensus_error"),
-    *("consensus_steps", "worst_regret", "regret_by_bytes", "regret_by_time"),
+    *("consensus_steps", "worst_regret", "regret_by_bytes", "regret_by_time", "loss_by_time"),
     *("test_accuracy_by_bytes", "test_accuracy_by_time"),
 )
 
@@ -64,11 +71,13 @@ def all_charts(series: list[Series]) -> dict[str, Chart]:
 
 def of_the_report(series: list[Series]) -> dict[str, Chart]:
     known, ranked = all_charts(series), ranked_column(series)
-    first = [ranked.name, *(f"{ranked.name}_by_{key}" for key in AGAINST)] if ranked else []
+    first = (
+        [ranked.name, *(f"{ranked.name}_by_{key}" for key in ("bytes", "time"))] if ranked else []
+    )
     further = [column for name, column in columns_of(series).items() if name not in COLUMNS]
     further.sort(key=lambda column: not column.tabled)
     last = [column.name for column in further[:MOST_FURTHER_CHARTS]]
-    return {name: known[name] for name in (*first, *IN_THE_REPORT, *last)}
+    return {name: known[name] for name in (*first, *IN_THE_REPORT, *last) if name in known}
 
 
 def shown(series: list[Series]) -> list[Series]:
@@ -154,6 +163,8 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         colour = "#444444" if is_shared else colour
         x, values = _points(each, chart.column, chart.against)
         name = f"{each.name} (sampled)" if each.sampled and chart.column.sampled else each.name
+        if "regret" in chart.column.name and each.has("hard_violation"):
+            name += f", violation {number(each.values('hard_violation')[:, -1].mean())}"
         marker = "o" if len(x) == 1 or (chart.against in COSTS and not x.any()) else ""
         y = values.mean(axis=0)
         [lines[name]] = axes.plot(

@@ -16,6 +16,7 @@ from raydomd.base.arrays import Array
 from raydomd.experiment.parsing import without_defaults
 from raydomd.metrics.catalogue import COLUMNS
 from raydomd.metrics.column import Column
+from raydomd.metrics.static_regret import last_milestone
 from raydomd.storage import migrate
 from raydomd.storage.run_folder import RunFolder
 
@@ -41,9 +42,7 @@ class Series:
     @property
     def setting(self) -> str:
         """The swept values that are no algorithm's own choice."""
-        return named(
-            {key: each for key, each in self.variant.items() if not key.startswith("algorithms.")}
-        )
+        return named({key: each for key, each in self.variant.items() if not _is_chosen(key)})
 
     @property
     def sampled(self) -> bool:
@@ -59,10 +58,16 @@ class Series:
         if not (name and self.has(name)):
             return np.full(len(self.tables), np.nan)
         known = np.asarray(self._joined[name].is_valid()).reshape(len(self.tables), -1)
-        return np.array([*map(column.figure, self.values(name), known)])
+        figures = np.array([*map(column.figure, self.values(name), known)])
+        # Regret that has lost its comparator must not pass for that of the whole run.
+        last = last_milestone(self.rounds) if name == "static_regret" else self.rounds
+        is_sum = column.running and not column.tabled
+        return np.where(known[:, last - 1], figures, np.nan) if is_sum else figures
 
     def spent_before(self, cost: str) -> Array:
         """For each round, what its decisions have cost: they were made before its messages."""
+        if self.columns[cost].running:  # a violation, which is the decisions' own
+            return np.asarray(self.values(cost).mean(axis=0))
         return np.append(0, self.values(cost).mean(axis=0).cumsum()[:-1])
 
     def regret_errors(self) -> Array:
@@ -82,6 +87,12 @@ class Series:
     def _filled(self) -> set[str]:
         """The columns in which every seed has a value."""
         return set.intersection(*map(_filled_columns, self.tables))
+
+
+def _is_chosen(key: str) -> bool:
+    """No algorithm gets to choose its delay or its ε."""
+    is_imposed = key.endswith((".feedback_delay", ".privacy", ".privacy.epsilon", ".privacy.noise"))
+    return key.startswith("algorithms.") and not is_imposed
 
 
 def _filled_columns(table: pa.Table) -> set[str]:

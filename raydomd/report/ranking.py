@@ -99,7 +99,7 @@ def _comparison(summary: pa.Table, rows: list[Row], column: Column) -> str:
         sentence += _qualified(best, rivals[0])
         if column.name == "local_loss":
             sentence += " Local loss rewards fitting one's own data, so this is no ranking."
-    sentences = [_held_out(at_best), sentence]
+    sentences = [_held_out(at_best), sentence + _violations([best, *rivals])]
     return " ".join(filter(None, sentences[::-1] if noted_columns(summary)[1] else sentences))
 
 
@@ -112,6 +112,23 @@ def _qualified(best: Row, second: Row) -> str:
         source = "the spread over seeds" if best["seeds"] > 1 else "the error of sampling"
         text += f" Its lead is within {source}."
     return text
+
+
+def _violations(rows: list[Row]) -> str:
+    """Regret alone would flatter an algorithm that breaks the constraints."""
+    if any(row.get("hard_violation") is None or "net_violation" not in row for row in rows):
+        return ""
+    keys = {
+        "regret": "regret",
+        "hard_violation": "hard violation",
+        "net_violation": "net violation",
+    }
+    keys = {key: words for key, words in keys.items() if all(row[key] is not None for row in rows)}
+    *others, last = keys.values()
+    each = "; ".join(
+        f"{', '.join(number(row[key]) for key in keys)} for {row['name']}" for row in rows
+    )
+    return f" The {', '.join(others)} and {last} are {each}."
 
 
 def _held_out(rows: list[Row]) -> str:

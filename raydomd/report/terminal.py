@@ -130,5 +130,5 @@ class Display:
 
 def _figures(row: dict[str, Any]) -> str:
     names = ["local_loss"] if row["loss"] is None else ["loss", "regret"]
-    known = [name for name in names if row[name] is not None]
+    known = [name for name in (*names, "hard_violation") if row.get(name) is not None]
     return "  ".join(f"{name.replace('_', ' ')} {number(row[name])}" for name in known)

@@ -83,9 +83,7 @@ class Driver:
                 nodes=self._nodes,
                 saving_seconds=self.recorder.total_saving_seconds,
                 held_back=self.recorder.held_back,
-                cautions=cautions(
-                    self.workload, self.plan.evaluation, self.recorder.replaced_minimiser
-                ),
+                cautions=cautions(self.workload, self.plan.evaluation, self.recorder.memory),
             )
         except (KeyboardInterrupt, GeneratorExit) as interrupt:
             saved = "the finished trials" if self.tune else f"{self.recorder.saved_round:,} rounds"

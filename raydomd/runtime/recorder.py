@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.base.arrays import Array
 from raydomd.engine.events import Commit, Event, Metrics, Piece
 from raydomd.experiment.workload import Workload
@@ -26,7 +26,8 @@ class Recorder:
         self.checkpoint: Checkpoint | None = None
         self.diverged: dict[str, str] = {}
         self.held_back: list[str] = []  # by the set, at the end
-        self.is_over = self.replaced_minimiser = False
+        self.is_over = False
+        self.memory: dict[str, Array] = {}  # the observer's, at the end
         self._saving_seconds = state_bytes / EXPECTED_BYTES_PER_SECOND
         self._saving_since: float | None = None
         self._last_saved = time.monotonic()
@@ -84,9 +85,8 @@ class Recorder:
         """Those of the last checkpoint, for each algorithm that has not diverged by then."""
         assert self.checkpoint
         algorithms, geometry = self.workload.algorithms, self.workload.geometry
-        memory = self.checkpoint.arrays(OBSERVER)
-        self.diverged = self._divergences(memory["diverged_in"])
-        self.replaced_minimiser = "replaced_minimiser" in memory
+        self.memory = self.checkpoint.arrays(OBSERVER)
+        self.diverged = self._divergences(self.memory["diverged_in"])
         learners = np.arange(self.workload.problem.learners)
         for which, algorithm in enumerate(algorithms):
             label, pieces = (

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
 from raydomd.engine.observer import Observed

@@ -26,10 +26,11 @@ class Minima:
     values: Array
     gaps: Array  # each value is at most this far above the true minimum
     replaces_given: Array  # in which rounds a problem's own minimiser was found wrong
+    prices: Array  # the most that a unit of violation can lower the loss by, or NaN
 
     @classmethod
     def of(cls, weights: Array, values: Array, gaps: Array) -> "Minima":
-        return cls(weights, values, gaps, np.zeros(len(values), bool))
+        return cls(weights, values, gaps, np.zeros(len(values), bool), np.full(len(values), np.nan))
 
 
 def newton_applies(feasible: FeasibleSet, l1: float) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,22 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.parts.classes import find_class, options_of, with_options
 from raydomd.parts.own_code import blamed
 from raydomd.parts.tables import PartSettings
+from raydomd.problems.boxed_regression import BoxedRegression
 from raydomd.problems.drifting_ridge import DriftingRidge
 from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.portfolio import Portfolio
 from raydomd.problems.probe import flaw_of_problem
 from raydomd.problems.problem import Problem
+from raydomd.problems.resource_allocation import ResourceAllocation
+from raydomd.sources import constraints
 from raydomd.sources.source import BuiltSource, Context, Source
 
-PROBLEMS: dict[str, type[Problem]] = {"drifting-ridge": DriftingRidge, "portfolio": Portfolio}
+PROBLEMS: dict[str, type[Problem]] = {
+    "drifting-ridge": DriftingRidge,
+    "portfolio": Portfolio,
+    "boxed-regression": BoxedRegression,
+    "resource-allocation": ResourceAllocation,
+}
 PROBED_NUMBERS = 20_000
 
 
@@ -48,16 +57,29 @@ class OwnProblem(Source):
                 )
             losses = OwnLosses(problem, count)
             losses.is_personal = (context.objective or _own_objective(problem)) == "personal"
+            losses.is_coupled = constraints.is_coupled(problem)
+            if losses.is_coupled and not losses.is_personal:
+                raise InputError(
+                    f"The constraints of {name} are coupled, so each learner has a decision of its "
+                    'own. Leave out metrics.objective = "shared".'
+                )
             context.geometry.feasible._require_fit(losses.features, 1)
             flaw = _probed(losses, context)
         losses.convex = problem.convex and not flaw
         filled = {f"problem.{key}": value for key, value in options_of(problem).items()}
+        sizes, cautions = counted(losses.features, "weight"), []
+        if losses.constraint_count:
+            noun = "coupled constraint" if losses.is_coupled else "local constraint"
+            sizes += f" and {counted(losses.constraint_count, noun)}"
+        elif constraints.has_method(problem, "constraints"):
+            cautions = [f"{name}.constraints() is ignored, since it has no jacobian() beside it."]
         return BuiltSource(
             losses,
             context.nodes,
-            f"Problem: {name}, with {counted(losses.features, 'weight')}.",
+            f"Problem: {name}, with {sizes}.",
             filled | ({"metrics.objective": "personal"} if losses.is_personal else {}),
             advice=f"check that {name}'s value() and gradient() are finite all over the set",
+            cautions=cautions,
             code=[kind],
             flaw=flaw and f"the problem {name} {flaw}",
         )
@@ -82,7 +104,8 @@ def without_seed(losses: OwnLosses) -> OwnLosses:
 def _own_objective(problem: Problem) -> str:
     """A problem may have a field or a method of this name, with another meaning."""
     value = getattr(problem, "objective", None)
-    return "personal" if isinstance(value, str) and value == "personal" else "shared"
+    is_personal = isinstance(value, str) and value == "personal"
+    return "personal" if is_personal or constraints.is_coupled(problem) else "shared"
 
 
 def _probed(losses: OwnLosses, context: Context) -> str | None:
@@ -92,9 +115,13 @@ def _probed(losses: OwnLosses, context: Context) -> str | None:
     ends = _points_in_the_set(context.geometry, (2, len(learners), features, 1), random)[..., 0]
     _check_answers(losses, learners[:7], ends[0, :7])
     rounds = (1, min(2, context.rounds))
-    return next(
-        filter(None, (flaw_of_problem(losses.problem, t, learners, ends) for t in rounds)), None
-    )
+    flaws = [flaw_of_problem(losses.problem, t, learners, ends) for t in rounds]
+    if count := losses.constraint_count:
+        flaws += [
+            constraints.flaw_of_constraints(losses.problem, count, t, learners, ends)
+            for t in rounds
+        ]
+    return next(filter(None, flaws), None)
 
 
 def _points_in_the_set(
@@ -119,11 +146,8 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
                 f"{list(np.shape(answer))}. Make it {list(shapes[0])}."
             )
 
-    def require_rows_apart(method: str, ask: Callable[[Array, Array], Any]) -> None:
-        some = [5, 2, 2]
-        whole = np.broadcast_to(
-            ask(learners, x.copy()), (len(x),) if method == "value" else x.shape
-        )
+    def require_rows_apart(method: str, ask: Callable[[Array, Array], Any], *shape: int) -> None:
+        some, whole = [5, 2, 2], np.broadcast_to(ask(learners, x.copy()), shape)
         if not np.allclose(whole[some], ask(learners[some], x[some]), 1e-6, 1e-12, equal_nan=True):
             raise InputError(
                 f"{name}.{method}() gives a learner another answer when it is asked again, or with "
@@ -131,13 +155,16 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
                 "self.normal(name, t, learners)."
             )
 
-    require("value", problem.value(1, learners, x.copy()), x.shape[:1])
-    require("gradient", problem.gradient(1, learners, x.copy()), x.shape)
-    require_rows_apart("value", lambda own, rows: problem.value(1, own, rows))
-    require_rows_apart("gradient", lambda own, rows: problem.gradient(1, own, rows))
+    shapes = {"value": x.shape[:1], "gradient": x.shape}
+    if constraints.has_constraints(problem):
+        count = losses.constraint_count = constraints.count_constraints(problem, learners, x)
+        shapes |= {"constraints": (len(x), count), "jacobian": (len(x), count, x.shape[1])}
+    for method, shape in shapes.items():
+        require(method, getattr(problem, method)(1, learners, x.copy()), shape)
+        require_rows_apart(method, partial(getattr(problem, method), 1), *shape)
     if (start := problem.start(learners)) is not None:
         require("start", start, x.shape, x.shape[1:], (1, x.shape[1]))
-        require_rows_apart("start", lambda own, _: problem.start(own))
+        require_rows_apart("start", lambda own, _: problem.start(own), *x.shape)
     if (minimiser := problem.minimiser(1)) is not None:
         shapes = {"shared": x.shape[1:], "personal": (losses.learners, x.shape[1])}
         own, used = _own_objective(problem), "personal" if losses.is_personal else "shared"

@@ -29,6 +29,7 @@ def test_built_ins(name):
         "domd-dynamics": {"algorithms.dynamics": 1.1 * np.eye(4)[::-1]},
         "entropy": {"geometry.set": "l1-ball"},
         "choco": {"network.top_k": 5},
+        "ad-ftgl": {"algorithms.block": 2},
     }
     assert check((ALGORITHMS | LOSSES | MIRRORS)[name], overrides.get(name)) is None
 

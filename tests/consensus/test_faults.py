@@ -4,12 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from helpers import DIGITS, TARGET, assert_close_metrics, changed, column, workload_of
+from helpers import (
+    DIGITS,
+    TARGET,
+    UNCONSTRAINED,
+    assert_close_metrics,
+    changed,
+    column,
+    workload_of,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
 import raydomd
-from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.randomness import normal, uniform
 from raydomd.checks.trial import trial
 from raydomd.faults.catalogue import UsualCompressor
@@ -179,7 +186,9 @@ class AtTheTarget(Euclidean):
         return workload_of(TARGET).problem.targets(range(1, 2))[0]
 
 
-@pytest.mark.parametrize("name", sorted(ALGORITHMS.keys() - {"choco", "frank-wolfe"}))
+@pytest.mark.parametrize(
+    "name", sorted({*UNCONSTRAINED} - {"choco", "frank-wolfe", "amsgrad", "ad-psgd"})
+)
 def test_with_delays_learners_that_start_at_the_optimum_stay(name):
     resting = changed(TARGET, data__path_length=0.0, data__spread=0.0, geometry__mirror=AtTheTarget)
     experiment = with_faults(resting, {"delay": 2, "pool": 1}, algorithms=[{"name": name}])

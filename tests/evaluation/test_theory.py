@@ -4,11 +4,10 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import DIGITS, TARGET, changed, column, workload_of
+from helpers import DIGITS, TARGET, UNCONSTRAINED, changed, column, workload_of
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks.trial import trial
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.planning.guarantees import bound_remarks
@@ -110,9 +109,9 @@ def test_the_assumption_that_fails_is_named(overrides, reason):
     "network", [{"graph": "star"}, {"graph": "ring", "weights": "best-constant"}]
 )
 def test_the_automatic_step_is_stable_where_the_learners_disagree(network):
-    algorithms = [{"name": name} for name in ALGORITHMS if name != "frank-wolfe"] + [
-        {"label": "k1", "consensus_steps": 1}
-    ]
+    algorithms = [
+        {"name": name} for name in UNCONSTRAINED if name not in ("frank-wolfe", "amsgrad")
+    ] + [{"label": "k1", "consensus_steps": 1}]
     experiment = changed(TARGET, rounds=300, data__condition=30.0, geometry={"set": "none"})
     experiment |= {"network": network | {"learners": 10}, "algorithms": algorithms}
     metrics = trial(workload_of(experiment)).metrics

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from raydomd import InputError
 from raydomd.network.families import draw_weights
 from raydomd.network.random_regular import random_regular
-from raydomd.network.settings import Family, NetworkSettings
+from raydomd.network.settings import OVER_TIME, Family, NetworkSettings
 from raydomd.network.spectrum import analyse
 
 
@@ -30,7 +30,7 @@ def assert_mixes(weights):
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 9, 10, 31, 64, 450])
-@pytest.mark.parametrize("family", get_args(Family))
+@pytest.mark.parametrize("family", [each for each in get_args(Family) if each not in OVER_TIME])
 def test_every_family_is_sparse_doubly_stochastic_and_connected(family, n):
     if family == "hypercube":
         n = 1 << (n - 1).bit_length()

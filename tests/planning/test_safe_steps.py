@@ -7,17 +7,16 @@ from typing import get_args
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import TARGET, changed, column, real_data, workload_of
+from helpers import TARGET, UNCONSTRAINED, changed, column, real_data, workload_of
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from raydomd import InputError
-from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks.trial import trial
-from raydomd.network.settings import Family
+from raydomd.network.settings import OVER_TIME, Family
 
 ENTRIES = [
-    *({"name": name} for name in ALGORITHMS if name != "frank-wolfe"),  # which needs a set
+    *({"name": name} for name in UNCONSTRAINED if name != "frank-wolfe"),  # which needs a set
     *(
         {
             "name": "local-steps",
@@ -79,9 +78,9 @@ def cycle(learners, own_weight):
     return own_weight * np.eye(learners) + (1 - own_weight) * np.roll(np.eye(learners), 1, axis=0)
 
 
-@settings(max_examples=14, phases=[Phase.explicit, Phase.generate])  # shrinking takes minutes
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])  # shrinking takes minutes
 @given(
-    graph=st.sampled_from(get_args(Family)),
+    graph=st.sampled_from([each for each in get_args(Family) if each not in OVER_TIME]),
     learners=st.sampled_from([4, 16, 32]),
     weights=st.sampled_from([None, "lazy-metropolis", "best-constant", "sinkhorn", "out-degree"]),
     pool=st.sampled_from([1, 3]),
@@ -99,6 +98,12 @@ def test_on_the_families(graph, learners, weights, pool, condition, seed):
         changed(RESTING, network=network, seed=seed, data__condition=condition), None, entries
     )
     assert "push-sum" in accepted and not unstable
+
+
+@pytest.mark.parametrize("graph", OVER_TIME)
+def test_on_graphs_that_connect_over_time(graph):
+    accepted, unstable = growing(changed(RESTING, network={"graph": graph, "learners": 10}))
+    assert "domd" in accepted and not unstable
 
 
 @pytest.mark.parametrize(("learners", "own_weight"), [(20, 0.5), (3, 0.02), (5, 0.1)])

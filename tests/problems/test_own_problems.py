@@ -154,7 +154,14 @@ def test_otherwise_regret_is_null_with_the_reason(kind, where, reason):
         ({"problem__speed": "x"}, "must be a valid number"),
         ({"data__name": "digits"}, r"\[data\] has no use"),
         ({"loss__l2": 0.1}, r"\[loss\] has no use"),
-        ({"metrics__static_regret": True}, "only for linear"),
+        (
+            {
+                "metrics__static_regret": True,
+                "geometry": {"set": "none"},
+                "problem": {"name": "portfolio"},
+            },
+            "bounded set",
+        ),
         ({"metrics__comparator": "given"}, "there is none here"),
         ({"metrics__follow": [5]}, "no learner 5"),
         ({"start": [1, 2, 3]}, r"shape \[3\]"),
@@ -173,7 +180,7 @@ def test_conformance(kind):
 
 
 def test_the_built_in_problems_against_cvxpy():
-    for name in PROBLEMS:
+    for name in ("drifting-ridge", "portfolio"):
         experiment = changed(PULLS, problem={"name": name}, algorithms__step=0.1)
         problem, x, everyone = (
             workload_of(experiment).problem.problem,

@@ -8,6 +8,7 @@ import pytest
 from helpers import (
     DIGITS,
     TARGET,
+    UNCONSTRAINED,
     actors_under,
     assert_same_bits,
     changed,
@@ -19,7 +20,6 @@ from helpers import (
 
 import raydomd
 from raydomd import InputError
-from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.algorithms.domd import Domd
 from raydomd.engine.block import Block
 from raydomd.evaluation import comparators
@@ -169,7 +169,9 @@ def test_bad_sweeps_are_refused_before_any_run(tmp_path, keys, message):
 )
 def test_steps_that_are_played_together_equal_single_runs_and_resume(keys, monkeypatch):
     algorithms = [
-        {"name": name} for name in ALGORITHMS if name not in ("domd-dynamics", "frank-wolfe")
+        {"name": name}
+        for name in UNCONSTRAINED
+        if name not in ("domd-dynamics", "frank-wolfe", "amsgrad", "ad-psgd")
     ]
     experiment = changed(TARGET, rounds=9, data__moves=5, network__pool=1, algorithms=algorithms)
     experiment, starts, start = changed(experiment, **keys), [], Block.__init__

@@ -37,7 +37,8 @@ class NeuralModel(ExampleModel):
         return np.array([self.module.scores(*pair) for pair in pairs])
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
-        batches, own = self._batches(range(t, t + 1), learners), np.array(learners)[:, None]
+        batches = self._batches(range(t, t + 1), learners)
+        own = np.array(learners if self._numbers is None else self._numbers)[:, None]
         place = t - batches.rounds.start
         draws = [
             uniform(self.seed, "dropout", t, layer, own, np.arange(math.prod(shape))).reshape(

@@ -2,24 +2,28 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import ConfiguredAlgorithm, Round, State
+from raydomd.algorithms.algorithm import Round, State
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Average, Exchange, Net, Request, Values
+from raydomd.algorithms.net import Average, Exchange, Fire, Net, Request, Values
+from raydomd.algorithms.pairwise import FiringLocal
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, listed
 from raydomd.consensus.exchange import Layout
 from raydomd.consensus.links import Links
 from raydomd.consensus.routes import Routes
 from raydomd.experiment.pairings import require_deliverable, require_mixable
-from raydomd.experiment.workload import Workload
 from raydomd.faults.compressor import Compression
 from raydomd.parts.own_code import blamed
+
+if TYPE_CHECKING:
+    from raydomd.experiment.workload import Workload
 
 
 class Requests(NamedTuple):
@@ -39,6 +43,8 @@ class ResourceUse:
     state_bytes: int = 0  # of one learner
     copies: bool = False  # whether it mixes into new arrays
     heard_bytes: int = 0  # what its largest exchange leaves one learner with
+    fired_bytes: int = 0  # of each message, if it is asynchronous
+    gradients: tuple[int, int] = (0, 0)  # that pass its filters: at the start, and in a round
 
     def at(self, steps: int) -> Requests:
         """Each count is taken to grow linearly with K."""
@@ -81,7 +87,7 @@ class _WatchedNet(Net):
             ) from error
 
 
-def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
+def dry_run(workload: "Workload", algorithm: ConfiguredAlgorithm) -> ResourceUse:
     rule, experiment, use = algorithm.rule, workload.experiment, ResourceUse(np.zeros((2, 6)))
     links = cache(partial(_first_links, workload))
 
@@ -90,34 +96,39 @@ def dry_run(workload: Workload, algorithm: ConfiguredAlgorithm) -> ResourceUse:
 
     def views(t: int, steps: int) -> tuple[Local, _WatchedNet]:
         local = algorithm.local(t, *view)
-        return local, _WatchedNet(
-            steps, 0.5, partial(algorithm.compression.apply, local=local), links
-        )
+        compress = partial(algorithm.compression.apply, local=local)
+        return local, _WatchedNet(steps, 0.5, workload.problem.learners, compress, links)
 
     with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
         local, net = views(0, 1)
         [x] = workload.start.decisions(local, np.arange(1), experiment.dtype)
-        state = rule.start_with(x[None].copy(), local, net)
+        state = algorithm.start(x[None].copy(), local, net)
+        use.gradients = _filtered(local), 0
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
             local, net = views(t, steps)
             with net.all_yielded(algorithm.label):
-                script = rule.round(state, local, net)
+                script = algorithm.round(state, local, net)
                 if not isinstance(script, Generator):
                     raise InputError(
                         f"The round of '{algorithm.label}' has no yield, and must be a generator. "
                         "Write 'y = yield net.mix(x)', or 'yield from ()' if it never communicates."
                     )
                 counts = use.counts[steps - 1] if t > 1 else np.zeros(6)
-                state = _count(script, net, use, counts, workload, algorithm)
+                state = _count(script, local, net, use, counts, workload, algorithm)
+            use.gradients = use.gradients[0], max(use.gradients[1], _filtered(local))
             _check_state(state, x, f"The state that the round of '{algorithm.label}' returns")
         for metric in workload.metrics:  # so that its mistakes show before the run
             if metric._has("of_learners"):
-                metric._of_block(state, replace(algorithm, bandit=None).local(t, *view), None)
+                metric._of_block(state, algorithm.for_metrics.local(t, *view), None)
     use.state_bytes = sum(values.nbytes for values in state.values())
     return use
 
 
-def _first_links(workload: Workload) -> Links:
+def _filtered(local: Local) -> int:
+    return max(local._feedback.calls.values(), default=0) if local._feedback else 0
+
+
+def _first_links(workload: "Workload") -> Links:
     topology = workload.schedule.at(1)
     routes = Routes(topology, Layout((0, 1, topology.learners), 0))
     return Links(topology, routes, workload.most_neighbours, workload.experiment.dtype)
@@ -125,10 +136,11 @@ def _first_links(workload: Workload) -> Links:
 
 def _count(
     script: Round,
+    local: Local,
     net: _WatchedNet,
     use: ResourceUse,
     counts: Array,
-    workload: Workload,
+    workload: "Workload",
     algorithm: ConfiguredAlgorithm,
 ) -> State:
     try:
@@ -140,6 +152,10 @@ def _count(
             net.waiting = [each for each in net.waiting if each is not request]
             if not request.arrays or not all(map(_can_travel, request.arrays)):
                 raise TypeError("the network carries arrays of floats with one row a learner")
+            if isinstance(request, Fire):
+                use.fired_bytes = sum(values.nbytes for values in request.arrays)
+                request = script.send(_fired(request, local, algorithm.label))
+                continue
             if isinstance(request, Exchange):
                 require_deliverable(workload.schedule, workload.faults)
                 request = script.send(_exchanged(request, net, use, counts, algorithm.compression))
@@ -180,6 +196,28 @@ def _exchanged(
     _add_message(counts, [values[0, :1] for values in by_link], 1, net, compression)
     use.heard_bytes = max(use.heard_bytes, sum(values.nbytes for values in heard))
     return request.answer(heard), net.neighbours >= 0
+
+
+def _fired(request: Fire, local: Local, label: str) -> State:
+    """One firing, in which the learner meets itself."""
+    own = {name: values.copy() for name, values in request.state.items()}
+    heard = {name: own[name].copy() for name in request.shared}
+    firing = FiringLocal.of(local, local.losses, np.arange(1), np.ones(1, int))
+    answer: Any = request.rule(dict(own), dict(heard), firing)
+    if not (isinstance(answer, tuple) and [*map(type, answer)] == [dict, dict]):
+        raise InputError(
+            f"The fire() of '{label}' must return two dictionaries: what changes of the learner "
+            "that fires, and of its partner."
+        )
+    for changed, known, home in zip(answer, (own, heard), ("start()", "shared"), strict=True):
+        for name, values in changed.items():
+            if name not in known or np.shape(values) != known[name].shape:
+                raise InputError(
+                    f"The fire() of '{label}' returns '{name}' in the shape "
+                    f"{list(np.shape(values))}. It can change only entries that {home} names, and "
+                    "must keep their shapes."
+                )
+    return own
 
 
 def _check_state(state: object, x: Array, what: str) -> None:

@@ -1,0 +1,66 @@
+"""Differential privacy, by clipping every gradient and adding Gaussian noise."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from raydomd.algorithms.feedback import REMEMBERED, Feedback, GradientFilter
+from raydomd.algorithms.local import Local
+from raydomd.base import randomness
+from raydomd.base.arrays import Array
+from raydomd.problems.sequence import squared_norms
+
+# For each learner: how many gradients have touched the protected data, the round of the latest,
+# and how many there were in that round.
+TALLY = f"{REMEMBERED}noisy gradients"
+
+
+@dataclass(frozen=True)
+class Privacy(GradientFilter):
+    """ĝᵢ = g · min(1, C / ‖g‖) + σ · normal + Σⱼ vᵢⱼ,   vᵢⱼ = −vⱼᵢ = σ_link · normal
+
+    The links' noise cancels in the network's mean. After the code of DECOR (Allouah et al. 2024).
+    """
+
+    clip: float
+    noise: float
+    link_noise: float
+    delta: float
+    protects: Literal["stream", "example"]
+    precision: float  # maxᵢ [(σ²I + σ_link² L)⁻¹]ᵢᵢ, or a bound on it
+    rounds_a_pass: float  # after which a learner's examples come again, or infinity
+    key, hides_constraints = "privacy", True
+
+    def start(self, learners: int) -> dict[str, Array]:
+        return {TALLY: np.zeros((learners, 3))}
+
+    def apply(self, gradients: Array, local: Local, feedback: Feedback) -> Array:
+        norms = np.sqrt(squared_norms(gradients.astype(float, copy=False)))
+        gradients *= (self.clip / np.maximum(norms, self.clip))[:, None, None]
+        gradients += self.noise * local.normal(*gradients.shape[1:], name=self.key)
+        if self.link_noise:
+            self._add_link_noise(gradients, local, feedback)
+        gradients[:, local.losses.frozen] = 0
+        counted, latest, in_round = feedback.memory[TALLY].T
+        in_round = np.where(latest == local.t, in_round, 0) + 1
+        counted = counted + 1 if self.protects == "stream" else np.maximum(counted, in_round)
+        feedback.memory[TALLY] = np.column_stack([counted, np.full_like(latest, local.t), in_round])
+        return gradients
+
+    def sensitivity(self, counted: Array, t: Array) -> Array:
+        """2C√k after round t. An example counts once for each round in which it can have come."""
+        if self.protects == "example":
+            counted = counted * np.clip(np.ceil(t / self.rounds_a_pass - 1e-9), 1, t)
+        return np.asarray(2 * self.clip * np.sqrt(counted))
+
+    def _add_link_noise(self, gradients: Array, local: Local, feedback: Feedback) -> None:
+        own, moment = np.asarray(local.learners), (local.t, feedback.calls[self.key])
+        seeds = np.repeat(local._seeds, len(own) // len(local._seeds))
+        entries = np.arange(gradients[0].size).reshape(gradients.shape[1:])
+        for others in feedback.neighbours().T:
+            rows = np.flatnonzero(others >= 0)
+            seed, one, other = (each[rows, None, None] for each in (seeds, own, others))
+            link = np.minimum(one, other), np.maximum(one, other)
+            shared = randomness.normal(seed, "link noise", *moment, *link, entries)
+            gradients[rows] += self.link_noise * np.sign(other - one) * shared

@@ -1,0 +1,109 @@
+"""From algorithms.privacy to the noise that is added, and the line that says what it buys."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.algorithms.privacy import Privacy
+from raydomd.base.errors import PairingError
+from raydomd.consensus.timeline import Timeline
+from raydomd.experiment.build_algorithms import shared_options
+from raydomd.experiment.dry_run import dry_run
+from raydomd.experiment.settings import PrivacySettings
+from raydomd.network.schedules import MadeEachRound
+
+if TYPE_CHECKING:
+    from raydomd.experiment.workload import Workload
+
+PROTECTED = {"stream": "each learner's whole stream", "example": "any one example"}
+AGAINST = {
+    "eavesdropper": "an eavesdropper on all messages who is no learner",
+    "learner": "any one curious learner who also hears all messages",
+}
+
+
+def add_privacy(workload: "Workload") -> None:
+    for which, settings in enumerate(privacy_settings(workload)):
+        if settings:
+            algorithm = workload.algorithms[which]
+            _require_accountable(settings, algorithm, workload)
+            privacy, line = _calibrated(settings, algorithm, workload)
+            workload.algorithms[which] = replace(algorithm, filters=(privacy, *algorithm.filters))
+            workload.understood[f"privacy of {algorithm.label}"] = line
+
+
+def privacy_settings(workload: "Workload") -> list[PrivacySettings | None]:
+    pairs = zip(workload.experiment.algorithms, workload.algorithms, strict=True)
+    return [shared_options(entry, algorithm.rule).privacy for entry, algorithm in pairs]
+
+
+def protection(settings: PrivacySettings) -> str:
+    whom = AGAINST[settings.against] if settings.link_noise else "everyone else"
+    return f"{PROTECTED[settings.protects]} from {whom}, at δ = {settings.delta:g}"
+
+
+def _require_accountable(
+    settings: PrivacySettings, algorithm: ConfiguredAlgorithm, workload: "Workload"
+) -> None:
+    if algorithm.bandit:
+        raise PairingError(
+            f"algorithms.privacy acts on gradients alone, and '{algorithm.label}' asks for values "
+            "of the loss. Leave out its feedback or its privacy."
+        )
+    schedule = workload.schedule
+    lacking = {
+        "both ends to add it in the same round, and firings are apart": (
+            algorithm.rule._is_asynchronous
+        ),
+        "all the graphs in advance, to find ε on the worst": isinstance(schedule, MadeEachRound),
+        "links that go both ways": not all(topology.is_two_way for topology in schedule.pool),
+    }
+    for need in filter(lacking.get, lacking) if settings.link_noise else ():
+        raise PairingError(
+            f"The privacy.link_noise of '{algorithm.label}' needs {need}. Leave it out, or use a "
+            "synchronous rule on undirected graphs that repeat."
+        )
+
+
+def _calibrated(
+    settings: PrivacySettings, algorithm: ConfiguredAlgorithm, workload: "Workload"
+) -> tuple[Privacy, str]:
+    from raydomd.algorithms import accounting  # SciPy's solvers are slow to import
+
+    stored, rounds = workload.problem.stored, workload.experiment.rounds
+    a_pass = stored.sizes.min() / stored.batch if stored else math.inf
+    draft = Privacy(settings.clip, 1.0, 0.0, settings.delta, settings.protects, 0.0, a_pass)
+    first, each = dry_run(workload, replace(algorithm, filters=(draft,))).gradients
+    in_all, in_a_round = _most_turns(algorithm, workload)
+    counted = first + each * in_all if draft.protects == "stream" else max(first, each * in_a_round)
+    size = float(draft.sensitivity(np.array(max(counted, 1)), np.array(rounds)))
+    precision, is_exact = accounting.precision_on(
+        workload.schedule.pool, settings.link_noise, settings.against == "learner"
+    )
+    noise = settings.noise
+    if noise is None:
+        assert settings.epsilon
+        noise = accounting.noise_for(settings.epsilon, settings.delta, size, precision)
+    privacy = replace(
+        draft, noise=noise, link_noise=settings.link_noise, precision=precision(noise)
+    )
+    spent = accounting.epsilon_of(np.array(size * privacy.precision**0.5), settings.delta)
+    return privacy, (
+        f"Privacy: '{algorithm.label}' adds noise of {noise:.6g} to gradients of at most "
+        f"{settings.clip:g}, for ε {'=' if is_exact else '≤'} {spent:.4g} after {rounds:,} rounds."
+    )
+
+
+def _most_turns(algorithm: ConfiguredAlgorithm, workload: "Workload") -> tuple[int, int]:
+    """How often any learner acts: in the whole run, and in one round."""
+    rounds = workload.experiment.rounds
+    if not algorithm.rule._is_asynchronous:
+        return rounds, 1
+    timeline, in_all, in_a_round = Timeline(workload.clocks), 0, 0
+    for firings in map(timeline.firings, range(1, rounds + 1)):
+        in_all = int(firings.numbers.max(initial=in_all))
+        in_a_round = int((firings.repeats + 1).max(initial=in_a_round))
+    return in_all, in_a_round
