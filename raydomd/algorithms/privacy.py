@@ -9,11 +9,13 @@ from raydomd.algorithms.feedback import REMEMBERED, Feedback, GradientFilter
 from raydomd.algorithms.local import Local
 from raydomd.base import randomness
 from raydomd.base.arrays import Array
+from raydomd.base.threads import cut
 from raydomd.problems.sequence import squared_norms
 
 # For each learner: how many gradients have touched the protected data, the round of the latest,
 # and how many there were in that round.
 TALLY = f"{REMEMBERED}noisy gradients"
+NUMBERS_AT_ONCE = 256  # of link noise, for each learner
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,18 @@ class Privacy(GradientFilter):
         return np.asarray(2 * self.clip * np.sqrt(counted))
 
     def _add_link_noise(self, gradients: Array, local: Local, feedback: Feedback) -> None:
-        own, moment = np.asarray(local.learners), (local.t, feedback.calls[self.key])
-        seeds = np.repeat(local._seeds, len(own) // len(local._seeds))
-        entries = np.arange(gradients[0].size).reshape(gradients.shape[1:])
-        for others in feedback.neighbours().T:
-            rows = np.flatnonzero(others >= 0)
-            seed, one, other = (each[rows, None, None] for each in (seeds, own, others))
-            link = np.minimum(one, other), np.maximum(one, other)
-            shared = randomness.normal(seed, "link noise", *moment, *link, entries)
-            gradients[rows] += self.link_noise * np.sign(other - one) * shared
+        seeds, count = local._seeds, len(gradients) // len(local._seeds)
+        own, neighbours = (
+            np.asarray(local.learners)[:count, None, None],
+            feedback.neighbours()[:count],
+        )
+        by_member = gradients.reshape(len(seeds), count, -1)
+        moment, entries = (local.t, feedback.calls[self.key]), np.arange(by_member.shape[2])
+        for some in cut(neighbours.shape[1], NUMBERS_AT_ONCE // len(entries)):
+            others = neighbours[:, some, None]
+            links = np.minimum(own, others) << 32 | np.maximum(own, others)
+            signs = np.where(others >= 0, np.sign(others - own), 0)
+            for seed in {*seeds}:
+                shared = randomness.normal(seed, "link noise", *moment, links, entries)
+                added = (self.link_noise * signs * shared).sum(axis=1)
+                by_member[np.equal(seeds, seed)] += added

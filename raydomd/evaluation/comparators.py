@@ -25,9 +25,8 @@ def window_length(problem: LossSequence, batches: int) -> int:
     """How many losses are solved at once, if each is of so many batches."""
     features, outputs = problem.features, problem.outputs
     elements = batches * problem.batch * (features + outputs) + features**2 * outputs // 8
-    elements += (
-        problem.learners * (problem.constraint_count + features) * bool(problem.constraint_count)
-    )
+    if problem.constraint_count:
+        elements += problem.learners * (problem.constraint_count + features)
     return max(1, min(LONGEST_WINDOW, WINDOW_ELEMENTS // max(elements, 1)))
 
 

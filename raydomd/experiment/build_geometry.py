@@ -2,7 +2,7 @@
 
 from dataclasses import fields, is_dataclass
 
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, PairingError
 from raydomd.experiment.parsing import as_plain
 from raydomd.experiment.settings import Experiment, GeometrySettings
 from raydomd.geometry.bounds import Bounds
@@ -49,7 +49,7 @@ def build_geometry(experiment: Experiment) -> Geometry:
     if kind is Entropy and settings.set != "simplex":
         if settings.set != "l1-ball":
             name = getattr(settings.set, "name", settings.set)
-            raise InputError(
+            raise PairingError(
                 f'The entropy mirror is not defined on geometry.set = "{name}". '
                 'Use "simplex" or "l1-ball", or geometry.mirror = "euclidean".'
             )

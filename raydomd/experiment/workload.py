@@ -291,9 +291,8 @@ def _build_source(
 def keeps_its_graphs(experiment: Experiment) -> bool:
     """Small random graphs differ so much that one's best step can be unstable on the next."""
     network = experiment.network
-    is_fixed = (
-        network.graph in FIXED | CYCLES or network.path
-    ) and network.schedule == "round-robin"
+    is_listed = network.graph in FIXED | CYCLES or network.path
+    is_fixed = is_listed and network.schedule == "round-robin"
     return not is_fixed and (network.learners or 0) < LARGE_NETWORK
 
 

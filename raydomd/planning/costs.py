@@ -175,11 +175,8 @@ class Costs:
     def seconds(self, blocks: int, routed: bool, cpus: float, nodes: int = 1) -> float:
         """The whole run but for evaluation, without start-up."""
         rate = STORE_RATE if min(nodes, blocks) == 1 else NODE_RATE
-        means = self.rounds * len(self.uses) / (self.held(blocks) or 1) if blocks > 1 else 0
-        mixing, crossing = (
-            0.0,
-            (means + 2 * self.rounds * self._layers * (blocks > 1)) * blocks * TRIP_SECONDS,
-        )
+        trips = self.rounds * (len(self.uses) / (self.held(blocks) or 1) + 2 * self._layers)
+        mixing, crossing = 0.0, trips * blocks * TRIP_SECONDS if blocks > 1 else 0.0
         for count, choice in self._choices(blocks, routed, self.renumbers(blocks, routed)):
             mixing += count * choice.seconds * blocks
             crossing += count * choice.crossing_seconds(blocks, rate)

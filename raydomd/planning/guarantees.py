@@ -19,12 +19,8 @@ MOST_FEATURES_TO_PROBE = 1000
 def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBound | str | None:
     """The bound, or why there is none. None for algorithms that the theorem is not about."""
     rule, problem = algorithm.rule, workload.problem
-    if (
-        type(rule) is not DomdMadgc
-        or not problem.bounds_gradients
-        or algorithm.bandit
-        or algorithm.filters
-    ):
+    sees_true_gradients = not (algorithm.bandit or algorithm.filters)
+    if not (type(rule) is DomdMadgc and problem.bounds_gradients and sees_true_gradients):
         return None
     if workload.is_personal:
         return "it is of the shared objective"

@@ -29,9 +29,8 @@ def tuning_column(workload: Workload) -> Column:
     column = COLUMNS[ranked.tuned_by] if ranked.tuned_by else ranked
     # Breaking the constraints lowers a loss, and so must have its price.
     is_of_loss = not column.tabled and ("loss" in column.name or "regret" in column.name)
-    return (
-        workload.columns[PENALISED] if is_of_loss and workload.problem.constraint_count else column
-    )
+    is_priced = is_of_loss and workload.problem.constraint_count
+    return workload.columns[PENALISED] if is_priced else column
 
 
 def goes_by_loss(workload: Workload) -> bool:

@@ -29,7 +29,6 @@ MOST_FURTHER_CHARTS = 8
 COSTS: dict[str, tuple[str, Callable[[float], str]]] = {
     "bytes": ("bytes sent so far", size_text),
     "simulated_seconds": ("simulated seconds so far", "{:g}".format),
-    "hard_violation": ("hard violation so far", "{:g}".format),
 }
 
 
@@ -52,7 +51,7 @@ IN_THE_REPORT = (
 class Chart:
     title: str
     column: Column
-    against: str = "round"  # or one of COSTS, summed so far
+    against: str = "round"  # or a column of AGAINST, summed so far
     with_bound: bool = False
 
 
@@ -71,9 +70,7 @@ def all_charts(series: list[Series]) -> dict[str, Chart]:
 
 def of_the_report(series: list[Series]) -> dict[str, Chart]:
     known, ranked = all_charts(series), ranked_column(series)
-    first = (
-        [ranked.name, *(f"{ranked.name}_by_{key}" for key in ("bytes", "time"))] if ranked else []
-    )
+    first = [ranked.name + ending for ending in ("", "_by_bytes", "_by_time")] if ranked else []
     further = [column for name, column in columns_of(series).items() if name not in COLUMNS]
     further.sort(key=lambda column: not column.tabled)
     last = [column.name for column in further[:MOST_FURTHER_CHARTS]]
@@ -165,7 +162,7 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         name = f"{each.name} (sampled)" if each.sampled and chart.column.sampled else each.name
         if "regret" in chart.column.name and each.has("hard_violation"):
             name += f", violation {number(each.values('hard_violation')[:, -1].mean())}"
-        marker = "o" if len(x) == 1 or (chart.against in COSTS and not x.any()) else ""
+        marker = "o" if len(x) == 1 or (chart.against != "round" and not x.any()) else ""
         y = values.mean(axis=0)
         [lines[name]] = axes.plot(
             x, y, color=colour, linestyle=dashes, lw=1.5, marker=marker, markevery=[-1], ms=4
@@ -204,7 +201,9 @@ def _scale(axes: Axes, chart: Chart, curves: list[Array], clip: bool) -> None:
         heights = positive
     if clip and len(heights) and heights.max() > heights.min():  # keep diverged runs off the scale
         axes.set_ylim(heights.min(), heights.max() + 0.1 * abs(heights.max()))
-    if chart.against in COSTS:
+    if chart.against == "hard_violation":
+        axes.set_xlabel("hard violation so far")
+    elif chart.against in COSTS:
         name, write = COSTS[chart.against]
         sent = np.concatenate([np.asarray(line.get_xdata()) for line in axes.lines])
         if sent.any():
@@ -238,7 +237,7 @@ def _points(
 ) -> tuple[Array, Array]:
     """At most MOST_POINTS: running sums at some rounds, and the rest averaged between them."""
     values, x = series.values(column.name), np.arange(1.0, series.rounds + 1)
-    if against in COSTS:
+    if against != "round":
         x = series.spent_before(against)
     known = ~np.isnan(values).any(axis=0)
     values, x = (values if instead is None else instead)[:, known], x[known]

@@ -120,7 +120,9 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     for index, record in enumerate(records):
         repeats[_identity(record)].append(index)
     variants = [named(records[first]["variant"] or {}) for first, *_ in repeats.values()]
-    folder_names = [paths[first].name for first, *_ in repeats.values()]
+    # A member of a study that sweeps nothing goes by its study's folder.
+    homes = [p.parents[1] if r["variant"] == {} else p for p, r in zip(paths, records, strict=True)]
+    folder_names = [homes[first].name for first, *_ in repeats.values()]
     if len(set(variants)) < len(variants):
         distinct = len(set(folder_names)) == len(folder_names)
         variants = folder_names if distinct else [str(paths[i]) for i, *_ in repeats.values()]

@@ -22,8 +22,7 @@ def constrained_minima(
     found = Multipliers(programs.take(np.arange(1)), feasible, _as_columns(start[None])).solve()
     if count > 1:  # the others start from the first, since rounds are often alike
         starts = np.repeat(found.weights, count, axis=0) if given is None else _as_columns(given)
-        guess = found.multipliers if np.isfinite(found.losses).all() else None
-        found = Multipliers(programs, feasible, starts).solve(guess)
+        found = Multipliers(programs, feasible, starts).solve(found)
     weights, losses, is_wrong = found.weights, found.losses, np.zeros(count, bool)
     least = losses.mean(axis=1)
     if given is not None:

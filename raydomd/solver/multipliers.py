@@ -42,16 +42,18 @@ class Multipliers:
         shares = self._sizes[:, None, None, None] / np.prod(values.shape[1:3])
         self._first_stiffness = FIRST_STIFFNESS * shares / self._units**2
         self._growth, self._excess = np.ones((count, 1, 1, 1)), np.full(count, np.inf)
-        self.multipliers = np.zeros(values.shape)
+        self.multipliers: Array = np.zeros(values.shape)
         self.losses = np.full((count, len(programs.learners)), np.nan)  # until a point is feasible
         self.floors = np.full(count, -np.inf)
 
-    def solve(self, guess: Array | None = None) -> "Multipliers":
-        """`guess` are multipliers. Where they and the start are right, nothing is iterated."""
+    def solve(self, like: "Multipliers | None" = None) -> "Multipliers":
+        """`like` has solved one program. Where its answer holds too, nothing is iterated."""
         left = np.arange(len(self.weights))
-        if guess is not None:
-            self.multipliers[:] = guess
-            left = left[~self._certified(left, self._descended(left, 0), MET)[0]]
+        if like and np.isfinite(like.losses).all():
+            self.multipliers[:] = like.multipliers
+            theirs = replace(like._lagrangian(0 * left), programs=self._programs)
+            found = descend(Program(theirs, self._feasible, 0), self.weights, ProximalGradient, 0)
+            left = left[~self._certified(left, found, MET)[0]]
         for update in range(1, MOST_UPDATES + 1):
             if not len(left):
                 break
@@ -60,30 +62,33 @@ class Multipliers:
 
     def _update(self, left: Array, tolerance: float) -> Array:
         """Returns which of these programs have ended."""
-        before, found = self._lagrangian(left), self._descended(left, ITERATIONS)
+        found = self._descended(before := self._lagrangian(left), self.weights[left])
         has_ended, is_met, values = self._certified(left, found, tolerance)
         # A slack constraint with a multiplier is as far from the answer as a broken one.
         misses = np.maximum(values, -before.multipliers / before.stiffness)
-        self.multipliers[left] = np.maximum(before.multipliers + before.stiffness * values, 0)
         excess = worst(np.abs(misses) / self._units[left])
         is_slow, self._excess[left] = ~is_met & (excess > SLOW * self._excess[left]), excess
         has_ended |= is_met & (excess <= tolerance) & found.settled
         if len(stuck := np.flatnonzero(is_slow)):
             has_ended[stuck] = self._cannot_be_met(before.take(stuck), found.weights[stuck])
-        grown = left[is_slow & (found.settled | (found.gaps <= excess * self._sizes[left]))]
-        self._growth[grown] = np.minimum(10 * self._growth[grown], MOST_GROWTH)
+        after = np.maximum(before.multipliers + before.stiffness * values, 0)
+        self.multipliers[left[~has_ended]] = after[~has_ended]
+        # A large ρ settles the multipliers sooner, and makes each descent slower.
+        is_accurate = found.settled | (found.gaps <= excess * self._sizes[left])
+        self._growth[left[is_slow & is_accurate]] *= 10
+        self._growth[left[~found.settled & (found.gaps > 10 * excess * self._sizes[left])]] /= 3
+        self._growth = self._growth.clip(1, MOST_GROWTH)
         return has_ended
 
     def _lagrangian(self, left: Array) -> Augmented:
         stiffness = self._growth[left] * self._first_stiffness[left]
         return Augmented(self._programs.take(left), self.multipliers[left], stiffness)
 
-    def _descended(self, left: Array, iterations: int) -> Outcome:
+    def _descended(self, lagrangian: Augmented, starts: Array) -> Outcome:
         dimension, columns = self.weights.shape[1:]
         is_small = columns == 1 and dimension <= MOST_NEWTON_DIMENSIONS
         method = Newton if is_small and newton_applies(self._feasible, 0) else ProximalGradient
-        program = Program(self._lagrangian(left), self._feasible, 0)
-        return descend(program, self.weights[left], method, iterations)
+        return descend(Program(lagrangian, self._feasible, 0), starts, method, ITERATIONS)
 
     def _certified(self, left: Array, found: Outcome, tolerance: float) -> tuple[Array, ...]:
         """Keep both bounds. Returns where they meet, where the constraints hold, and those."""

@@ -1,6 +1,7 @@
 """Long-term constraints: the comparator against CVXPY, the violations, and the two rules."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -10,6 +11,7 @@ from convex import RADIUS, constraints, solve
 from helpers import assert_close_metrics, assert_same_bits, changed, column, trial_of, workload_of
 
 import raydomd
+from raydomd.problems.resource_allocation import ResourceAllocation
 from raydomd.report.ranking import finding
 
 N, ROUNDS = 4, 3
@@ -192,6 +194,19 @@ def test_a_problems_own_minimiser_is_checked(given):
     run = raydomd.run(WALL, overrides={"rounds": 3, "problem.name": Knows}, quiet=True)
     assert column(run.metrics, "optimal_loss") == pytest.approx([0.5] * 6, abs=1e-7)
     assert bool(run.record["cautions"]) == (given == 2)
+
+
+def test_rounds_that_are_alike_are_solved_once(monkeypatch):
+    asked, gradient = Counter(), ResourceAllocation.gradient
+    monkeypatch.setattr(
+        ResourceAllocation, "gradient", lambda *given: asked.update([given[1]]) or gradient(*given)
+    )
+    keys = {
+        "problem": {"name": "resource-allocation"},
+        "algorithms": [{"name": "alone", "step": 0.1}],
+    }
+    trial_of(WALL | keys | {"rounds": 5})
+    assert asked[5] <= 3 < asked[1]
 
 
 def test_primal_dual_against_the_trial_of_its_problem():

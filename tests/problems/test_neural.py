@@ -330,3 +330,12 @@ def test_chunks_of_learners_change_nothing_on_any_number_of_threads(monkeypatch)
     )
     assert_same_bits(shared, alone)
     np.testing.assert_allclose(alone.decisions["log"], whole.decisions["log"], 0, 1e-13)
+
+
+def test_firings_and_privacy_at_any_placement():
+    entry = {"name": "ad-psgd", "step": 0.1, "privacy": {"clip": 1.0, "noise": 0.1}}
+    model = {"name": "mlp", "hidden": 4, "dropout": 0.2}
+    keys = {"model": model, "metrics": {"evaluation": "local"}, "algorithms": [entry]}
+    experiment = changed(DIGITS, rounds=3, **keys)
+    whole, cut = last_decisions(experiment), last_decisions(experiment, blocks=3, pause=1)
+    np.testing.assert_allclose(cut, whole, 1e-9, 1e-12)

@@ -157,7 +157,7 @@ def test_otherwise_regret_is_null_with_the_reason(kind, where, reason):
         (
             {
                 "metrics__static_regret": True,
-                "geometry": {"set": "none"},
+                "geometry": {"set": "none", "mirror": "euclidean"},
                 "problem": {"name": "portfolio"},
             },
             "bounded set",
