@@ -1,5 +1,6 @@
 """Formats that are not read, so that a refusal can name them."""
 
+import codecs
 import re
 from pathlib import Path
 from typing import NoReturn
@@ -35,7 +36,10 @@ _BY_CONTENT = {
     rb"nodedef>": "a GDF graph",
     rb"\(tlp ": "a Tulip graph",
     rb"(?i)dl[\s,]+n\s*=": "a UCINET DL graph",
-    rb"(c[^\n]*\n)*+p (edge|col|sp|max|min|tw|td) +\d": "a DIMACS graph",
+    rb"(c[^\n]*\n|\s)*+p\s+(edges?|col|sp|max|min|asn|tw|td|aux sp co)\s+\d": "a DIMACS graph",
+    rb"(\s*[A-Z_]+ *:[^\n]*\n)*?\s*DIMENSION *: *\d": "a TSPLIB file",
+    rb"(%[^\n]*\n|\s)*+(function\s+(mpc|\[baseMVA[^=]*)\s*=|mpc\.\w+\s*=)": "a MATPOWER case",
+    rb"(~[^\n]*\n|\s)*+<(NUMBER OF (ZONES|NODES|LINKS)|END OF METADATA)>": "a TNTP file",
 }
 _BY_SUFFIX = {
     ".pkl .pickle .gpickle .joblib": "a pickle",
@@ -57,6 +61,7 @@ _BY_SUFFIX = {
 
 def refuse_foreign(path: Path, start: bytes, fix: str) -> None:
     """`start` is the file's first bytes, and `fix` a sentence that names what is read."""
+    start = start.removeprefix(codecs.BOM_UTF8)
     names = [name for pattern, name in _BY_CONTENT.items() if re.match(pattern, start)]
     names += [name for ends, name in _BY_SUFFIX.items() if plain_suffix(path) in ends.split()]
     if names:

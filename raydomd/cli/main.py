@@ -156,7 +156,11 @@ def graph(
 @app.command()
 def init(
     data: Annotated[
-        Path | None, typer.Argument(metavar="[DATA]", help="A data file to fit.")
+        Path | None,
+        typer.Argument(
+            metavar="[DATA]",
+            help="A data file; or a folder or a quoted pattern, with one file a learner.",
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
         "experiment.toml"

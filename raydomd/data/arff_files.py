@@ -86,7 +86,7 @@ def read_arff(path: Path, encoding: str | None) -> Table:
         matrix,
         usual_label=None if has_many_labels else len(names) - 1,
         marks=("",),
-        reading=ReadingNotes(skipped=sum(line[:1] == "%" for line in lines)),
+        reading=ReadingNotes(declares_amounts=True, skipped=sum(line[:1] == "%" for line in lines)),
     )
 
 

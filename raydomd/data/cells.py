@@ -15,7 +15,7 @@ import scipy.sparse
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief
 from raydomd.data.names import in_order, is_number, warn_of_twins
-from raydomd.data.numbers import BOOLEANS, decimal_mark, looks_numeric, to_numbers
+from raydomd.data.numbers import BOOLEANS, decimal_mark, to_numbers
 from raydomd.data.settings import DataSettings
 from raydomd.data.tables import Table
 
@@ -92,18 +92,6 @@ class Cells:
         if self.numeric_marks:
             found = found | np.isin(self._values(cells), self.numeric_marks)
         return found
-
-    def holds_text(self, column: int) -> bool:
-        """Whether more of its values than slips would explain are neither numbers nor booleans."""
-        if self.table.numeric[column] or is_list(cells := self.table.columns[column]):
-            return False
-        if pa.types.is_nested(cells.type) or "binary" in str(cells.type):
-            return True
-        filled = np.flatnonzero(~self._gaps(cells))
-        start = [str(cell) for cell in cells.take(filled[:: len(filled) // 500 + 1]).to_pylist()]
-        return 20 * sum(not looks_numeric(cell) and cell not in BOOLEANS for cell in start) > len(
-            start
-        )
 
     def _values(self, cells: pa.ChunkedArray) -> Array:
         """NaN wherever there is no number."""

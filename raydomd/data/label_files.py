@@ -28,7 +28,7 @@ def with_labels(table: Table, labels: Table, settings: DataSettings) -> Table:
         )
     column = _column(labels, settings)
     _require_same_order(table, labels, column)
-    reading = replace(table.reading, label=f"from {Path(labels.path).name}")
+    reading = replace(table.reading, label=f"from {Path(labels.path).name}", declares_amounts=False)
     return replace(table, labels=_values(labels, column, settings), reading=reading)
 
 

@@ -2,8 +2,10 @@
 
 import json
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
@@ -14,6 +16,7 @@ from raydomd.data.numbers import to_numbers
 from raydomd.data.settings import DataSettings, Task
 
 MOST_GUESSED_CLASSES = 100
+FEW_CLASSES = 10  # up to which whole numbers are classes, however seldom they repeat
 
 
 def labels_of(cells: Cells, column: int, keep_text: bool) -> Array:
@@ -27,11 +30,14 @@ def labels_of(cells: Cells, column: int, keep_text: bool) -> Array:
     numbers = to_numbers(distinct, cells.decimal if is_text(own) else ".")
     values = numbers.to_numpy(zero_copy_only=False)
     if not keep_text and np.isfinite(values).all():
-        is_guessed_amount = task is None and look_like_amounts(values)
+        is_guessed_amount = task is None and _are_no_classes(values)
         if is_guessed_amount or survive_as_numbers(distinct.to_pylist(), values):
             return np.asarray(values[places])
-    elif task is None and not keep_text and (~np.isfinite(values))[places].mean() < 0.1:
-        cells.numbers(column, 'Correct it, or set data.task = "classification".')  # likely a slip
+    elif task is None and not keep_text and not pa.types.is_dictionary(own.type):
+        is_odd = ~np.isfinite(values)
+        if is_odd[places].mean() < (0.5 if _are_no_classes(values[~is_odd]) else 0.1):
+            fix = 'Correct it, list it in data.missing_marks, or set data.task = "classification".'
+            cells.numbers(column, fix)
     warn_of_twins(distinct.to_pylist(), f"{cells.table.path}, {cells.table.title(column)},")
     return np.asarray(np.array(distinct.to_pylist())[places])
 
@@ -93,22 +99,52 @@ def check_test_labels(training: Array, test: Array, settings: DataSettings) -> N
     warnings.warn(f"{told} Their rows count as mistakes.", stacklevel=1)
 
 
-def look_like_amounts(labels: Array) -> bool:
-    if labels.dtype.kind not in "iuf":
-        return False
-    distinct = np.unique(labels)
-    return len(distinct) > MOST_GUESSED_CLASSES or (
-        len(distinct) > 2 and bool((distinct % 1).any())
-    )
+def _has_fractions(distinct: Array) -> bool:
+    return len(distinct) > 2 and bool((distinct % 1).any())
 
 
-def guess_task(labels: Array, expect_classes: bool) -> Task:
-    if labels.dtype.kind not in "iuf":
-        return "classification"
-    distinct = np.unique(labels)
-    if len(distinct) > 2 and (distinct % 1).any():
+def _are_no_classes(numbers: Array) -> bool:
+    distinct = np.unique(numbers)
+    return len(distinct) > MOST_GUESSED_CLASSES or _has_fractions(distinct)
+
+
+def _are_numbered(distinct: Array) -> bool:
+    """From 0 or 1 and with few left out, as classes are."""
+    return bool(distinct[0] in (0, 1) and distinct[-1] < 1.25 * len(distinct))
+
+
+@dataclass(frozen=True)
+class LabelFacts:
+    """What tells classes from amounts."""
+
+    distinct: Array  # sorted
+    rows: int
+    is_declared_amount: bool = False
+
+    @property
+    def are_amounts(self) -> bool:
+        """Beyond reasonable doubt: they have fractions, are declared so, or hardly repeat."""
+        distinct = self.distinct
+        if distinct.dtype.kind not in "iuf" or len(distinct) <= 2:
+            return False
+        repeats = 1.5 if _are_numbered(distinct) else 4
+        hardly_repeat = len(distinct) > FEW_CLASSES and self.rows < repeats * len(distinct)
+        return _has_fractions(distinct) or self.is_declared_amount or hardly_repeat
+
+    @property
+    def look_like_amounts(self) -> bool:
+        """For a guess that is shown to the user."""
+        if self.distinct.dtype.kind not in "iuf":
+            return False
+        most = MOST_GUESSED_CLASSES if _are_numbered(self.distinct) else 2 * FEW_CLASSES
+        return self.are_amounts or len(self.distinct) > most
+
+
+def guess_task(labels: LabelFacts, expect_classes: bool) -> Task:
+    distinct = labels.distinct
+    if labels.are_amounts and (not expect_classes or _has_fractions(distinct)):
         return "regression"
-    if len(distinct) <= MOST_GUESSED_CLASSES or expect_classes:
+    if distinct.dtype.kind not in "iuf" or len(distinct) <= MOST_GUESSED_CLASSES or expect_classes:
         return "classification"
     raise InputError(
         f"The labels are {len(distinct):,} different whole numbers, which could be classes or "

@@ -16,8 +16,12 @@ _NUMBER = re.compile(NUMBER, re.ASCII)
 
 
 def simplify(name: str) -> str:
-    """Without regard to letter case, spacing, and the mark that NumPy puts before a header."""
-    return " ".join(name.replace("\u200b", "").split()).casefold().removeprefix("# ")
+    """Without regard to letter case, spacing, single quotes, and NumPy's mark before a header."""
+    return unquoted(" ".join(name.replace("\u200b", "").split()).casefold().removeprefix("# "))
+
+
+def unquoted(name: str) -> str:
+    return name[1:-1] if len(name) > 2 and name[0] == name[-1] == "'" else name
 
 
 def is_number(name: str) -> bool:
@@ -39,7 +43,7 @@ def as_text(names: Array) -> Array:
 
 def survive_as_numbers(distinct: list[str], numbers: Array) -> bool:
     """Whether nothing is lost by taking these for numbers: 007 is not 7, nor is 1.10 1.1."""
-    if any(re.fullmatch(r"[+-]?(0\d+|\d{16,})", name) for name in distinct):
+    if any(re.fullmatch(r"[+-]?(0\d+|\d{16,})|\(.*", name) for name in distinct):
         return False
     return len({re.sub(r"^\+|[.,]0*$", "", name) for name in distinct}) == len(np.unique(numbers))
 

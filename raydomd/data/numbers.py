@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets spell them: decimal commas and thousands marks."""
+"""Numbers as spreadsheets spell them: decimal commas, thousands marks and brackets."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 GAPS = ("", "?", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL")
 BOOLEANS = {"False": 0, "false": 0, "FALSE": 0, "True": 1, "true": 1, "TRUE": 1}
-_ANY_SPELLING = re.compile(r"[+\-−]?(?=[.,]?\d)[\d.,'’\u00a0\u202f]+([eE][+-]?\d+)?")
+ANY_SPELLING = "[+\\-−]?[.,]?\\d[\\d.,'’\u00a0\u202f]*([eE][+-]?\\d+)?"
+_ANY_SPELLING = re.compile(ANY_SPELLING)
 _SPACES = " '’\u00a0\u202f"
 
 
@@ -27,7 +28,7 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
         return usual
     for column in columns:
         for mark in proofs:
-            cells = column.filter(pc.match_substring(column, mark))
+            cells = _signed(column.filter(pc.match_substring(column, mark)))
             cells = cells.filter(pc.match_substring_regex(cells, rf"\d*[{mark}]\d+([eE].*)?$"))
             grouped = pc.match_substring_regex(cells, rf"^[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+$")
             proofs[mark] += len(cells) - (pc.sum(grouped).as_py() or 0)
@@ -35,6 +36,13 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
     if proofs[unusual] > proofs[usual]:
         return unusual
     return None if doubtful and not proofs[usual] else usual
+
+
+def _signed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Accountants write a negative number in brackets."""
+    if pc.any(pc.starts_with(column, "(")).as_py():
+        column = pc.replace_substring_regex(column, r"^\(([\d.,][^()]*)\)$", r"-\1")
+    return pc.replace_substring(column, "−", "-")
 
 
 def to_numbers(column: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
@@ -45,7 +53,7 @@ def to_numbers(column: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
         except pa.ArrowInvalid:
             pass
     marks = f"[{',' if decimal == '.' else '.'}{_SPACES}]"
-    column = pc.replace_substring(column, "−", "-")
+    column = _signed(column)
     grouped = pc.match_substring_regex(
         column, rf"^[+-]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{decimal}]\d*)?$"
     )

@@ -26,6 +26,7 @@ class ReadingNotes:
 
     source: str = ""
     label: str = "given beside the rows"  # where it was found
+    declares_amounts: bool = False  # the format does, of its numeric columns or of the label
     remarks: tuple[str, ...] = ()
     skipped: int = 0  # lines that are no rows: titles, comments and the like
     dropped: int = 0  # rows with gaps

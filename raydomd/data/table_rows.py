@@ -9,7 +9,7 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, listed
-from raydomd.data.cells import FIX_GAP, Cells, is_list
+from raydomd.data.cells import FIX_GAP, Cells, is_list, is_numeric
 from raydomd.data.features import Features, declared_categories, rows_with_gaps
 from raydomd.data.labels import labels_of, relabelled
 from raydomd.data.names import USUAL_LABELS, simplify, warn_of_twins
@@ -42,7 +42,8 @@ def table_rows(table: Table, settings: DataSettings, agreed: SharedReading) -> R
     labels = labels_of(cells, label[0], agreed.text_labels) if label else np.asarray(table.labels)
     reading = replace(table.reading, source=str(table.path), dropped=height - table.height)
     if label:
-        reading = replace(reading, label=table.title(label[0]))
+        is_amount = reading.declares_amounts and is_numeric(table.columns[label[0]].type)
+        reading = replace(reading, label=table.title(label[0]), declares_amounts=is_amount)
     if settings.missing == "fill":
         stored = features.data if scipy.sparse.issparse(features) else features
         named = sum(cells.gaps(int(chosen[place])).sum() for place in categories)
@@ -109,8 +110,9 @@ def _feature_columns(table: Table, settings: DataSettings, taken: list[int]) -> 
     chosen = chosen[~np.isin(chosen, dropped)]
     if not len(chosen):
         raise InputError(
-            f"{table.path} has no feature column beside the label. "
-            "Check data.delimiter, data.columns and data.drop."
+            f"{table.path} has no feature column beside the label. One series has no features: to "
+            "forecast it, add its earlier values as columns. Otherwise check "
+            f"{'data.delimiter' if len(table.columns) == 1 else 'data.columns and data.drop'}."
         )
     return chosen
 

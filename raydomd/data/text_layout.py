@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from raydomd.base.errors import InputError
+from raydomd.data.names import unquoted
 from raydomd.data.numbers import looks_numeric
 from raydomd.data.rows import MOST_FEATURES
 from raydomd.data.settings import DataSettings
@@ -51,7 +52,7 @@ def find_layout(text: str, path: Path, settings: DataSettings) -> TextLayout:
         raise InputError(f"{path} has column names but no rows. It needs one example a line.")
     if header is None:
         return TextLayout(text, delimiter, sample.width, None, None, rows[first][0])
-    names, width = rows[header][1], sample.width
+    names, width = [*map(unquoted, rows[header][1])], sample.width
     if len(names) < width:
         # One name short: either every row ends in a delimiter, or the rows start with a name.
         names = ["", *names] if any(cells[-1] for cells in sample.full) else [*names, ""]

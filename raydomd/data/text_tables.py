@@ -96,7 +96,7 @@ def _parse(body: str, layout: TextLayout, path: Path) -> Table:
         pc.any(pc.match_substring(each, "\n")).as_py() for each in parsed.columns
     ):
         _check_quotes(body, layout, path)
-    columns = [pc.utf8_trim_whitespace(column) for column in parsed.columns]
+    columns = [_unquoted(pc.utf8_trim_whitespace(column)) for column in parsed.columns]
     filled = [pc.not_equal(column, "") for column in columns]
     kept = _kept(layout, np.array([bool(pc.any(each).as_py()) for each in filled]))
     is_row = reduce(pc.or_, filled)
@@ -128,12 +128,19 @@ def _split(body: str, layout: TextLayout, path: Path, settings: DataSettings) ->
     return Table(
         path,
         layout.names and [layout.names[index] for index in kept],
-        LazyColumns(len(kept), lambda index: split.column(kept[index]).cast(pa.string())),
+        LazyColumns(len(kept), lambda at: _unquoted(split.column(kept[at]).cast(pa.string()))),
         len(split),
         numeric[kept],
         matrix=matrix if len(kept) == layout.width else matrix[:, kept],
         usual_decimal=decimal or _usual_decimal(layout),
     )
+
+
+def _unquoted(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Weka and MATLAB put text in single quotes."""
+    if not pc.any(pc.starts_with(cells, "'")).as_py():
+        return cells
+    return pc.replace_substring_regex(cells, "^'(.+)'$", r"\1")
 
 
 def _kept(layout: TextLayout, is_filled: np.ndarray) -> list[int]:

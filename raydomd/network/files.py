@@ -20,7 +20,7 @@ _BY_CONTENT: dict[str, Format] = {
     r"(?s)\s*<.*<gexf|\s*<gexf": "gexf",
     r"\s*<(\?xml|!--|graphml)": "graphml",
     r"%%MatrixMarket": "matrix-market",
-    r"(?i)(\s|%.*)*+\*(vertices|network)": "pajek",
+    r"(?i)(\s|%.*)*+\*(vertices|network|partition|vector|permutation|cluster)\b": "pajek",
     r'\s*(\[\s*)?\{\s*"': "node-link",
     r'(\s|#.*|(Creator|Version)\s+("[^"]*"|\S+))*+graph\s*\[': "gml",
 }

@@ -45,6 +45,11 @@ def stacked_arrays(given: GivenNetwork) -> dict[str, Array]:
 
 def read_matrix_market(path: Path, settings: NetworkSettings) -> GivenNetwork:
     content = read_text(path).lstrip().encode()
+    if not content.startswith((b"%%MatrixMarket", b"%MatrixMarket")):
+        raise InputError(
+            f"{path} is not a square Matrix Market matrix: its first line is not the banner "
+            '%%MatrixMarket. If each line is a link, set network.format = "edges".'
+        )
     try:
         rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
         # The reader allocates what the header claims.

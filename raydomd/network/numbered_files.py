@@ -18,7 +18,7 @@ _PAJEK_VALUES = ("partition", "vector", "permutation", "cluster", "hierarchy")
 def read_pajek(path: Path) -> list[Structure]:
     """NetworkX's reader needs a line for each node, and loses a second section of links."""
     structures: list[Structure] = []
-    section, row, has_links = "", 0, True
+    section, row, has_links, first_mode = "", 0, True, 0
     for number, line in enumerate(read_text(path).split("\n"), 1):
         cells = re.findall(r'"[^"]*"|\S+', line)
         if not cells or cells[0][0] == "%":
@@ -32,9 +32,10 @@ def read_pajek(path: Path) -> list[Structure]:
                 has_links = section == "network" or (has_links and section not in _PAJEK_VALUES)
                 if section == "vertices" and has_links:
                     structures.append(_nodes(int(cells[1])))
+                    first_mode = int(cells[2]) if "".join(cells[2:3]).isdecimal() else 0
             elif has_links:
                 row += 1
-                _add_pajek_line(structures[-1], section, cells, row)
+                _add_pajek_line(structures[-1], section, cells, row, first_mode)
         except (ValueError, IndexError):
             raise ValueError(
                 f"line {number}, '{brief(line)}', is not a section, a node or a link of a graph "
@@ -49,7 +50,10 @@ def _nodes(count: int) -> Structure:
     return Structure(dict.fromkeys(map(str, range(1, count + 1))))
 
 
-def _add_pajek_line(structure: Structure, section: str, cells: list[str], row: int) -> None:
+def _add_pajek_line(
+    structure: Structure, section: str, cells: list[str], row: int, first_mode: int
+) -> None:
+    """A two-mode matrix has a row for the `first_mode` nodes, and a column for the others."""
     first, one_way = cells[0], not section.startswith("edges")
     if section == "vertices":
         if (node := str(int(first))) not in structure.labels:
@@ -57,9 +61,11 @@ def _add_pajek_line(structure: Structure, section: str, cells: list[str], row: i
         structure.labels[node] = cells[1].strip('"') if len(cells) > 1 else None
         return
     if section == "matrix":
-        if len(cells) != len(structure.labels):
+        before = len(structure.labels) - len(cells)
+        if before and not row <= before == first_mode:
             raise ValueError
-        first, others = str(row), [str(i) for i, cell in enumerate(cells, 1) if float(cell)]
+        first, one_way = str(row), not before
+        others = [str(i) for i, cell in enumerate(cells, before + 1) if float(cell)]
     elif section in ("edges", "arcs"):
         first, others = (cells[1], [cells[2]]) if first.endswith(":") else (first, [cells[1]])
     elif section in _PAJEK_LINKS:

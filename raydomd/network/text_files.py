@@ -60,7 +60,7 @@ def _guess(rows: TextRows, settings: NetworkSettings) -> Format:
         or (roles["time"] and len(rows.names or ()) > 2 and not rows.has_names_beside)
     ):
         return "timed-edges"
-    if has_ends:
+    if has_ends or konect_kind(rows):
         return "edges"
     if not _lists_neighbours(rows):
         if width == 2 or (width == 3 < height and rows.names and not rows.names[0]):

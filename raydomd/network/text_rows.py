@@ -21,6 +21,8 @@ from raydomd.data.tables import find_column
 SAMPLE_LINES = 40
 _COMMENT = re.compile(r'(?m)^[ \t]*(?:[#%]|"?sep=).*$')
 _ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$")  # that NetworkX writes after an edge
+# NetworkX names a grid's nodes (0, 1), and writes them without quotes.
+_TUPLE = re.compile(r"(?<![^\s,;|])\((?=[^\n]*,)(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
 
 
 @dataclass(frozen=True)
@@ -124,14 +126,22 @@ def read_rows(path: Path, has_comments: bool | None) -> TextRows:
             line, seen = line + text.count("\n", seen, found.start()), found.start()
             comments.append((line, found[0].strip()))
         text = _COMMENT.sub("", text)
-    if "{" in text:
-        text = _ATTRIBUTES.sub("", text)
-    delimiter = _delimiter(text)
+    text, attributes = _ATTRIBUTES.subn("", text) if "{" in text else (text, 0)
+    if "(" in text and '"' not in text and re.search(r"(?m)^\([^()\n]*[,(]", text):
+        delimiter, text = _delimiter(_TUPLE.sub("node", text)), _TUPLE.sub(r'"\g<0>"', text)
+    else:
+        delimiter = _delimiter(text)
     if '"' in text and (line := broken_quote(text, delimiter) or 0):
         raise InputError(f"{path}, line {line}, opens a quote that it does not close. Close it.")
     rows = TextRows(path, SplitText.of(text, delimiter), delimiter, comments)
     if not len(rows):
         raise _empty(path)
+    if attributes == len(rows) and delimiter == " " and np.ptp(rows.split.widths):
+        raise InputError(
+            f"{path}, line {rows.split.lines[rows.split.widths.argmax()]}, has a node with a space "
+            "in its name, so it is unclear where that ends. Write the file with another "
+            'delimiter, as in nx.write_edgelist(graph, path, delimiter=";").'
+        )
     if has_comments is None:
         _refuse_doubtful_comments(rows)
     return rows

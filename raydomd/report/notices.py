@@ -46,7 +46,7 @@ def doubts(report: Report) -> list[str]:
     found = [caution for record in records.values() for caution in record["cautions"]]
     found = list(dict.fromkeys(found))[:MOST_NOTICES]
     found += _held_back(report.series, records) + _solver_doubts(report.series)
-    found += _empty_columns(report.series)
+    found += _empty_columns(report.series) + _nothing_learned(report.series, records)
     if any(each.sampled and len(each.tables) == 1 and each.has("regret") for each in report.series):
         found.append("Regret is estimated from a sample of the decisions, ± one standard error.")
     for over in report.best or ["step"]:
@@ -83,6 +83,27 @@ def _held_back(series: list[Series], records: dict[Path, dict[str, Any]]) -> lis
         f"The {geometry['set']} of radius {geometry['radius']:g} holds back the last decisions of "
         f"{_some(list(held))}, so a better model may lie outside it. Unless that is meant, raise "
         'geometry.radius, or set geometry.set = "none"; or the step may be unstable.'
+    ]
+
+
+def _nothing_learned(series: list[Series], records: dict[Path, dict[str, Any]]) -> list[str]:
+    """A misread file runs as well as any other, and shows only in this."""
+    tested = [
+        (accuracy, share, records[run])
+        for each in series
+        if each.has("test_accuracy")
+        for run, accuracy in zip(each.runs, each.values("test_accuracy")[:, -1], strict=True)
+        if (share := records[run].get("commonest_share")) and np.isfinite(accuracy)
+    ]
+    if not tested or any(accuracy > share + 1e-6 for accuracy, share, _ in tested):
+        return []
+    accuracy, share, record = max(tested, key=lambda each: each[0])
+    fix = "Check data.label and data.drop against the line that starts with 'Data:'"
+    if len(record["classes"]) > 2 and not isinstance(record["classes"][0], str):
+        fix = f'If the labels are amounts, set data.task = "regression". {fix}'
+    return [
+        f"The best held-out accuracy, {accuracy:.1%}, is no better than always naming the "
+        f"commonest class, {share:.1%}. {fix}; if that is right, try another step or more rounds."
     ]
 
 

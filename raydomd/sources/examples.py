@@ -7,8 +7,8 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.data.labels import encode, guess_task
-from raydomd.data.rows import Rows
+from raydomd.data.labels import LabelFacts, encode, guess_task
+from raydomd.data.rows import ReadingNotes, Rows
 from raydomd.data.scaling import Scaling
 from raydomd.data.settings import DataSettings, Task
 from raydomd.data.shards import Stored
@@ -65,15 +65,20 @@ def on_stored_rows(
             built.cautions += of_the_untested(built.held_out)
         else:
             built.held_out = model.held_out(features, test.labels)
+            if len(classes):
+                built.commonest_share = float(np.bincount(test.labels).max() / len(test.labels))
     return built
 
 
 def encoded_labels(
-    context: Context, settings: DataSettings, labels: Array
+    context: Context, settings: DataSettings, labels: Array, rows: int, reading: ReadingNotes
 ) -> tuple[Task, Array, Array]:
     """The task, the classes if it has any, and the labels as numbers."""
     needs_classes = bool(context.loss.name and not _loss(context, context.loss.name).regression)
-    task = settings.task or guess_task(labels, needs_classes or bool(settings.name))
+    task = settings.task or guess_task(
+        LabelFacts(np.unique(labels), rows, reading.declares_amounts),
+        needs_classes or bool(settings.name),
+    )
     return task, *encode(labels, task, context.dtype)
 
 

@@ -71,7 +71,7 @@ class File(Source, DataSettings):
         learners = context.count_learners(None if owners is None else int(owners.max()) + 1)
 
         labels = joined_labels([rows.labels[kept], test.labels]) if test else rows.labels
-        task, classes, labels = encoded_labels(context, self, labels)
+        task, classes, labels = encoded_labels(context, self, labels, len(labels), rows.reading)
         if apart and len(classes):
             check_test_labels(rows.labels, apart.labels, self)
         labels, test_labels = np.split(labels, [len(kept)])
@@ -111,6 +111,12 @@ class File(Source, DataSettings):
 
         built = on_stored_rows(context, settings, stream, names, classes, scaling, test, likeness)
         built.understood = describe(rows, len(rows.labels), classes, apart)
+        if len(classes) and test and (unseen := np.mean(~np.isin(test_labels, labels))) > 0.5:
+            built.cautions.append(
+                f"{unseen:.0%} of the held-out rows have a label that no training row has. If the "
+                'labels are amounts, set data.task = "regression". Otherwise check data.label'
+                + ("." if self.shuffle or apart else ", or set data.shuffle = true.")
+            )
         is_dealt_at_random = self.site is None and self.partition in ("iid", "dirichlet")
         built.depends_on_seed = self.shuffle or is_dealt_at_random
         return built

@@ -57,7 +57,9 @@ class Sites(Source, DataSettings):
 
         tested = [found.test.labels] if found.test else []
         distinct = np.unique(joined_labels([found.labels, *tested]))
-        task, classes, labels = encoded_labels(context, self, distinct)
+        task, classes, labels = encoded_labels(
+            context, self, distinct, found.height, found.like.reading
+        )
         if len(classes) and found.has_more_labels:
             raise InputError(
                 f"A file of data.sites has over {sites.MOST_LABELS_SENT:,} different labels, too "

@@ -56,6 +56,7 @@ class BuiltSource:
     code: list[Any] = field(default_factory=list)  # classes and functions that may be a user's
     classes: list[Any] = field(default_factory=list)  # in the order of the outputs
     held_out: HeldOut | None = None
+    commonest_share: float | None = None  # of one class among the held-out rows
     unsaved: Unsaved | None = None  # the data, if it came from Python
     scaling: Scaling | None = None
     site_hashes: dict[str, str] = field(default_factory=dict)  # of data.sites, by name

@@ -190,6 +190,7 @@ class RunFolder:
             "row_scores": workload.problem.row_scores,
             "byzantine": [] if liars is None else np.flatnonzero(liars).tolist(),
             "classes": workload.source.classes,
+            "commonest_share": workload.source.commonest_share,
             "learners": workload.source.names,
             "versions": _versions(),
             "inputs": input_hashes(experiment),

@@ -241,3 +241,48 @@ def test_equal_or_refused(tmp_path, name):
             seed
         )
     assert name in DOUBTFUL or refused <= SEEDS / 5
+
+
+@pytest.mark.parametrize("graph", [nx.grid_2d_graph(3, 3), nx.hypercube_graph(3)])
+@pytest.mark.parametrize("keys", [{}, {"format": "edges"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"data": False}, {"delimiter": ","}, {"delimiter": "\t"}, {"delimiter": ";"}]
+)
+def test_networkx_names_nodes_by_tuples(tmp_path, graph, keys, options):
+    nx.write_edgelist(graph, tmp_path / "grid.edgelist", **options)
+    expected = {frozenset(map(str, link)) for link in graph.edges}
+    assert named_links(loaded(tmp_path / "grid.edgelist", **keys)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "expected"),
+    [
+        (
+            "a.paj",
+            "*partition kinds\n*vertices 3\n1\n1\n2\n*network tiny\n*vertices 3\n*arcs\n1 2\n2 3\n",
+            "12 23",
+        ),
+        ("a.net", "*Vertices 5 2\n*Matrix\n1 1 0\n0 1 1\n", "13 14 24 25"),
+        ("out.a", "% sym posweighted\n% 3 3 3\n1 2 0.5\n2 3 0.5\n3 1 0.7\n", "12 23 13"),
+    ],
+)
+def test_headers_that_settle_the_reading(tmp_path, name, content, expected):
+    (tmp_path / name).write_text(content)
+    assert named_links(loaded(tmp_path / name)) == {*map(frozenset, expected.split())}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.mtx", "source target\n1 2\n2 3\n", 'network.format = "edges"'),
+        ("a.tsp", "NAME : a\r\nTYPE : TSP\r\nDIMENSION : 2\r\nNODE_COORD_SECTION\r\n", "TSPLIB"),
+        ("case9.m", "function mpc = case9\nmpc.version = '2';\n", "MATPOWER"),
+        ("a.tntp", "<NUMBER OF ZONES> 24\n<END OF METADATA>\n", "TNTP"),
+        ("a.col", "c a graph\n\np edge 2 1\ne 1 2\n", "DIMACS"),
+        ("a.edgelist", "Oslo Rome {}\nRome New York {}\nRome Bern {}\n", "line 2.*space"),
+    ],
+)
+def test_what_is_not_read_is_named(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content.encode())
+    with pytest.raises(InputError, match=message):
+        loaded(tmp_path / name)
