@@ -16,7 +16,6 @@ from raydomd.base.files import require_file
 from raydomd.base.uris import is_uri
 from raydomd.data.column_guesses import Guesses, guess_columns
 from raydomd.data.file_guesses import labels_nearby, source_keys
-from raydomd.data.formats import detect_format
 from raydomd.data.labels import FEW_CLASSES, LabelFacts, as_toml, check_test_labels, respellings
 from raydomd.data.loading import load_tables, read_table, rows_of, with_files_found
 from raydomd.data.rows import Rows
@@ -24,9 +23,10 @@ from raydomd.data.settings import DataSettings
 from raydomd.data.site_files import find_sites
 from raydomd.data.sites import SiteReader
 from raydomd.data.table_rows import usual_label
-from raydomd.data.tables import Table
 from raydomd.data.understood import describe
 from raydomd.experiment.parsing import read_source, validate
+from raydomd.formats.catalogue import TABLE_FORMATS, detect_format
+from raydomd.formats.tables import Table
 from raydomd.parts.tables import from_table
 from raydomd.sources.file import File
 from raydomd.sources.survey import survey_sites
@@ -86,7 +86,7 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
         if place and not is_uri(place):
             keys[key] = Path(os.path.relpath(place, out.resolve().parent)).as_posix()
     lines = [describe(found.rows, found.height, classes, found.test), *guesses.told]
-    has_units = settings.format in ("table", "xlsx", "arff", "parquet", "feather", "mat")
+    has_units = settings.format and TABLE_FORMATS[settings.format].has_units
     is_sparse = any(map(scipy.sparse.issparse, (found.rows.features, tables[0].matrix)))
     has_sites = sites or settings.site is not None
     template = Path(__file__).with_name("experiment.toml.jinja").read_text("utf-8")

@@ -14,28 +14,13 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief
-from raydomd.data.names import in_order, is_number, warn_of_twins
-from raydomd.data.numbers import BOOLEANS, decimal_mark, to_numbers
 from raydomd.data.settings import DataSettings
-from raydomd.data.tables import Table
+from raydomd.formats.names import in_order, is_number, warn_of_twins
+from raydomd.formats.numbers import BOOLEANS, decimal_mark, to_numbers
+from raydomd.formats.tables import Table, is_list, is_numeric, is_text
 
 FIX_GAP = 'Fill it in, or set data.missing to "drop" or "fill".'
 GAP_CATEGORY = ""
-
-
-def is_text(cells: pa.ChunkedArray) -> bool:
-    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
-
-
-def is_numeric(kind: pa.DataType) -> bool:
-    return bool(
-        pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
-    )
-
-
-def is_list(cells: pa.ChunkedArray) -> bool:
-    kinds = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
-    return any(is_kind(cells.type) for is_kind in kinds)
 
 
 def ordered_categories(names: set[str]) -> list[str]:

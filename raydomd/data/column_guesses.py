@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.errors import InputError, brief, listed
-from raydomd.data.cells import Cells, is_list, is_text
-from raydomd.data.numbers import ANY_SPELLING, BOOLEANS, GAPS
+from raydomd.data.cells import Cells
 from raydomd.data.settings import DataSettings
 from raydomd.data.table_rows import usual_label
-from raydomd.data.tables import Table
+from raydomd.formats.numbers import ANY_SPELLING, BOOLEANS, GAPS
+from raydomd.formats.tables import Table, is_list, is_text
 
 MOST_CATEGORIES = 1000
 # Among numbers these are gaps. Elsewhere they may be names, so no run takes them for gaps unasked.

@@ -8,8 +8,9 @@ import pyarrow as pa
 import scipy.sparse
 
 from raydomd.base.arrays import Array, Matrix
-from raydomd.data.cells import Cells, is_list
-from raydomd.data.rows import check_size, check_sparse_size
+from raydomd.data.cells import Cells
+from raydomd.formats.limits import check_size, check_sparse_size
+from raydomd.formats.tables import is_list
 
 MOST_DENSE_CATEGORIES = 1000
 COLUMNS_AT_ONCE = 8  # as many as fill a cache line

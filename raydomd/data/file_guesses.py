@@ -8,7 +8,7 @@ from pathlib import Path
 
 from raydomd.base.errors import InputError
 from raydomd.base.files import plain_name
-from raydomd.data.formats import detect_format
+from raydomd.formats.catalogue import detect_format
 
 _NOTES = re.compile(r"(?i)\.|readme|licen[cs]e")
 _NAMES_OF_LABELS = (  # as a pattern in the name of the data, and what takes its place

@@ -10,11 +10,11 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.data.cells import Cells
 from raydomd.data.labels import labels_of
-from raydomd.data.names import USUAL_LABELS, is_number, simplify
-from raydomd.data.numbers import GAPS
 from raydomd.data.settings import DataSettings
 from raydomd.data.table_rows import label_column
-from raydomd.data.tables import Table
+from raydomd.formats.names import USUAL_LABELS, is_number, simplify
+from raydomd.formats.numbers import GAPS
+from raydomd.formats.tables import Table
 
 
 def with_labels(table: Table, labels: Table, settings: DataSettings) -> Table:

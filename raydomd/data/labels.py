@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, listed
-from raydomd.data.cells import Cells, is_list, is_text
-from raydomd.data.names import as_text, is_number, simplify, survive_as_numbers, warn_of_twins
-from raydomd.data.numbers import to_numbers
+from raydomd.data.cells import Cells
 from raydomd.data.settings import DataSettings, Task
+from raydomd.formats.names import as_text, is_number, simplify, survive_as_numbers, warn_of_twins
+from raydomd.formats.numbers import to_numbers
+from raydomd.formats.tables import is_list, is_text
 
 MOST_GUESSED_CLASSES = 100
 FEW_CLASSES = 10  # up to which whole numbers are classes, however seldom they repeat

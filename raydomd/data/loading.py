@@ -14,24 +14,19 @@ import scipy.sparse
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, listed
 from raydomd.base.files import first_bytes, require_file
-from raydomd.data import libsvm
-from raydomd.data.arff_files import read_arff
-from raydomd.data.array_files import as_arrays, read_matlab, read_numpy, table_of_arrays
-from raydomd.data.array_tables import array_table
-from raydomd.data.arrow_tables import as_arrow, frame_table, is_frame, read_feather, read_parquet
-from raydomd.data.cifar import read_cifar
 from raydomd.data.downloads import fetch
-from raydomd.data.formats import detect_format
-from raydomd.data.idx import labels_beside, read_idx
-from raydomd.data.images import read_images
 from raydomd.data.label_files import with_labels
 from raydomd.data.rows import Rows, SharedReading
 from raydomd.data.settings import DataSettings
 from raydomd.data.sparsity import held, holds_sparse, stored_values
 from raydomd.data.table_rows import table_rows
-from raydomd.data.tables import Table
-from raydomd.data.text_tables import read_text_table
-from raydomd.data.workbooks import read_workbook
+from raydomd.formats import libsvm
+from raydomd.formats.array_files import as_arrays, read_matlab, read_numpy
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.arrow_tables import as_arrow, frame_table, is_frame
+from raydomd.formats.catalogue import TABLE_FORMATS, detect_format
+from raydomd.formats.idx import labels_beside, read_idx
+from raydomd.formats.tables import Table
 
 Settings = TypeVar("Settings", bound=DataSettings)
 
@@ -56,7 +51,9 @@ def with_files_found(settings: Settings) -> Settings:
             require_file(named, f"data.{key}")
     kind, labels = settings.format or detect_format(path), settings.labels_path
     labels = labels or (labels_beside(path) if kind == "idx" else None)
-    return settings.changed({"format": kind, "labels_path": labels})
+    defaults = TABLE_FORMATS[kind].defaults
+    unset = {key: defaults[key] for key in defaults if getattr(settings, key) is None}
+    return settings.changed({"format": kind, "labels_path": labels, **unset})
 
 
 def load_tables(settings: DataSettings) -> list[Table]:
@@ -157,27 +154,7 @@ def _read_labels(path: Path, settings: DataSettings) -> Table:
 
 
 def _read(path: Path, settings: DataSettings, has_labels: bool) -> Table:
-    match settings.format:
-        case "table":
-            return read_text_table(path, settings)
-        case "xlsx":
-            return read_workbook(path, settings)
-        case "arff":
-            return read_arff(path, settings.encoding)
-        case "parquet":
-            return read_parquet(path)
-        case "feather":
-            return read_feather(path)
-        case "libsvm":
-            return libsvm.read_libsvm(path, settings.encoding, has_labels)
-        case "idx":
-            return array_table(read_idx(path), None, path)
-        case "cifar":
-            return read_cifar(path)
-        case "images":
-            return read_images(path, settings.image_size)
-    arrays = read_matlab(path) if settings.format == "mat" else read_numpy(path)
-    return table_of_arrays(arrays, path, settings, has_labels)
+    return TABLE_FORMATS[settings.format].read(path, settings, has_labels)
 
 
 def _digits() -> tuple[Array, Array]:

@@ -7,8 +7,8 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
-from raydomd.data.names import in_order
 from raydomd.data.settings import DataSettings
+from raydomd.formats.names import in_order
 
 
 def deal(

@@ -2,22 +2,18 @@
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 
-from raydomd.base.section import InputPath, Section
+from raydomd.base.section import InputPath
+from raydomd.formats.settings import ReadingSettings
 
 Task = Literal["classification", "regression"]
 Scale = Literal["none", "standard", "max-abs", "center", "center-max-abs"]
 Partition = Literal["iid", "by-label", "dirichlet", "contiguous", "round-robin"]
-Format = Literal[
-    "table", "xlsx", "arff", "parquet", "feather", "libsvm", "npz", "mat", "idx", "cifar", "images"
-]
 Name = Literal["digits", "moving-target", "aloi", "cifar10", "notmnist", "notmnist-small"]
 
 
-class DataSettings(Section):
-    path: InputPath | None = None
-    format: Format | None = None
+class DataSettings(ReadingSettings):
     name: Name | None = None
     url: str | None = None
     task: Task | None = None
@@ -33,30 +29,8 @@ class DataSettings(Section):
     test_labels_path: InputPath | None = None
     relabel: dict[str, str] = Field(default={})
     missing: Literal["refuse", "drop", "fill"] = "refuse"
-    missing_marks: list[str] | None = None
     sparse: bool | Literal["auto"] = "auto"
-
-    # Tables. A column is a name, or a position counted from 1 (-1 is the last).
-    label: str | int | None = None
-    site: str | int | None = None
-    columns: list[str | int] | None = None
-    drop: list[str | int] = Field(default=[])
-    categories: list[str | int] = Field(default=[])
-    header: bool | None = None
-    skip_lines: NonNegativeInt = 0
-    delimiter: str | None = Field(default=None, min_length=1, max_length=1)
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    array: str | None = None
-
-    image_size: int | None = Field(default=None, ge=1, le=512)
 
     @property
     def centres(self) -> bool:
         return self.scale not in ("none", "max-abs")
-
-    @property
-    def named_columns(self) -> list[str]:
-        given = [self.label, self.site, *(self.columns or []), *self.drop, *self.categories]
-        return [column for column in given if isinstance(column, str)]

@@ -10,18 +10,19 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import fingerprint
 from raydomd.base.randomness import generator
-from raydomd.data import libsvm
-from raydomd.data.formats import detect_format
 from raydomd.data.hold_out import hold_out
 from raydomd.data.loading import read_rows, read_table
-from raydomd.data.names import as_text
 from raydomd.data.rows import Rows, SharedReading
 from raydomd.data.scaling import Moments, Scaling
-from raydomd.data.settings import DataSettings, Format
+from raydomd.data.settings import DataSettings
 from raydomd.data.shards import RowFacts, ScaledRows, Shards, Stored
 from raydomd.data.site_files import SiteFile
 from raydomd.data.sparse_rows import RowStack, joined
 from raydomd.data.sparsity import stored_values
+from raydomd.formats import libsvm
+from raydomd.formats.catalogue import detect_format
+from raydomd.formats.names import as_text
+from raydomd.formats.settings import Format
 
 MOST_LABELS_SENT = 10_000
 

@@ -7,8 +7,9 @@ import scipy.sparse
 
 from raydomd.base.arrays import Matrix
 from raydomd.base.errors import InputError, size_text
-from raydomd.data.rows import Rows, check_size, fits_dense
+from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
+from raydomd.formats.limits import check_size, fits_dense
 
 DENSEST = 0.1  # with more of its values stored, dense products are quicker
 SMALL_BYTES = 32e6  # and so they are for rows this small

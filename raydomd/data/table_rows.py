@@ -9,13 +9,13 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, listed
-from raydomd.data.cells import FIX_GAP, Cells, is_list, is_numeric
+from raydomd.data.cells import FIX_GAP, Cells
 from raydomd.data.features import Features, declared_categories, rows_with_gaps
 from raydomd.data.labels import labels_of, relabelled
-from raydomd.data.names import USUAL_LABELS, simplify, warn_of_twins
 from raydomd.data.rows import Columns, Rows, SharedReading
 from raydomd.data.settings import DataSettings
-from raydomd.data.tables import Table
+from raydomd.formats.names import USUAL_LABELS, simplify, warn_of_twins
+from raydomd.formats.tables import Table, is_list, is_numeric
 
 
 def table_rows(table: Table, settings: DataSettings, agreed: SharedReading) -> Rows:

@@ -4,20 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from raydomd.base.errors import counted, listed
-from raydomd.data.names import as_text
 from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
-
-_TEXT_KEYS = ("header", "skip_lines")
-_BY_FORMAT = {
-    "table": (*_TEXT_KEYS, "delimiter", "encoding"),
-    "xlsx": (*_TEXT_KEYS, "sheet"),
-    "arff": ("encoding",),
-    "libsvm": ("encoding",),
-    "npz": ("array",),
-    "mat": ("array",),
-    "images": ("image_size",),
-}
+from raydomd.formats.catalogue import TABLE_FORMATS
+from raydomd.formats.names import as_text
 
 
 def describe(rows: Rows, count: int, classes: Any, test: Rows | None = None) -> str:
@@ -53,8 +43,8 @@ def describe(rows: Rows, count: int, classes: Any, test: Rows | None = None) -> 
 
 def idle_keys(settings: DataSettings, rows: Rows) -> set[str]:
     """Those that played no part in reading these rows."""
-    idle = {key for keys in _BY_FORMAT.values() for key in keys}
-    idle -= set(_BY_FORMAT.get(settings.format or "", ()))
+    idle = {key for each in TABLE_FORMATS.values() for key in each.keys}
+    idle -= {*TABLE_FORMATS[settings.format].keys} if settings.format else set()
     if not settings.test_path:
         idle.add("test_labels_path")
     if not (rows.columns.names or settings.format in ("table", "xlsx")):

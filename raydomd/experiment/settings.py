@@ -18,6 +18,7 @@ from pydantic import (
 
 from raydomd.base.section import InputPath, Section
 from raydomd.consensus.timing import Timing
+from raydomd.data.plain_tables import TABLE_KEYS
 from raydomd.data.settings import DataSettings
 from raydomd.faults.catalogue import FAULTS, UsualCompressor
 from raydomd.network.rates import RateSettings
@@ -180,7 +181,8 @@ class Experiment(Section):
         if self.start is not None and self.start_path:
             raise ValueError("start and start_path both give the first decisions. Keep one")
         for table in ("data", "loss", "model") if self.problem else ():
-            if getattr(self, table).model_dump(exclude_defaults=True):
+            keys = getattr(self, table).model_dump(exclude_defaults=True)
+            if keys.keys() - (TABLE_KEYS if table == "data" else set()):
                 raise ValueError(f"[problem] gives the losses, so [{table}] has no use. Keep one")
         if self.network.graph and self.network.path:
             raise ValueError("network.graph and network.path both name a network. Keep one")

@@ -1,69 +1,44 @@
 """Which reader a network file needs."""
 
-import re
-from collections.abc import Callable
 from pathlib import Path
 
 from raydomd.base.errors import InputError, brief
-from raydomd.base.files import first_bytes, first_text, plain_suffix, require_file
-from raydomd.base.foreign_formats import refuse_foreign, refuse_format
+from raydomd.base.files import require_file
+from raydomd.formats.catalogue import GRAPH_FORMATS
+from raydomd.formats.foreign import refuse_foreign, refuse_format
+from raydomd.formats.format import Start
 from raydomd.network.given import GivenNetwork
-from raydomd.network.markup_files import read_gml, read_node_link, read_xml
 from raydomd.network.matrix_files import read_matrix_market, read_weights
-from raydomd.network.numbered_files import is_metis, read_metis, read_pajek
-from raydomd.network.settings import Format, NetworkSettings
-from raydomd.network.structure import Structure, given_of
+from raydomd.network.metis import is_metis, read_metis
+from raydomd.network.settings import NetworkSettings
+from raydomd.network.structure import given_of
 from raydomd.network.text_files import read_text_network
 
 _FIX = "Save the graph as GraphML, or as a CSV of source and target."
-_BY_CONTENT: dict[str, Format] = {
-    r"(?s)\s*<.*<gexf|\s*<gexf": "gexf",
-    r"\s*<(\?xml|!--|graphml)": "graphml",
-    r"%%MatrixMarket": "matrix-market",
-    r"(?i)(\s|%.*)*+\*(vertices|network|partition|vector|permutation|cluster)\b": "pajek",
-    r'\s*(\[\s*)?\{\s*"': "node-link",
-    r'(\s|#.*|(Creator|Version)\s+("[^"]*"|\S+))*+graph\s*\[': "gml",
-}
-_BY_SUFFIX: dict[str, Format] = {
-    ".graphml": "graphml",
-    ".xml": "graphml",
-    ".gexf": "gexf",
-    ".gml": "gml",
-    ".json": "node-link",
+_BY_SUFFIX = {
     ".metis": "metis",
     ".adjlist": "adjacency-list",
     ".mtx": "matrix-market",
     ".npy": "weights",
-    ".npz": "weights",
-}
-_TABLES = {
-    b"PAR1": "a Parquet file",
-    b"ARROW1": "a Feather file",
-    b"MATLAB": "a MATLAB file",
-    b"PK\3\4": "a workbook or a zip file",
-}
-_STRUCTURES: dict[str, Callable[[Path], list[Structure]]] = {
-    "graphml": read_xml,
-    "gexf": read_xml,
-    "gml": read_gml,
-    "node-link": read_node_link,
-    "pajek": read_pajek,
+    **{suffix: each.name for each in GRAPH_FORMATS.values() for suffix in each.suffixes},
 }
 
 
 def read_network(path: Path, settings: NetworkSettings) -> GivenNetwork:
     require_file(path, "network.path")
-    kind = settings.format or _detect(path)
+    if path.is_dir():
+        raise InputError(f"network.path names {path}, which is a folder. Name the graph's file.")
+    kind = settings.format or _detect(Start(path))
     if kind == "weights":
         return read_weights(path, settings)
     if kind == "matrix-market":
         return read_matrix_market(path, settings)
-    if kind != "metis" and kind not in _STRUCTURES:
+    if kind != "metis" and kind not in GRAPH_FORMATS:
         return read_text_network(path, kind, settings)
     try:
         if kind == "metis":
             return read_metis(path)
-        return given_of(_STRUCTURES[kind](path), path, settings.directed)
+        return given_of(GRAPH_FORMATS[kind].read(path), path, settings.directed)
     except InputError:
         raise
     except (ValueError, OverflowError, RecursionError) as error:
@@ -73,16 +48,16 @@ def read_network(path: Path, settings: NetworkSettings) -> GivenNetwork:
         ) from None
 
 
-def _detect(path: Path) -> Format | None:
-    """None for rows of text, whose columns decide."""
-    start, suffix = first_bytes(path), plain_suffix(path)
-    refuse_foreign(path, start, _FIX)
-    if start.startswith(b"\x93NUMPY") or suffix == ".npz":
+def _detect(start: Start) -> str | None:
+    """None for a table, whose columns decide."""
+    refuse_foreign(start.path, start.content, _FIX)
+    if start.content.startswith(b"\x93NUMPY") or start.suffix == ".npz":
         return "weights"
-    for mark, name in _TABLES.items():
-        if start.startswith(mark):
-            refuse_format(path, f"{name}, given as a network", _FIX)
-    text = first_text(start)
-    if kind := next((kind for each, kind in _BY_CONTENT.items() if re.match(each, text)), None):
-        return kind
-    return "metis" if suffix == ".graph" and is_metis(path) else _BY_SUFFIX.get(suffix)
+    if start.content.startswith(b"MATLAB"):
+        refuse_format(start.path, "a MATLAB file, given as a network", _FIX)
+    if start.text.startswith("%%MatrixMarket"):
+        return "matrix-market"
+    if found := next((each for each in GRAPH_FORMATS.values() if each.recognises(start)), None):
+        return found.name
+    is_counted = start.suffix == ".graph" and is_metis(start.path)
+    return "metis" if is_counted else _BY_SUFFIX.get(start.suffix)

@@ -12,7 +12,6 @@ from raydomd.base.errors import InputError
 Sparse: TypeAlias = scipy.sparse.csr_array
 
 MOST_LINKS = 200_000_000
-MOST_NODES = 10_000_000  # that a file may claim to have
 
 
 def check_links(links: float) -> None:

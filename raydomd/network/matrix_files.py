@@ -11,9 +11,10 @@ import scipy.sparse
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
-from raydomd.data.array_files import read_arrays, sparse_matrix
+from raydomd.formats.array_files import read_arrays, sparse_matrix
+from raydomd.formats.structure import MOST_NODES
 from raydomd.network.given import GivenNetwork, as_links_if_ruled, from_entries, from_python
-from raydomd.network.graphs import MOST_NODES, Sparse
+from raydomd.network.graphs import Sparse
 from raydomd.network.settings import NetworkSettings
 
 _STACKED = ("data", "indices", "indptr", "shape")

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from raydomd.base.errors import InputError
-from raydomd.data.names import warn_of_twins
+from raydomd.formats.names import warn_of_twins
 from raydomd.network.given import GivenNetwork
 from raydomd.network.graphs import within_radius
 from raydomd.network.settings import NetworkSettings

@@ -76,6 +76,7 @@ class NetworkSettings(Section):
     coordinates: list[str | int] | None = Field(None, min_length=1)
     header: bool | None = None
     comments: bool | None = None
+    sheet: str | None = None
 
     schedule: str = "round-robin"
     pool: int = Field(5, ge=1, le=10_000)

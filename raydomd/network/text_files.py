@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
-from raydomd.data.names import is_number, warn_of_twins
-from raydomd.data.numbers import GAPS
+from raydomd.formats.names import is_number, warn_of_twins
+from raydomd.formats.numbers import GAPS
 from raydomd.network.edge_columns import edge_columns, konect_kind
 from raydomd.network.given import GivenNetwork, node_order
 from raydomd.network.graphs import Sparse, adjacency, check_links
@@ -23,11 +23,11 @@ from raydomd.network.text_rows import TextRows, read_rows
 MOST_SNAPSHOTS = 10_000
 
 
-def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings) -> GivenNetwork:
-    rows = read_rows(path, settings.comments)
+def read_text_network(path: Path, kind: str | None, settings: NetworkSettings) -> GivenNetwork:
+    rows = read_rows(path, settings)
     if kind == "adjacency-list":
-        rows = rows.below_header() if settings.header else rows
-    else:
+        rows = rows.below_header() if settings.header and not rows.names else rows
+    elif not rows.names:
         has_links = kind in (None, "edges", "timed-edges") and not (settings.radius and not kind)
         rows = below_header(rows, settings, has_links)
     match kind or _guess(rows, settings):
@@ -39,7 +39,7 @@ def read_text_network(path: Path, kind: Format | None, settings: NetworkSettings
             given = _adjacency_list(rows, settings)
         case found:
             given = _edges(rows, settings, found == "timed-edges" or settings.time is not None)
-    return given.noting(used=["header", "comments"])
+    return given.noting(used=rows.keys)
 
 
 def _guess(rows: TextRows, settings: NetworkSettings) -> Format:

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.errors import InputError
-from raydomd.data.names import simplify
-from raydomd.data.numbers import looks_numeric
-from raydomd.data.split_text import SplitText
+from raydomd.formats.names import simplify
+from raydomd.formats.numbers import looks_numeric
+from raydomd.formats.split_text import SplitText
 from raydomd.network.settings import NetworkSettings
 from raydomd.network.text_rows import TextRows, plain
 

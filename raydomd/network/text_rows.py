@@ -13,10 +13,17 @@ import pyarrow.compute as pc
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, counted
 from raydomd.base.files import read_text
-from raydomd.data.names import simplify
-from raydomd.data.numbers import decimal_mark, looks_numeric, to_numbers
-from raydomd.data.split_text import SplitText, broken_quote
-from raydomd.data.tables import find_column
+from raydomd.formats.arff import ARFF
+from raydomd.formats.arrow_tables import FEATHER, PARQUET
+from raydomd.formats.foreign import refuse_format
+from raydomd.formats.format import Start
+from raydomd.formats.names import simplify
+from raydomd.formats.numbers import decimal_mark, looks_numeric, to_numbers
+from raydomd.formats.settings import ReadingSettings
+from raydomd.formats.split_text import SplitText, broken_quote
+from raydomd.formats.tables import find_column
+from raydomd.formats.workbooks import WORKBOOK, sheet_text
+from raydomd.network.settings import NetworkSettings
 
 SAMPLE_LINES = 40
 _COMMENT = re.compile(r'(?m)^[ \t]*(?:[#%]|"?sep=).*$')
@@ -34,6 +41,7 @@ class TextRows:
     names: list[str] | None = None
     header: str = "there is no header"
     skipped: int = 0
+    keys: tuple[str, ...] = ("header", "comments")  # of [network], that bear on its reading
 
     def __len__(self) -> int:
         return len(self.split)
@@ -117,9 +125,25 @@ def plain(name: str) -> str:
     return re.sub(r"[ _.-]", "", simplify(name))
 
 
-def read_rows(path: Path, has_comments: bool | None) -> TextRows:
-    """All but comments and titles. A header is still among them."""
-    text, comments = read_text(path), []
+def read_rows(path: Path, settings: NetworkSettings) -> TextRows:
+    """Of any table. Unless its columns come with names, a header is still among the rows."""
+    start, own = Start(path), ReadingSettings(sheet=settings.sheet)
+    if WORKBOOK.recognises(start):
+        rows = _text_rows(sheet_text(path, own, "network")[1], path, settings.comments, "\t")
+        return replace(rows, keys=(*rows.keys, "sheet"))
+    for kind in (PARQUET, FEATHER, ARFF):
+        if kind.recognises(start):
+            table = kind.read(path, own, False)
+            split = SplitText.of_columns(table.columns)
+            return TextRows(path, split, ",", [], table.names, "its columns have names", keys=())
+    if start.content.startswith(b"PK\3\4"):
+        refuse_format(path, "a zip archive", "")
+    return _text_rows(read_text(path), path, settings.comments)
+
+
+def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str = "") -> TextRows:
+    """All but comments."""
+    comments = []
     if has_comments is not False and any(mark in text for mark in ("#", "%", "sep=")):
         line, seen = 1, 0
         for found in _COMMENT.finditer(text):
@@ -127,10 +151,14 @@ def read_rows(path: Path, has_comments: bool | None) -> TextRows:
             comments.append((line, found[0].strip()))
         text = _COMMENT.sub("", text)
     text, attributes = _ATTRIBUTES.subn("", text) if "{" in text else (text, 0)
-    if "(" in text and '"' not in text and re.search(r"(?m)^\([^()\n]*[,(]", text):
+    if (
+        not delimiter
+        and "(" in text
+        and '"' not in text
+        and re.search(r"(?m)^\([^()\n]*[,(]", text)
+    ):
         delimiter, text = _delimiter(_TUPLE.sub("node", text)), _TUPLE.sub(r'"\g<0>"', text)
-    else:
-        delimiter = _delimiter(text)
+    delimiter = delimiter or _delimiter(text)
     if '"' in text and (line := broken_quote(text, delimiter) or 0):
         raise InputError(f"{path}, line {line}, opens a quote that it does not close. Close it.")
     rows = TextRows(path, SplitText.of(text, delimiter), delimiter, comments)

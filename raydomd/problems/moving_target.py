@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, size_text
 from raydomd.base.randomness import generator
-from raydomd.data.rows import MOST_CELLS, MOST_SPARSE_FEATURES
+from raydomd.formats.limits import MOST_CELLS, MOST_SPARSE_FEATURES
 from raydomd.problems.bowl import Bowl
 from raydomd.problems.sequence import Curvature, LossSequence, inner, squared_norms
 

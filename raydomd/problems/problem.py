@@ -38,6 +38,10 @@ class Problem(ABC):
     # The run sets these two, before any method is called.
     seed: int
     learner_count: int
+    # With this, data.path may name a table. Its numbers are set likewise, [rows, columns].
+    takes_table: ClassVar[bool] = False
+    data_table: Any  # None without one
+    last_round: Any  # set it where the table runs out, and a longer run is refused
     # In place of the seed, where rows are those of several runs, one run after another.
     _stacked_seeds: ClassVar[Seeds] = ()
 

@@ -11,16 +11,16 @@ import scipy.sparse
 from raydomd.base import spelling
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, suggestion
-from raydomd.data.array_tables import array_table
-from raydomd.data.arrow_tables import as_arrow, frame_table, is_frame
 from raydomd.data.cells import Cells
 from raydomd.data.features import Features
-from raydomd.data.names import simplify
 from raydomd.data.rows import Columns
 from raydomd.data.scaling import Scaling
 from raydomd.data.settings import DataSettings
-from raydomd.data.tables import Table
 from raydomd.experiment.parsing import validate
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.arrow_tables import as_arrow, frame_table, is_frame
+from raydomd.formats.names import simplify
+from raydomd.formats.tables import Table
 from raydomd.problems.predictor import score_rounding, weight_sizes, winners
 from raydomd.sources.modules import build_module
 from raydomd.sources.source import find_learner

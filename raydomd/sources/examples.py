@@ -8,11 +8,12 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.data.labels import LabelFacts, encode, guess_task
-from raydomd.data.rows import ReadingNotes, Rows
+from raydomd.data.rows import Rows
 from raydomd.data.scaling import Scaling
 from raydomd.data.settings import DataSettings, Task
 from raydomd.data.shards import Stored
 from raydomd.data.streams import Stream
+from raydomd.formats.tables import ReadingNotes
 from raydomd.parts.classes import find_class
 from raydomd.parts.own_code import blamed
 from raydomd.problems.example_model import ExampleModel

@@ -11,10 +11,12 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, counted
 from raydomd.base.randomness import generator
+from raydomd.data.plain_tables import PlainTable, given_plain_table, load_plain_table
+from raydomd.data.settings import DataSettings
 from raydomd.geometry.geometry import Geometry
 from raydomd.parts.classes import find_class, options_of, with_options
 from raydomd.parts.own_code import blamed
-from raydomd.parts.tables import PartSettings
+from raydomd.parts.tables import PartSettings, from_table
 from raydomd.problems.boxed_regression import BoxedRegression
 from raydomd.problems.drifting_ridge import DriftingRidge
 from raydomd.problems.own_losses import OwnLosses
@@ -35,7 +37,7 @@ PROBED_NUMBERS = 20_000
 
 
 class OwnProblem(Source):
-    """Its keys are those of [problem], and so none of [data]."""
+    """Its keys are those of [problem], and those of [data] that say how a table is read."""
 
     @classmethod
     def is_named(cls, tables: dict[str, Any]) -> bool:
@@ -43,17 +45,22 @@ class OwnProblem(Source):
 
     def build(self, context: Context) -> BuiltSource:
         assert context.problem
-        if context.given is not None:
-            raise InputError("[problem] gives the losses, so data= has no use. Keep one.")
         kind, count = problem_class(context.problem, context.module_path), context.count_learners()
-        name = kind.__name__
+        name, table = kind.__name__, _table(kind, context)
         with blamed(f"The problem {name}"):
-            facts = {"seed": context.seed, "learner_count": count}
+            facts: dict[str, Any] = {"seed": context.seed, "learner_count": count}
+            if kind.takes_table:
+                facts["data_table"] = table and table.numbers
             problem = with_options(kind, context.problem.options, "problem", ["name"], facts)
             dimension = getattr(problem, "dimension", None)
             if not isinstance(dimension, int | np.integer) or dimension < 1:
                 raise InputError(
                     f"{name} needs 'dimension = ...', the number of entries in a decision."
+                )
+            if table and context.rounds > (last := getattr(problem, "last_round", np.inf)):
+                raise InputError(
+                    f"The table lasts {name} for {counted(int(last), 'round')}, and the run has "
+                    f"{context.rounds:,}. Lower rounds, or give more rows."
                 )
             losses = OwnLosses(problem, count)
             losses.is_personal = (context.objective or _own_objective(problem)) == "personal"
@@ -76,11 +83,12 @@ class OwnProblem(Source):
         return BuiltSource(
             losses,
             context.nodes,
-            f"Problem: {name}, with {sizes}.",
+            f"Problem: {name}, with {sizes}." + (f" {table.understood}" if table else ""),
             filled | ({"metrics.objective": "personal"} if losses.is_personal else {}),
             advice=f"check that {name}'s value() and gradient() are finite all over the set",
             cautions=cautions,
             code=[kind],
+            unsaved=table and table.unsaved,
             flaw=flaw and f"the problem {name} {flaw}",
         )
 
@@ -94,9 +102,27 @@ def problem_class(settings: PartSettings, folder: Path | None) -> type[Problem]:
     return kind
 
 
+def _table(kind: type[Problem], context: Context) -> PlainTable | None:
+    settings = from_table(DataSettings, context.data)
+    has_keys = settings != DataSettings()
+    if context.given is None and not has_keys:
+        return None
+    if not kind.takes_table:
+        raise InputError(
+            f"[problem] gives the losses, so {'[data]' if has_keys else 'data='} has no use. Keep "
+            f"one, or give {kind.__name__} 'takes_table = True'."
+        )
+    if context.given is not None:
+        return given_plain_table(context.given, settings)
+    if not settings.path:
+        raise InputError("[data] says how to read a table, but names none. Set data.path.")
+    return context.inputs.latest(load_plain_table, settings)
+
+
 def without_seed(losses: OwnLosses) -> OwnLosses:
     """Made anew, so that any use of the seed fails, even one in its __post_init__."""
-    unseeded, kind, facts = copy(losses), type(losses.problem), {"learner_count": losses.learners}
+    unseeded, kind, known = copy(losses), type(losses.problem), vars(losses.problem)
+    facts = {fact: known[fact] for fact in known if fact in ("learner_count", "data_table")}
     unseeded.problem = with_options(kind, options_of(losses.problem), "problem", facts=facts)
     return unseeded
 

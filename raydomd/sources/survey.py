@@ -11,7 +11,6 @@ from raydomd.base.arrays import Array
 from raydomd.base.files import require_file
 from raydomd.data.cells import ordered_categories
 from raydomd.data.labels import joined_labels
-from raydomd.data.libsvm import numbering
 from raydomd.data.loading import read_table
 from raydomd.data.rows import Rows, SharedReading
 from raydomd.data.scaling import Moments, fit_scaling, needs_moments
@@ -20,6 +19,7 @@ from raydomd.data.site_files import SiteFile
 from raydomd.data.sites import MOST_LABELS_SENT, Site, SiteReader, Survey, spread_of
 from raydomd.data.sparse_rows import RowStack
 from raydomd.data.sparsity import held, holds_sparse, stacked
+from raydomd.formats.libsvm import numbering
 from raydomd.sources.inputs import OverSites
 
 

@@ -15,8 +15,8 @@ import scipy.sparse
 
 from raydomd import InputError
 from raydomd.data.loading import load_rows
-from raydomd.data.names import as_text
 from raydomd.data.settings import DataSettings
+from raydomd.formats.names import as_text
 
 CLASSES = [["0", "1"], ["-1", "1"], ["cat", "dog", "New York"], ["y", "n"], ["01", "1", "10"]]
 SEEDS = 40

@@ -5,6 +5,7 @@ import warnings
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import INPUTS, TARGET, capped, changed, cli, workload_of
 from test_network_files import links, loaded
@@ -286,3 +287,28 @@ def test_what_is_not_read_is_named(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content.encode())
     with pytest.raises(InputError, match=message):
         loaded(tmp_path / name)
+
+
+SAVERS = {
+    "parquet": pd.DataFrame.to_parquet,
+    "feather": pd.DataFrame.to_feather,
+    "xlsx": lambda frame, path: frame.to_excel(path, index=False),
+}
+
+
+@pytest.mark.parametrize("ending", SAVERS)
+def test_any_table_is_an_edge_list_or_positions(tmp_path, ending):
+    def read(columns, **keys):
+        SAVERS[ending](pd.DataFrame(columns), tmp_path / f"a.{ending}")
+        return loaded(tmp_path / f"a.{ending}", **keys)
+
+    ends = {"weight": [0.5, 1, 2, 1], "target": [2, 3, 4, 1], "source": [1.0, 2.0, 3.0, 4.0]}
+    ring = [{*map(frozenset, each.split())} for each in ("12 23", "34 41")]
+    assert named_links(read(ends)) == named_links(read(ends, format="edges")) == ring[0] | ring[1]
+    times = pd.to_datetime(["2024-01-01"] * 2 + ["2024-01-02"] * 2)
+    timed = read(ends | {"time": times}, connectivity="joint")
+    assert [named_links(timed, which) for which in (0, 1)] == ring
+    places = {"name": [*"abc"], "x": [0, 1.125, 2.25], "y": [0, 0, 0]}
+    assert named_links(read(places, radius=1.2)) == {frozenset("ab"), frozenset("bc")}
+    with pytest.raises(InputError, match="column 2 is empty"):
+        read(ends | {"target": [2, None, 4, 1]})

@@ -40,7 +40,8 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
 
         def _coordinate(self, coordinator, done, last):
             self.learners = coordinator.learners
-            coordinator.transport, coordinator.longest_stretch = Tap(False), 1
+            inline = coordinator.transport.most_inline_bytes
+            coordinator.transport, coordinator.longest_stretch = Tap(False, inline), 1
             return actor_group.ActorGroup._coordinate(self, coordinator, done, last)
 
     tapped = TappedGroup(

@@ -8,10 +8,11 @@ from typing import Any
 
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
-from raydomd.base.foreign_formats import refuse_format
-from raydomd.data.array_tables import array_table
-from raydomd.data.rows import MOST_SPARSE_FEATURES, ReadingNotes
-from raydomd.data.tables import Table
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.foreign import refuse_format
+from raydomd.formats.format import TableFormat
+from raydomd.formats.limits import MOST_SPARSE_FEATURES
+from raydomd.formats.tables import ReadingNotes, Table
 
 _VALUE = r"[\d.eE+-]+"
 _LINE = re.compile(
@@ -101,3 +102,11 @@ def _load(text: str) -> tuple[Any, Any]:
     if features.shape[1] > MOST_SPARSE_FEATURES:
         raise OverflowError(f"it has the index {features.shape[1] - 1:,}")
     return features, labels
+
+
+LIBSVM = TableFormat(
+    "libsvm",
+    lambda start: start.suffix not in (".csv", ".tsv") and looks_like_libsvm(start.text),
+    lambda path, settings, has_labels: read_libsvm(path, settings.encoding, has_labels),
+    keys=("encoding",),
+)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +69,15 @@ class SplitText:
         filled = _filled_widths(cells, ends)
         return cls(cells, ends[:-1], np.diff(ends), filled, lines).only(filled > 0)
 
+    @classmethod
+    def of_columns(cls, columns: Sequence[pa.ChunkedArray]) -> "SplitText":
+        """Typed columns as text. A gap is empty, and so is what has no spelling, such as a list."""
+        texts = [*map(_as_text, columns)]
+        height, width = len(texts[0]), len(texts)
+        cells = pa.concat_arrays(texts).take(np.arange(height * width).reshape(width, -1).T.ravel())
+        widths = np.full(height, width)
+        return cls(cells, np.arange(height) * width, widths, widths, np.arange(1, height + 1))
+
     def __len__(self) -> int:
         return len(self.lines)
 
@@ -94,6 +103,13 @@ class SplitText:
         counts = np.maximum(self.widths - first, 0)
         shifts = self.starts + first - (np.cumsum(counts) - counts)
         return self.cells.take(np.repeat(shifts, counts) + np.arange(counts.sum()))
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.Array:
+    try:
+        return column.cast(pa.large_string()).combine_chunks().fill_null("")
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return pa.repeat(pa.scalar("", pa.large_string()), len(column))
 
 
 def _filled_widths(cells: pa.Array, ends: Array) -> Array:

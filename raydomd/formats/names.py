@@ -9,7 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.data.numbers import NUMBER
+from raydomd.formats.numbers import NUMBER
 
 USUAL_LABELS = ("label", "target", "class", "y")
 _NUMBER = re.compile(NUMBER, re.ASCII)

@@ -14,11 +14,12 @@ import pyarrow.parquet as pq
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import check_unpacked_size, open_unpacked
-from raydomd.data.array_tables import label_array
-from raydomd.data.cells import is_numeric
-from raydomd.data.names import is_number
-from raydomd.data.rows import check_size
-from raydomd.data.tables import LazyColumns, Table
+from raydomd.formats.array_tables import label_array
+from raydomd.formats.foreign import refuse_format
+from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.limits import check_size
+from raydomd.formats.names import is_number
+from raydomd.formats.tables import LazyColumns, Table, is_numeric
 
 # In a schema's metadata: the last column is the y of a pair (X, y).
 _PAIR = b"raydomd.pair"
@@ -149,3 +150,19 @@ def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
         chunks = [each.dictionary.cast(pa.string()).take(each.indices) for each in column.chunks]
         return pc.dictionary_encode(_trimmed(pa.chunked_array(chunks, pa.string())))
     return column
+
+
+def _is_feather(start: Start) -> bool:
+    if start.content.startswith(b"FEA1"):
+        fix = "Save it again with a recent PyArrow."
+        refuse_format(start.path, "a Feather file of version 1", fix)
+    return start.content.startswith((b"ARROW1", b"\xff\xff\xff\xff"))
+
+
+FEATHER = TableFormat("feather", _is_feather, lambda path, *_: read_feather(path), has_units=True)
+PARQUET = TableFormat(
+    "parquet",
+    lambda start: start.content.startswith(b"PAR1"),
+    lambda path, *_: read_parquet(path),
+    has_units=True,
+)

@@ -8,6 +8,8 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.files import read_bytes
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.format import TableFormat
 
 TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
@@ -34,3 +36,10 @@ def read_idx(path: Path) -> Array:
         if start + math.prod(shape) * dtype.itemsize == len(content):
             return np.frombuffer(content, dtype, offset=start).reshape(shape)
     raise InputError(f"{path} is not a whole IDX file: it does not match its header. Get it again.")
+
+
+IDX = TableFormat(
+    "idx",
+    lambda start: looks_like_idx(start.content),
+    lambda path, *_: array_table(read_idx(path), None, path),
+)

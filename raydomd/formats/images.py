@@ -9,10 +9,11 @@ from PIL import Image
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.data.archives import members
-from raydomd.data.array_tables import array_table
-from raydomd.data.rows import MOST_FEATURES, check_size
-from raydomd.data.tables import Table
+from raydomd.formats.archives import members
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.limits import MOST_FEATURES, check_size
+from raydomd.formats.tables import Table
 
 FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
 SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif", ".ppm", ".pgm", ".tif", ".tiff", ".webp"}
@@ -71,3 +72,17 @@ def _decode(content: bytes, size: int | None, source: str) -> Array | None:
     except (OSError, SyntaxError, ValueError):
         return None
     return np.atleast_3d(np.asarray(image.resize((size, size)) if size else image))
+
+
+def _holds_images(start: Start) -> bool:
+    return start.is_archive and any(
+        name.suffix.lower() in SUFFIXES for name, _ in members(start.path)
+    )
+
+
+IMAGES = TableFormat(
+    "images",
+    _holds_images,
+    lambda path, settings, _: read_images(path, settings.image_size),
+    keys=("image_size",),
+)

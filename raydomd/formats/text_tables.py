@@ -13,22 +13,19 @@ from pyarrow import csv
 
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
-from raydomd.data.numbers import decimal_mark, to_numbers
-from raydomd.data.rows import ReadingNotes, check_size
-from raydomd.data.settings import DataSettings
-from raydomd.data.split_text import SplitText, broken_quote, numbered_rows
-from raydomd.data.tables import LazyColumns, Table
-from raydomd.data.text_layout import TextLayout, find_layout
+from raydomd.formats.format import TableFormat
+from raydomd.formats.limits import check_size
+from raydomd.formats.numbers import decimal_mark, to_numbers
+from raydomd.formats.settings import ReadingSettings
+from raydomd.formats.split_text import SplitText, broken_quote, numbered_rows
+from raydomd.formats.tables import LazyColumns, ReadingNotes, Table
+from raydomd.formats.text_layout import TextLayout, find_layout
 
 # PyArrow's CSV reader takes kilobytes for each column, however short.
 MOST_PARSED_COLUMNS = 2000
 
 
-def read_text_table(path: Path, settings: DataSettings) -> Table:
-    return text_table(read_text(path, settings.encoding), path, settings)
-
-
-def text_table(text: str, path: Path, settings: DataSettings, unit: str = "line") -> Table:
+def text_table(text: str, path: Path, settings: ReadingSettings, unit: str = "line") -> Table:
     """`unit` is what the source calls a line."""
     layout = find_layout(text, path, settings)
     *above, body = layout.text.split("\n", layout.first_line - 1)
@@ -111,7 +108,7 @@ def _parse(body: str, layout: TextLayout, path: Path) -> Table:
     )
 
 
-def _split(body: str, layout: TextLayout, path: Path, settings: DataSettings) -> Table:
+def _split(body: str, layout: TextLayout, path: Path, settings: ReadingSettings) -> Table:
     """For a wide table, all of whose cells are converted at once."""
     if '"' in body:
         _check_quotes(body, layout, path)
@@ -164,3 +161,12 @@ def _uneven(path: Path, layout: TextLayout, line: int, cells: int) -> InputError
         f"{layout.width:,} columns split by {layout.delimiter!r}. Correct or remove the line, or "
         f"set data.delimiter.{title}"
     )
+
+
+DELIMITED = TableFormat(
+    "table",
+    lambda start: True,
+    lambda path, settings, _: text_table(read_text(path, settings.encoding), path, settings),
+    keys=("header", "skip_lines", "delimiter", "encoding"),
+    has_units=True,
+)

@@ -13,9 +13,9 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
-from raydomd.data.names import USUAL_LABELS, is_number, simplify
-from raydomd.data.numbers import BOOLEANS, GAPS, looks_numeric
-from raydomd.data.settings import DataSettings
+from raydomd.formats.names import USUAL_LABELS, is_number, simplify
+from raydomd.formats.numbers import BOOLEANS, GAPS, looks_numeric
+from raydomd.formats.settings import ReadingSettings
 
 SAMPLE_COLUMNS = 400
 COMMENT = re.compile(r"[#%]+\s")
@@ -31,7 +31,7 @@ def usual_width(rows: list[Line]) -> int:
 class Sample:
     """The first rows, and what kind of cells each column has in them."""
 
-    def __init__(self, rows: list[Line], text: str, settings: DataSettings) -> None:
+    def __init__(self, rows: list[Line], text: str, settings: ReadingSettings) -> None:
         self.rows, self.text, self.settings = rows, text, settings
         self.gaps = {*GAPS, *(settings.missing_marks or ())}
         self.width = usual_width(rows)

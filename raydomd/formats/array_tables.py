@@ -10,8 +10,8 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief
-from raydomd.data.rows import check_size, check_sparse_size
-from raydomd.data.tables import LazyColumns, Table, matrix_column
+from raydomd.formats.limits import check_size, check_sparse_size
+from raydomd.formats.tables import LazyColumns, Table, matrix_column
 
 
 def array_table(features: Any, labels: Any, source: Path | str) -> Table:

@@ -14,8 +14,9 @@ import scipy.sparse
 from raydomd.base.arrays import Matrix
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_text
-from raydomd.data.rows import ReadingNotes, check_size, check_sparse_size
-from raydomd.data.tables import LazyColumns, Table, matrix_column
+from raydomd.formats.format import TableFormat
+from raydomd.formats.limits import check_size, check_sparse_size
+from raydomd.formats.tables import LazyColumns, ReadingNotes, Table, matrix_column
 
 _ATTRIBUTE = re.compile(r"""(?i)@attribute\s+('(?:\\.|[^'])*'|"[^"]*"|[^\s{]+)\s*(.*)""")
 _QUOTES = "'\""
@@ -148,3 +149,12 @@ def _unreadable(path: Path, number: int, line: str) -> InputError:
         "value for each attribute, and an attribute is numeric, nominal, a string or a date. Rows' "
         "weights and relational attributes are not read. Correct the line."
     )
+
+
+ARFF = TableFormat(
+    "arff",
+    lambda start: start.suffix == ".arff" or re.match(r"(?i)(\s|%.*)*+@relation", start.text),
+    lambda path, settings, _: read_arff(path, settings.encoding),
+    keys=("encoding",),
+    has_units=True,
+)

@@ -59,6 +59,21 @@ _BY_SUFFIX = {
 }
 
 
+_FOREIGN_TEXT = {
+    r'\s*(\{\s*"|\[\s*[\[{])': "JSON",
+    r"\s*<[?!]?[A-Za-z][^>]*[ >][^,;\t]*<": "XML",
+    r"%%MatrixMarket": "a Matrix Market file",
+    r"(?i)(#.*\n)*@problemname": "a .ts file of time series",
+}
+
+
+def refuse_foreign_text(path: Path, start: str, fix: str) -> None:
+    """Of text that is no table, though it may be a graph."""
+    for pattern, name in _FOREIGN_TEXT.items():
+        if re.match(pattern, start):
+            refuse_format(path, name, fix)
+
+
 def refuse_foreign(path: Path, start: bytes, fix: str) -> None:
     """`start` is the file's first bytes, and `fix` a sentence that names what is read."""
     start = start.removeprefix(codecs.BOM_UTF8)

@@ -6,9 +6,11 @@ import numpy as np
 
 from raydomd.base.errors import InputError
 from raydomd.base.files import plain_suffix, read_bytes
-from raydomd.data.archives import members
-from raydomd.data.array_tables import array_table
-from raydomd.data.tables import Table
+from raydomd.formats.archives import members
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.images import SUFFIXES
+from raydomd.formats.tables import Table
 
 RECORD_BYTES = 3073
 
@@ -28,3 +30,13 @@ def read_cifar(path: Path) -> Table:
     records = np.frombuffer(b"".join(content for _, content in batches), np.uint8)
     records = records.reshape(-1, RECORD_BYTES)
     return array_table(records[:, 1:], records[:, 0], path)
+
+
+def _is_cifar(start: Start) -> bool:
+    """In an archive, a batch must come before any image."""
+    suffixes = (name.suffix.lower() for name, _ in members(start.path)) if start.is_archive else ()
+    first = next((each for each in suffixes if each == ".bin" or each in SUFFIXES), start.suffix)
+    return first == ".bin"
+
+
+CIFAR = TableFormat("cifar", _is_cifar, lambda path, *_: read_cifar(path))

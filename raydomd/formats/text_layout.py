@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from raydomd.base.errors import InputError
-from raydomd.data.names import unquoted
-from raydomd.data.numbers import looks_numeric
-from raydomd.data.rows import MOST_FEATURES
-from raydomd.data.settings import DataSettings
-from raydomd.data.split_text import numbered_rows
-from raydomd.data.text_header import COMMENT, SAMPLE_COLUMNS, Line, Sample, usual_width
+from raydomd.formats.limits import MOST_FEATURES
+from raydomd.formats.names import unquoted
+from raydomd.formats.numbers import looks_numeric
+from raydomd.formats.settings import ReadingSettings
+from raydomd.formats.split_text import numbered_rows
+from raydomd.formats.text_header import COMMENT, SAMPLE_COLUMNS, Line, Sample, usual_width
 
 SAMPLE_ROWS = 200
 DELIMITERS = "\t;,| "
@@ -27,7 +27,7 @@ class TextLayout:
     first_line: int  # of the data
 
 
-def find_layout(text: str, path: Path, settings: DataSettings) -> TextLayout:
+def find_layout(text: str, path: Path, settings: ReadingSettings) -> TextLayout:
     delimiter = settings.delimiter
     lines = text.split("\n", settings.skip_lines)
     if settings.skip_lines:

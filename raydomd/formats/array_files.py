@@ -14,18 +14,19 @@ import scipy.sparse
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief, listed, suggestion
 from raydomd.base.files import check_unpacked_size, open_for_library, open_seekable
-from raydomd.base.foreign_formats import refuse_format
-from raydomd.data.array_tables import array_table
-from raydomd.data.names import USUAL_LABELS
-from raydomd.data.rows import ReadingNotes, check_sparse_size
-from raydomd.data.settings import DataSettings
-from raydomd.data.tables import Table
+from raydomd.formats.array_tables import array_table
+from raydomd.formats.foreign import refuse_format
+from raydomd.formats.format import TableFormat
+from raydomd.formats.limits import check_sparse_size
+from raydomd.formats.names import USUAL_LABELS
+from raydomd.formats.settings import ReadingSettings
+from raydomd.formats.tables import ReadingNotes, Table
 
 _SPARSE_PARTS = ("data", "indices", "indptr", "row", "col", "shape", "format", "_is_array")
 
 
 def table_of_arrays(
-    arrays: dict[str, Any], path: Path, settings: DataSettings, has_labels: bool
+    arrays: dict[str, Any], path: Path, settings: ReadingSettings, has_labels: bool
 ) -> Table:
     """Which array is X and which is y, by the settings, the names, or else the shapes."""
     by_name = {name.lower(): name for name in arrays}
@@ -178,3 +179,20 @@ def _parse(stream: IO[bytes], size: int) -> Array:
         raise ValueError("it is cut short")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
+
+
+NUMPY = TableFormat(
+    "npz",
+    lambda start: start.content.startswith((b"PK\3\4", b"\x93NUMPY")),
+    lambda path, *others: table_of_arrays(read_numpy(path), path, *others),
+    keys=("array",),
+)
+MATLAB = TableFormat(
+    "mat",
+    lambda start: (
+        start.content.startswith(b"MATLAB 5") or (start.suffix == ".mat" and b"\0" in start.content)
+    ),
+    lambda path, *others: table_of_arrays(read_matlab(path), path, *others),
+    keys=("array",),
+    has_units=True,
+)

@@ -10,9 +10,37 @@ import pyarrow as pa
 
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief, suggestion
-from raydomd.data.names import simplify
-from raydomd.data.numbers import GAPS
-from raydomd.data.rows import ReadingNotes
+from raydomd.formats.names import simplify
+from raydomd.formats.numbers import GAPS
+
+
+def is_text(cells: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
+    )
+
+
+def is_list(cells: pa.ChunkedArray) -> bool:
+    kinds = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
+    return any(is_kind(cells.type) for is_kind in kinds)
+
+
+@dataclass(frozen=True)
+class ReadingNotes:
+    """What was made of a source, to tell the user."""
+
+    source: str = ""
+    label: str = "given beside the rows"  # where it was found
+    declares_amounts: bool = False  # the format does, of its numeric columns or of the label
+    remarks: tuple[str, ...] = ()
+    skipped: int = 0  # lines that are no rows: titles, comments and the like
+    dropped: int = 0  # rows with gaps
+    filled: int = 0  # gaps
+    renamed: frozenset[str] = frozenset()  # the keys of data.relabel that were found
 
 
 class LazyColumns(Sequence[pa.ChunkedArray]):

@@ -1,0 +1,1 @@
+"""From bytes to a table, arrays or a graph."""
