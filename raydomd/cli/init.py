@@ -12,7 +12,7 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.base.files import require_file
+from raydomd.base.files import read_bytes, require_file
 from raydomd.base.uris import is_uri
 from raydomd.data.column_guesses import Guesses, guess_columns
 from raydomd.data.file_guesses import labels_nearby, source_keys
@@ -130,6 +130,9 @@ def _tables(settings: File, guesses: Guesses) -> tuple[File, list[Table]]:
     try:
         tables = load_tables(labelled)
     except InputError as error:
+        if 2 * read_bytes(labels).count(b"\n") < tables[0].height:  # the classes' names, perhaps
+            guesses.told.append(f"{labels.name} is not used for the labels: {error}")
+            return settings, tables
         raise InputError(
             f"{labels.name} lies beside the data, and is taken for its labels. {error} If the "
             "label is a column of the data, name it, as in --set data.label=-1."

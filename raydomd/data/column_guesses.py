@@ -13,7 +13,7 @@ from raydomd.base.errors import InputError, brief, listed
 from raydomd.data.cells import Cells
 from raydomd.data.settings import DataSettings
 from raydomd.data.table_rows import usual_label
-from raydomd.formats.numbers import ANY_SPELLING, BOOLEANS, GAPS
+from raydomd.formats.numbers import ANY_SPELLING, BOOLEANS, GAPS, to_numbers
 from raydomd.formats.tables import Table, is_list, is_text
 
 MOST_CATEGORIES = 1000
@@ -21,7 +21,11 @@ MOST_CATEGORIES = 1000
 _LIKELY_GAP = re.compile(r"(?i)[-–—.*]+|none|nil|missing|unknown|n\.?[ad]\.?|#(div/0|value|null)!")
 _NUMBER = rf"^({ANY_SPELLING}|\({ANY_SPELLING}\)|{'|'.join(BOOLEANS)})$"
 _WITH_A_UNIT = rf"^[(<>-]?[$€£¥]? ?{ANY_SPELLING} ?[%$€£]?\)?$"
-_DATE = re.compile(r"(\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[-/.]\d\d?[-/.]\d\d?)(?!\d)")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    r"(?i)(\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[-/.]\d\d?[-/.]\d\d?"
+    rf"|(\d\d?[- ]{_MONTH}|{_MONTH} \d\d?),?[- ]\d{{2,4}})(?!\d)"
+)
 
 
 @dataclass
@@ -80,6 +84,8 @@ def _text(cells: Cells, column: int) -> Text | None:
         return Text(pa.array([], pa.string()), False)
     filled = values.filter(~cells.gaps(column))
     odd = filled.filter(pc.invert(pc.match_substring_regex(filled, _NUMBER)))
+    for decimal in ".,":  # such as 1 234
+        odd = odd.filter(pc.is_null(to_numbers(odd, decimal)))
     if not len(odd):
         return None
     distinct = odd.unique()
@@ -126,7 +132,9 @@ def _guess_marks(cells: Cells, mixed: dict[int, pa.Array], classes: Any, guesses
 def _marks_in_use(cells: Cells) -> list[str]:
     """The setting replaces the usual marks, so it must repeat those that are needed."""
     usual = [mark for mark in cells.marks if mark]
-    if cells.settings.missing_marks is not None or cells.settings.test_path:
+    settings = cells.settings
+    is_only_file = settings.path and not settings.test_path
+    if settings.missing_marks is not None or not is_only_file:
         return usual
     text = [each for each in cells.table.columns if is_text(each)]
     return [mark for mark in usual if any(pc.index(each, mark).as_py() >= 0 for each in text)]

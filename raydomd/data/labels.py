@@ -12,7 +12,14 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, listed
 from raydomd.data.cells import Cells
 from raydomd.data.settings import DataSettings, Task
-from raydomd.formats.names import as_text, is_number, simplify, survive_as_numbers, warn_of_twins
+from raydomd.formats.names import (
+    as_text,
+    is_number,
+    simplify,
+    survive_as_numbers,
+    unquoted,
+    warn_of_twins,
+)
 from raydomd.formats.numbers import to_numbers
 from raydomd.formats.tables import is_list, is_text
 
@@ -48,7 +55,10 @@ def relabelled(labels: Array, new_names: dict[str, str]) -> tuple[Array, frozens
     if not new_names:
         return labels, frozenset()
     distinct, places = np.unique(labels, return_inverse=True)
-    names, keys = as_text(distinct).tolist(), {key: key for key in new_names}
+    names, keys = (
+        as_text(distinct).tolist(),
+        {name: key for key in new_names for name in (key, unquoted(key))},
+    )
     if distinct.dtype.kind in "iuf":
         keys = {str(float(key)).removesuffix(".0"): key for key in new_names if is_number(key)}
     found = frozenset(keys[name] for name in names if name in keys)

@@ -39,9 +39,11 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
 
 
 def _signed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Accountants write a negative number in brackets."""
+    """Accountants write a negative number in brackets, or with its sign last."""
     if pc.any(pc.starts_with(column, "(")).as_py():
         column = pc.replace_substring_regex(column, r"^\(([\d.,][^()]*)\)$", r"-\1")
+    if pc.any(pc.ends_with(column, "-")).as_py():  # a whole number and a dash may be a range
+        column = pc.replace_substring_regex(column, r"^([\d.,]*[.,]\d+)-$", r"-\1")
     return pc.replace_substring(column, "−", "-")
 
 

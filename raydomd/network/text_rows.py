@@ -157,7 +157,7 @@ def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str 
         and '"' not in text
         and re.search(r"(?m)^\([^()\n]*[,(]", text)
     ):
-        delimiter, text = _delimiter(_TUPLE.sub("node", text)), _TUPLE.sub(r'"\g<0>"', text)
+        text = _TUPLE.sub(r'"\g<0>"', text)
     delimiter = delimiter or _delimiter(text)
     if '"' in text and (line := broken_quote(text, delimiter) or 0):
         raise InputError(f"{path}, line {line}, opens a quote that it does not close. Close it.")
@@ -176,7 +176,8 @@ def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str 
 
 
 def _delimiter(text: str) -> str:
-    lines = [line for line in text[-(1 << 16) :].split("\n") if line.strip()][-SAMPLE_LINES:]
+    end = re.sub(r'"[^"\n]*"', "0", text[-(1 << 16) :])  # a mark within quotes splits nothing
+    lines = [line for line in end.split("\n") if line.strip()][-SAMPLE_LINES:]
     for mark in "\t;,|":
         if 2 * sum(mark in line for line in lines) <= len(lines) and not (
             lines and mark in lines[-1] and len(lines) < 3

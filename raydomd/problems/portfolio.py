@@ -52,6 +52,8 @@ class Portfolio(Problem):
             )
         if table.shape[1] < 2:
             raise InputError("A portfolio needs two assets. Give the table a column for each.")
+        if self.dimension not in (table.shape[1], type(self).dimension):
+            raise InputError(f"The table has {table.shape[1]} assets. Leave problem.dimension out.")
         if (table <= 0).any():
             row, asset = np.argwhere(table <= 0)[0]
             raise InputError(

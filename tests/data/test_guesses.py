@@ -116,14 +116,18 @@ def test_amounts_with_many_marks_do_not_become_classes(tmp_path):
 
 
 @pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ",")])
-def test_brackets_are_negative_numbers(tmp_path, delimiter, decimal):
-    profits = [(f"({-x:.2f})" if x < 0 else f"{x:.2f}").replace(".", decimal) for x in TEMPERATURES]
+@pytest.mark.parametrize("negative", ["({:.2f})", "{:.2f}-"])
+def test_accountants_negative_numbers(tmp_path, delimiter, decimal, negative):
+    profits = [negative.format(-x) if x < 0 else f"{x:.2f}" for x in TEMPERATURES]
+    profits = [each.replace(".", decimal) for each in profits]
     header = delimiter.join(["n", "profit", "label"])
     path = write(tmp_path / "a.csv", header, range(60), profits, CLASSES, delimiter=delimiter)
     np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).features[:, 1], TEMPERATURES)
 
 
-@pytest.mark.parametrize("form", ["{:02}.03.2024", "{}.3.24", "2024.03.{:02} 10:00", "3/{}/2024"])
+@pytest.mark.parametrize(
+    "form", ["{:02}.03.2024", "{}.3.24", "2024.03.{:02} 10:00", "3/{}/2024", "{} Mar 2024"]
+)
 def test_dates_are_left_out(tmp_path, form):
     days = [form.format(1 + day // 3) for day in range(60)]
     path = write(tmp_path / "a.csv", "day,temp,label", days, TEMPERATURES, CLASSES)
@@ -135,6 +139,19 @@ def test_single_quotes_are_no_part_of_a_name(tmp_path, header):
     path = write(tmp_path / "a.csv", header, NOISE, np.where(CLASSES, "'up'", "'down'"))
     data, source = proposed(tmp_path, path)
     assert (source.classes, data["label"]) == (["down", "up"], "class" if header else 2)
+
+
+def test_a_quoted_name_can_still_be_relabelled(tmp_path):
+    path = write(tmp_path / "a.csv", "x,label", NOISE, np.where(CLASSES, "'up'", "'down'"))
+    rows = load_rows(DataSettings(path=path, relabel={"'up'": "1", "'down'": "0"}))[0]
+    np.testing.assert_array_equal(rows.labels, CLASSES)
+
+
+def test_spaces_between_thousands_leave_a_column_numeric(tmp_path):
+    amounts = 100 * np.arange(60)
+    spaced = [f"{each:,}".replace(",", " ") for each in amounts]
+    path = write(tmp_path / "a.csv", "n;amount;label", NOISE, spaced, CLASSES, delimiter=";")
+    np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).features[:, 1], amounts)
 
 
 def test_one_series_is_refused_as_such(tmp_path):
@@ -155,7 +172,10 @@ def test_labels_beside_the_data_are_used(tmp_path, capsys, data, labels):
     assert (keys["labels_path"], source.classes) == (labels, [0, 1])
     assert "2 features" in source.understood and f"from {labels}: check" in capsys.readouterr().out
     write(tmp_path / labels, "", ["cat", "dog"])
-    with pytest.raises(InputError, match=r"2 labels, but .*data\.label=-1"):
+    assert "labels_path" not in proposed(tmp_path, path)[0]
+    assert f"{labels} is not used" in capsys.readouterr().out
+    write(tmp_path / labels, "", CLASSES[:58])
+    with pytest.raises(InputError, match=r"58 labels, but .*data\.label=-1"):
         proposed(tmp_path, path)
     assert "labels_path" not in proposed(tmp_path, path, label=-1)[0]
 

@@ -312,3 +312,11 @@ def test_any_table_is_an_edge_list_or_positions(tmp_path, ending):
     assert named_links(read(places, radius=1.2)) == {frozenset("ab"), frozenset("bc")}
     with pytest.raises(InputError, match="column 2 is empty"):
         read(ends | {"target": [2, None, 4, 1]})
+
+
+@pytest.mark.parametrize("delimiter", " |\t;,")
+def test_a_mark_within_quotes_is_no_delimiter(tmp_path, delimiter):
+    names = ["Paris, TX", "Rome; GA", "Bern, KS"]
+    pairs = [*zip(names, np.roll(names, 1).tolist(), strict=True)]
+    (tmp_path / "a.txt").write_text("".join(f'"{a}"{delimiter}"{b}"\n' for a, b in pairs))
+    assert named_links(loaded(tmp_path / "a.txt")) == {*map(frozenset, pairs)}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from helpers import changed, column
 import raydomd
 from raydomd import InputError
 
-DAYS, ASSETS, STEP = 36, 4, 0.5
+DAYS, ASSETS, STEP = 40, 4, 0.5
 RATIOS = np.exp(np.random.default_rng(0).normal(0, 0.05, (DAYS, ASSETS)))
 PRICES = 40 * np.cumprod([np.ones(ASSETS), *RATIOS], axis=0)
 MARKET = {
@@ -67,7 +68,15 @@ def test_a_table_from_python_is_kept_for_resuming(tmp_path, data):
     assert found == pytest.approx(exponentiated_gradients_wealth(), rel=1e-9)
 
 
-def test_dealt_days_in_a_tuned_study(tmp_path):
+def test_static_regret_is_against_the_best_rebalanced_portfolio():
+    result = raydomd.run(changed(MARKET, metrics={"static_regret": True}), data=RATIOS, quiet=True)
+    x = cp.Variable(ASSETS, nonneg=True)
+    best = cp.Problem(cp.Maximize(cp.sum(cp.log(RATIOS @ x))), [cp.sum(x) == 1]).solve()
+    expected = best - np.log(exponentiated_gradients_wealth())
+    assert column(result.metrics, "static_regret")[-1] == pytest.approx(expected, abs=1e-5)
+
+
+def test_dealt_days_in_a_tuned_study():
     experiment = changed(MARKET, rounds=12, problem__dealt=True, algorithms__step="tune")
     study = raydomd.run(experiment | {"seeds": [0, 1]}, data=RATIOS, quiet=True)
     first = study.metrics.filter(column(study.metrics, "round") == 1)
@@ -84,6 +93,7 @@ def test_dealt_days_in_a_tuned_study(tmp_path):
         ({}, RATIOS[:, :1], "two assets"),
         ({}, RATIOS[:20], "20 rounds.*Lower rounds"),
         ({}, np.where(RATIOS > 1.1, np.nan, RATIOS), "missing value"),
+        ({"problem__dimension": 3}, RATIOS, "4 assets"),
         ({"problem__volatility": 0.3}, RATIOS, "no effect"),
         ({"problem": {"name": "drifting-ridge"}}, RATIOS, "data= has no use"),
     ],
