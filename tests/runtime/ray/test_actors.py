@@ -35,13 +35,14 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
             calls.append((actor, method, arguments))
             return super().call(actor, method, *arguments)
 
+    tap = Tap(False, 1 << 18)
+
     class TappedGroup(RayActorGroup):
         """The coordinator works here, where its calls to the real actors can be seen."""
 
         def _coordinate(self, coordinator, done, last):
             self.learners = coordinator.learners
-            inline = coordinator.transport.most_inline_bytes
-            coordinator.transport, coordinator.longest_stretch = Tap(False, inline), 1
+            coordinator.transport, coordinator.longest_stretch = tap, 1
             return actor_group.ActorGroup._coordinate(self, coordinator, done, last)
 
     tapped = TappedGroup(
@@ -62,7 +63,7 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
         elif method == "deliver":
             me, weights = tapped.learners.index(actor), workload.schedule.at(order.t).weights
             assert set(inbox := opened(arguments[0])) == set(weights[[me]].indices) - {me}
-            assert {Tap(False).unpack(payload).shape for payload in inbox.values()} == {(1, 4)}
+            assert {tap.unpack(payload).shape for payload in inbox.values()} == {(1, 4)}
             steps -= 1
     assert steps == 0 and order.t == 4
 
