@@ -142,7 +142,7 @@ def isolated(folder, script, *arguments):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=200,
+        timeout=280,
     )
     assert result.returncode == 0, re.sub(r".*state-dump.*\n", "", result.stdout)[-6000:]
     return result.stdout

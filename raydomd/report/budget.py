@@ -32,7 +32,7 @@ def at_budget(series: list[Series], limits: dict[str, float]) -> pa.Table:
         raise InputError("A budget is a positive number of bytes or of seconds, such as bytes=1e6.")
     if "seconds" in limits and not all(each.has(COSTS["seconds"]) for each in series):
         raise InputError(
-            "A budget of seconds needs a run with network.rates, latency or bandwidth."
+            "A budget of seconds needs network.rates, network.latency or network.bandwidth."
         )
     with np.errstate(all="ignore"):
         return pa.Table.from_pylist([_row(each, limits) for each in series], SCHEMA)

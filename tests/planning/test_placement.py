@@ -105,10 +105,10 @@ def test_static_regret_is_refused_where_it_cannot_be_found(tmp_path):
     sites = changed(DIGITS, data={"sites": str(tmp_path / "*.csv")}, network={"graph": "complete"})
     own = {key: value for key, value in TARGET.items() if key != "data"}
     own["problem"] = {"name": "drifting-ridge"}
-    for experiment, message in ((sites, "with data.sites"), (own, "only for linear models")):
-        with pytest.raises(InputError, match=message):
-            plan_of(experiment, STATIC)
-        assert not plan_of(experiment, {}).evaluation.static
+    with pytest.raises(InputError, match=r"with data\.sites"):
+        plan_of(sites, STATIC)
+    assert plan_of(own, STATIC).evaluation.static  # a problem has it on request
+    assert not any(plan_of(each, {}).evaluation.static for each in (sites, own))
 
 
 @pytest.mark.parametrize("geometry", [{"set": "none"}, {"mirror": "entropy"}])
