@@ -19,7 +19,7 @@ from raydomd.formats.tables import Table, is_list, is_text
 MOST_CATEGORIES = 1000
 # Among numbers these are gaps. Elsewhere they may be names, so no run takes them for gaps unasked.
 _LIKELY_GAP = re.compile(r"(?i)[-–—.*]+|none|nil|missing|unknown|n\.?[ad]\.?|#(div/0|value|null)!")
-_NUMBER = rf"^({ANY_SPELLING}|\({ANY_SPELLING}\)|{'|'.join(BOOLEANS)})$"
+_NUMBER = rf"^({ANY_SPELLING}|{'|'.join(BOOLEANS)})$"
 _WITH_A_UNIT = rf"^[(<>-]?[$€£¥]? ?{ANY_SPELLING} ?[%$€£]?\)?$"
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
@@ -39,6 +39,7 @@ class Text(NamedTuple):
 
     distinct: pa.Array
     is_among_numbers: bool  # or may be, so that it takes a question to call the column text
+    is_category: bool  # its values repeat, and are not dates
 
 
 def guess_columns(table: Table, settings: DataSettings) -> Guesses:
@@ -57,7 +58,7 @@ def guess_columns(table: Table, settings: DataSettings) -> Guesses:
     if mixed := {each: text[each].distinct for each in free if text[each].is_among_numbers}:
         _guess_marks(cells, mixed, text[label].distinct if label in text else [], guesses)
     free = [each for each in free if each not in mixed]
-    if categories := [table.key(each) for each in free if _is_category(cells, each)]:
+    if categories := [table.key(each) for each in free if text[each].is_category]:
         guesses.keys["categories"] = [*settings.categories, *categories]
         guesses.told.append(f"Columns of text are made one-hot: {listed(categories, 12)}.")
     if others := [key for key in map(table.key, free) if key not in categories]:
@@ -81,7 +82,7 @@ def _text(cells: Cells, column: int) -> Text | None:
     if is_list(values) or pa.types.is_decimal(values.type) or pa.types.is_null(values.type):
         return None
     if not is_text(values) or is_dates(values):
-        return Text(pa.array([], pa.string()), False)
+        return Text(pa.array([], pa.string()), False, pa.types.is_dictionary(values.type))
     filled = values.filter(~cells.gaps(column))
     odd = filled.filter(pc.invert(pc.match_substring_regex(filled, _NUMBER)))
     for decimal in ".,":  # such as 1 234
@@ -91,7 +92,8 @@ def _text(cells: Cells, column: int) -> Text | None:
     distinct = odd.unique()
     words = len(odd) - pc.sum(pc.match_substring_regex(odd, _WITH_A_UNIT)).as_py()
     are_gaps = len(odd) < len(filled) and _are_likely_gaps(distinct)
-    return Text(distinct, are_gaps or 2 * words < len(filled))
+    repeats = 1 < len(values.unique()) <= min(MOST_CATEGORIES, max(0.75 * len(values), 2))
+    return Text(distinct, are_gaps or 2 * words < len(filled), repeats)
 
 
 def _are_likely_gaps(distinct: pa.Array) -> bool:
@@ -105,7 +107,7 @@ def _label(cells: Cells, text: dict[int, Text], taken: set[int], guesses: Guesse
     if (label := usual_label(table)) is None:
         words = [each for each in text if each not in taken and not text[each].is_among_numbers]
         last = max({*range(len(table.columns))} - taken, default=0)
-        label = 0 if [each for each in words if _is_category(cells, each)] == [0] else last
+        label = 0 if [each for each in words if text[each].is_category] == [0] else last
         guesses.told.append(f"Column {table.key(label)!r} is taken for the label: check that.")
     guesses.keys["label"] = table.key(label)
     return label
@@ -155,13 +157,3 @@ def _question(cells: Cells, doubtful: dict[int, pa.Array]) -> InputError:
         + f"Or add {setting('categories', [*settings.categories, *keys])} for one-hot features, "
         f"or {setting('drop', [*settings.drop, *keys])} to do without."
     )
-
-
-def _is_category(cells: Cells, column: int) -> bool:
-    """Whether its values repeat, and are not dates."""
-    values = cells.table.columns[column]
-    if pa.types.is_dictionary(values.type):
-        return True
-    if not is_text(values) or is_dates(values):
-        return False
-    return 1 < len(values.unique()) <= min(MOST_CATEGORIES, max(0.75 * len(values), 2))

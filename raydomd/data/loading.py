@@ -123,7 +123,7 @@ def read_table(path: Path, labels: Path | None, settings: DataSettings) -> Table
         if detect_format(labels) == "idx":
             table = array_table(read_idx(path), read_idx(labels), path)
             return replace(table, reading=replace(table.reading, label=f"from {labels.name}"))
-    table = _read(path, settings, has_labels=labels is None)
+    table = read_columns(path, settings, has_labels=labels is None)
     return with_labels(table, _read_labels(labels, settings), settings) if labels else table
 
 
@@ -147,13 +147,13 @@ def _read_labels(path: Path, settings: DataSettings) -> Table:
             or re.search(b"[,;|]", first_bytes(path))
         ):
             del whole["delimiter"]
-        table = _read(path, own.model_copy(update=whole), has_labels=False)
+        table = read_columns(path, own.model_copy(update=whole), has_labels=False)
         if len(table.columns) == 1:
             return table
-    return _read(path, own.model_copy(update={"header": settings.header}), has_labels=False)
+    return read_columns(path, own.model_copy(update={"header": settings.header}), has_labels=False)
 
 
-def _read(path: Path, settings: DataSettings, has_labels: bool) -> Table:
+def read_columns(path: Path, settings: DataSettings, has_labels: bool) -> Table:
     return TABLE_FORMATS[settings.format].read(path, settings, has_labels)
 
 

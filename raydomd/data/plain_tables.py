@@ -9,13 +9,12 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, counted, listed
 from raydomd.data.column_guesses import is_dates
-from raydomd.data.loading import GIVEN, Unsaved, with_files_found
+from raydomd.data.loading import GIVEN, Unsaved, read_columns, with_files_found
 from raydomd.data.rows import SharedReading
 from raydomd.data.settings import DataSettings
 from raydomd.data.table_rows import table_rows
 from raydomd.formats.array_tables import array_table
 from raydomd.formats.arrow_tables import as_arrow, frame_table, is_frame
-from raydomd.formats.catalogue import TABLE_FORMATS
 from raydomd.formats.limits import check_size
 from raydomd.formats.names import simplify
 from raydomd.formats.settings import ReadingSettings
@@ -33,7 +32,7 @@ class PlainTable(NamedTuple):
 def load_plain_table(settings: DataSettings) -> PlainTable:
     settings = with_files_found(settings)
     assert settings.path
-    return _plain(TABLE_FORMATS[settings.format].read(settings.path, settings, False), settings)
+    return _plain(read_columns(settings.path, settings, has_labels=False), settings)
 
 
 def given_plain_table(data: Any, settings: DataSettings) -> PlainTable:

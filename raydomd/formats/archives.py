@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 from raydomd.base.errors import InputError, size_text
 from raydomd.base.files import check_unpacked_size, open_unpacked
 
+IMAGE_SUFFIXES = ".png .jpg .jpeg .bmp .gif .ppm .pgm .tif .tiff .webp".split()  # noqa: SIM905
 MOST_MEMBER_BYTES = 256_000_000
 
 

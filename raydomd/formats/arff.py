@@ -156,5 +156,6 @@ ARFF = TableFormat(
     lambda start: start.suffix == ".arff" or re.match(r"(?i)(\s|%.*)*+@relation", start.text),
     lambda path, settings, _: read_arff(path, settings.encoding),
     keys=("encoding",),
+    has_names=True,
     has_units=True,
 )

@@ -159,10 +159,13 @@ def _is_feather(start: Start) -> bool:
     return start.content.startswith((b"ARROW1", b"\xff\xff\xff\xff"))
 
 
-FEATHER = TableFormat("feather", _is_feather, lambda path, *_: read_feather(path), has_units=True)
+FEATHER = TableFormat(
+    "feather", _is_feather, lambda path, *_: read_feather(path), has_names=True, has_units=True
+)
 PARQUET = TableFormat(
     "parquet",
     lambda start: start.content.startswith(b"PAR1"),
     lambda path, *_: read_parquet(path),
+    has_names=True,
     has_units=True,
 )

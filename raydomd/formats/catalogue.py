@@ -15,6 +15,8 @@ from raydomd.formats.idx import IDX
 from raydomd.formats.images import IMAGES
 from raydomd.formats.leaf import LEAF
 from raydomd.formats.libsvm import LIBSVM
+from raydomd.formats.matrix_market import MATRIX_MARKET
+from raydomd.formats.metis import METIS
 from raydomd.formats.node_link import NODE_LINK
 from raydomd.formats.pajek import PAJEK
 from raydomd.formats.settings import Format
@@ -26,7 +28,9 @@ _PLAIN_TEXT = (LIBSVM, DELIMITED)
 TABLE_FORMATS: dict[str | None, TableFormat] = {
     each.name: each for each in (*_MARKED, *_PLAIN_TEXT)
 }
-GRAPH_FORMATS = {each.name: each for each in (GEXF, GRAPHML, PAJEK, NODE_LINK, GML)}
+GRAPH_FORMATS = {
+    each.name: each for each in (MATRIX_MARKET, GEXF, GRAPHML, PAJEK, NODE_LINK, GML, METIS)
+}
 _FIX = "Save a table as CSV or Parquet, arrays as .npz, and images as a folder or a tar."
 
 

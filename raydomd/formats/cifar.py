@@ -8,8 +8,7 @@ from raydomd.base.errors import InputError
 from raydomd.base.files import plain_suffix, read_bytes
 from raydomd.formats.archives import members
 from raydomd.formats.array_tables import array_table
-from raydomd.formats.format import Start, TableFormat
-from raydomd.formats.images import SUFFIXES
+from raydomd.formats.format import TableFormat
 from raydomd.formats.tables import Table
 
 RECORD_BYTES = 3073
@@ -32,11 +31,8 @@ def read_cifar(path: Path) -> Table:
     return array_table(records[:, 1:], records[:, 0], path)
 
 
-def _is_cifar(start: Start) -> bool:
-    """In an archive, a batch must come before any image."""
-    suffixes = (name.suffix.lower() for name, _ in members(start.path)) if start.is_archive else ()
-    first = next((each for each in suffixes if each == ".bin" or each in SUFFIXES), start.suffix)
-    return first == ".bin"
-
-
-CIFAR = TableFormat("cifar", _is_cifar, lambda path, *_: read_cifar(path))
+CIFAR = TableFormat(
+    "cifar",
+    lambda start: (start.first_media or start.suffix) == ".bin",
+    lambda path, *_: read_cifar(path),
+)

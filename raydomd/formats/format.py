@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from raydomd.base.arrays import Matrix
 from raydomd.base.files import first_bytes, first_text, plain_suffix
+from raydomd.formats.archives import IMAGE_SUFFIXES, members
 from raydomd.formats.settings import Format, ReadingSettings
 from raydomd.formats.structure import Structure
 from raydomd.formats.tables import Table
@@ -31,6 +33,12 @@ class Start:
     def suffix(self) -> str:
         return "" if self.path.is_dir() else plain_suffix(self.path)
 
+    @cached_property
+    def first_media(self) -> str:
+        """The ending of an archive's first image or batch, if it has one."""
+        endings = (name.suffix.lower() for name, _ in members(self.path)) if self.is_archive else ()
+        return next((each for each in endings if each in (".bin", *IMAGE_SUFFIXES)), "")
+
     @property
     def is_archive(self) -> bool:
         return self.path.is_dir() or self.content[257:262] == b"ustar"
@@ -43,15 +51,17 @@ class TableFormat:
     read: Callable[[Path, ReadingSettings, bool], Table]  # told whether the file holds labels
     keys: tuple[str, ...] = ()  # of [data], that mean nothing to some other format
     defaults: Mapping[str, Any] = field(default_factory=dict)  # of other keys
+    has_names: bool = False  # whether the format itself tells a column's name from its cells
     has_units: bool = False  # whether its columns usually differ in scale, as pixels do not
 
 
 @dataclass(frozen=True)
 class GraphFormat:
     name: str
-    start: str  # a pattern
+    start: str | Callable[[Start], bool]  # a pattern for its first text, or a test
     suffixes: tuple[str, ...]
-    read: Callable[[Path], list[Structure]]  # a malformed file raises ValueError
+    # Gives graphs, or a square matrix on nodes numbered from 1. A malformed file raises ValueError.
+    read: Callable[[Path], list[Structure] | Matrix]
 
     def recognises(self, start: Start) -> bool:
-        return re.match(self.start, start.text) is not None
+        return self.start(start) if callable(self.start) else bool(re.match(self.start, start.text))

@@ -9,14 +9,13 @@ from PIL import Image
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
-from raydomd.formats.archives import members
+from raydomd.formats.archives import IMAGE_SUFFIXES, members
 from raydomd.formats.array_tables import array_table
-from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.format import TableFormat
 from raydomd.formats.limits import MOST_FEATURES, check_size
 from raydomd.formats.tables import Table
 
 FORMATS = ("PNG", "JPEG", "BMP", "GIF", "PPM", "TIFF", "WEBP")
-SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".gif", ".ppm", ".pgm", ".tif", ".tiff", ".webp"}
 MOST_PIXELS = 64_000_000
 
 
@@ -24,7 +23,7 @@ def read_images(path: Path, size: int | None) -> Table:
     images: dict[PurePosixPath, Array] = {}
     unreadable = []
     for name, content in members(path):
-        if name.suffix.lower() not in SUFFIXES or not name.parent.name:
+        if name.suffix.lower() not in IMAGE_SUFFIXES or not name.parent.name:
             continue
         pixels = _decode(content, size, f"{name} in {path}")
         if pixels is None:
@@ -74,15 +73,9 @@ def _decode(content: bytes, size: int | None, source: str) -> Array | None:
     return np.atleast_3d(np.asarray(image.resize((size, size)) if size else image))
 
 
-def _holds_images(start: Start) -> bool:
-    return start.is_archive and any(
-        name.suffix.lower() in SUFFIXES for name, _ in members(start.path)
-    )
-
-
 IMAGES = TableFormat(
     "images",
-    _holds_images,
+    lambda start: start.first_media in IMAGE_SUFFIXES,
     lambda path, settings, _: read_images(path, settings.image_size),
     keys=("image_size",),
 )

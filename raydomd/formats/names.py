@@ -51,8 +51,10 @@ def survive_as_numbers(distinct: list[str], numbers: Array) -> bool:
 def warn_of_twins(names: Iterable[str], place: str) -> None:
     seen: dict[object, str] = {}
     for name in names:
-        bare = "".join(unicodedata.normalize("NFKC", simplify(name)).split()).removesuffix(".")
-        is_numeric = bare[-1:].isdigit() and is_number(bare)
+        bare = name.lower()
+        if not (name.isascii() and name.isalnum()):
+            bare = "".join(unicodedata.normalize("NFKC", simplify(name)).split()).removesuffix(".")
+        is_numeric = not bare[:1].isalpha() and bare[-1:].isdigit() and is_number(bare)
         twin = seen.setdefault(Decimal(bare) if is_numeric else bare, name)
         if twin != name and len(name + twin) > 2:  # single letters may well come in both cases
             warnings.warn(

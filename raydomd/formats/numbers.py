@@ -18,6 +18,10 @@ def looks_numeric(cell: str) -> bool:
     return _ANY_SPELLING.fullmatch(cell.strip()) is not None
 
 
+def usual_decimal(delimiter: str) -> str:
+    return "," if delimiter == ";" else "."
+
+
 def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
     """The mark that the cells prove, else `usual`. None if 1,234 could be read both ways."""
     unusual = "," if usual == "." else "."

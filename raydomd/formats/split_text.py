@@ -1,42 +1,13 @@
-"""Lines of text split into cells, however many each has."""
+"""Rows of cells as text, however many each has."""
 
-import csv
-import io
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
-
-
-def numbered_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty, with the line on which it starts."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            if any(cell.strip() for cell in row):
-                yield line, [cell.strip() for cell in row]
-            line = reader.line_num + 1
-    except csv.Error:  # an endless quoted field, which `broken_quote` finds
-        return
-
-
-def broken_quote(text: str, delimiter: str) -> int | None:
-    """The line on which a quote opens that swallows the lines after it."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    while True:
-        line = reader.line_num + 1
-        try:
-            next(reader)
-        except StopIteration:
-            return None
-        except csv.Error as error:
-            if reader.line_num > line or "end of data" in str(error):
-                return line
 
 
 @dataclass(frozen=True)
@@ -48,26 +19,26 @@ class SplitText:
     widths: Array
     filled_widths: Array  # without the empty cells at a row's end
     lines: Array  # counted from 1
+    _columns: dict[int, pa.Array] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, text: str, delimiter: str) -> "SplitText":
-        """A space as the delimiter stands for any run of spaces and tabs."""
-        if '"' in text:
-            found = list(
-                numbered_rows(text.replace("\t", " ") if delimiter == " " else text, delimiter)
-            )
-            rows = pa.array([cells for _, cells in found], pa.large_list(pa.large_string()))
-            lines = np.array([line for line, _ in found], int)
-        else:
-            rows = pc.split_pattern(pa.array([text], pa.large_string()), "\n").values
-            lines = np.arange(1, len(rows) + 1)
-            if delimiter == " ":
-                rows = pc.ascii_split_whitespace(pc.utf8_trim_whitespace(rows))
-            else:
-                rows = pc.split_pattern(rows, delimiter)
+    def of(cls, rows: pa.ListArray, lines: Array) -> "SplitText":
         cells, ends = pc.utf8_trim_whitespace(rows.values), rows.offsets.to_numpy().astype(int)
-        filled = _filled_widths(cells, ends)
-        return cls(cells, ends[:-1], np.diff(ends), filled, lines).only(filled > 0)
+        places = np.where(pc.binary_length(cells).to_numpy(), np.arange(1, len(cells) + 1), 0)
+        filled = np.maximum.accumulate(np.append(0, places))[ends[1:]] - ends[:-1]
+        counts = (each.astype(np.int32) for each in (np.diff(ends), filled, lines))
+        return cls(cells, ends[:-1], *counts).only(filled > 0)
+
+    @classmethod
+    def joined(cls, pieces: Iterable["SplitText"]) -> "SplitText":
+        parts = [*pieces] or [cls.of(pa.array([], pa.list_(pa.large_string())), np.empty(0))]
+        shifts = np.cumsum([0, *(len(each.cells) for each in parts)])
+        by_row = [
+            (each.starts + shift, each.widths, each.filled_widths, each.lines)
+            for each, shift in zip(parts, shifts, strict=False)
+        ]
+        cells = pa.concat_arrays([each.cells for each in parts])
+        return cls(cells, *map(np.concatenate, zip(*by_row, strict=True)))
 
     @classmethod
     def of_columns(cls, columns: Sequence[pa.ChunkedArray]) -> "SplitText":
@@ -94,9 +65,10 @@ class SplitText:
 
     def column(self, index: int) -> pa.Array:
         """Empty where a row is too short."""
-        return self.cells.take(pa.array(self.starts + index, mask=self.widths <= index)).fill_null(
-            ""
-        )
+        if index not in self._columns:
+            places = pa.array(self.starts + index, mask=self.widths <= index)
+            self._columns[index] = self.cells.take(places).fill_null("")
+        return self._columns[index]
 
     def block(self, first: int = 0) -> pa.Array:
         """Each row's cells from this column on, one row after another."""
@@ -110,13 +82,3 @@ def _as_text(column: pa.ChunkedArray) -> pa.Array:
         return column.cast(pa.large_string()).combine_chunks().fill_null("")
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return pa.repeat(pa.scalar("", pa.large_string()), len(column))
-
-
-def _filled_widths(cells: pa.Array, ends: Array) -> Array:
-    is_empty, widths = pc.equal(cells, "").to_numpy(zero_copy_only=False), np.diff(ends)
-    padded = np.flatnonzero(is_empty[ends[1:] - 1])
-    if len(padded):
-        filled = np.append(-1, np.flatnonzero(~is_empty))
-        last = filled[np.searchsorted(filled, ends[padded + 1]) - 1]
-        widths[padded] = np.maximum(last + 1 - ends[padded], 0)
-    return widths

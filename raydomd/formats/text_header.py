@@ -6,26 +6,16 @@ A line is passed over only if it cannot be a row. Where it could be either, the 
 import itertools
 import re
 import warnings
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
+from raydomd.formats.delimited import COMMENT, SAMPLE_COLUMNS, Line, usual_width, without_comments
 from raydomd.formats.names import USUAL_LABELS, is_number, simplify
 from raydomd.formats.numbers import BOOLEANS, GAPS, looks_numeric
 from raydomd.formats.settings import ReadingSettings
-
-SAMPLE_COLUMNS = 400
-COMMENT = re.compile(r"[#%]+\s")
-
-Line = tuple[int, list[str]]
-
-
-def usual_width(rows: list[Line]) -> int:
-    plain = [row for row in rows if not COMMENT.match(row[1][0])] or rows
-    return Counter(len(cells) for _, cells in reversed(plain)).most_common(1)[0][0]
 
 
 class Sample:
@@ -34,7 +24,7 @@ class Sample:
     def __init__(self, rows: list[Line], text: str, settings: ReadingSettings) -> None:
         self.rows, self.text, self.settings = rows, text, settings
         self.gaps = {*GAPS, *(settings.missing_marks or ())}
-        self.width = usual_width(rows)
+        self.width = usual_width(without_comments(rows))
         self.full = [cells for _, cells in rows if len(cells) == self.width]
         self.numeric: list[int] = []
         self.textual: list[int] = []

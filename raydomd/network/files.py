@@ -8,17 +8,14 @@ from raydomd.formats.catalogue import GRAPH_FORMATS
 from raydomd.formats.foreign import refuse_foreign, refuse_format
 from raydomd.formats.format import Start
 from raydomd.network.given import GivenNetwork
-from raydomd.network.matrix_files import read_matrix_market, read_weights
-from raydomd.network.metis import is_metis, read_metis
+from raydomd.network.matrix_files import links_or_weights, read_weights
 from raydomd.network.settings import NetworkSettings
 from raydomd.network.structure import given_of
 from raydomd.network.text_files import read_text_network
 
 _FIX = "Save the graph as GraphML, or as a CSV of source and target."
 _BY_SUFFIX = {
-    ".metis": "metis",
     ".adjlist": "adjacency-list",
-    ".mtx": "matrix-market",
     ".npy": "weights",
     **{suffix: each.name for each in GRAPH_FORMATS.values() for suffix in each.suffixes},
 }
@@ -31,14 +28,12 @@ def read_network(path: Path, settings: NetworkSettings) -> GivenNetwork:
     kind = settings.format or _detect(Start(path))
     if kind == "weights":
         return read_weights(path, settings)
-    if kind == "matrix-market":
-        return read_matrix_market(path, settings)
-    if kind != "metis" and kind not in GRAPH_FORMATS:
+    if kind not in GRAPH_FORMATS:
         return read_text_network(path, kind, settings)
     try:
-        if kind == "metis":
-            return read_metis(path)
-        return given_of(GRAPH_FORMATS[kind].read(path), path, settings.directed)
+        if isinstance(found := GRAPH_FORMATS[kind].read(path), list):
+            return given_of(found, path, settings.directed)
+        return links_or_weights(found, settings, [str(i + 1) for i in range(found.shape[0])])
     except InputError:
         raise
     except (ValueError, OverflowError, RecursionError) as error:
@@ -55,9 +50,5 @@ def _detect(start: Start) -> str | None:
         return "weights"
     if start.content.startswith(b"MATLAB"):
         refuse_format(start.path, "a MATLAB file, given as a network", _FIX)
-    if start.text.startswith("%%MatrixMarket"):
-        return "matrix-market"
-    if found := next((each for each in GRAPH_FORMATS.values() if each.recognises(start)), None):
-        return found.name
-    is_counted = start.suffix == ".graph" and is_metis(start.path)
-    return "metis" if is_counted else _BY_SUFFIX.get(start.suffix)
+    found = (each.name for each in GRAPH_FORMATS.values() if each.recognises(start))
+    return next(found, _BY_SUFFIX.get(start.suffix))

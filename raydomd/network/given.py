@@ -93,7 +93,7 @@ def finished(given: GivenNetwork, settings: NetworkSettings, source: str) -> Giv
         for matrix, name in zip(matrices, names, strict=True):
             require_connected(matrix, name, fix)
     if not given.weighted:
-        matrices = [weigh(matrix, settings.weights) for matrix in matrices]
+        matrices = [weigh(matrix, settings.weights, not settings.directed) for matrix in matrices]
         given = given.noting(used=["weights"])
     return replace(given, matrices=matrices, weighted=True, nodes=nodes)
 

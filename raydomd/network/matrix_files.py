@@ -1,6 +1,5 @@
-"""Networks stored as matrices: NumPy files and Matrix Market."""
+"""Networks stored as matrices."""
 
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,10 +8,7 @@ import scipy.io
 import scipy.sparse
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError, brief
-from raydomd.base.files import read_text
 from raydomd.formats.array_files import read_arrays, sparse_matrix
-from raydomd.formats.structure import MOST_NODES
 from raydomd.network.given import GivenNetwork, as_links_if_ruled, from_entries, from_python
 from raydomd.network.graphs import Sparse
 from raydomd.network.settings import NetworkSettings
@@ -42,27 +38,6 @@ def stacked_arrays(given: GivenNetwork) -> dict[str, Array]:
     stack = scipy.sparse.vstack(given.matrices, format="csr")
     arrays = {name: np.asarray(getattr(stack, name)) for name in _STACKED}
     return arrays | ({"nodes": np.array(given.nodes)} if given.nodes else {})
-
-
-def read_matrix_market(path: Path, settings: NetworkSettings) -> GivenNetwork:
-    content = read_text(path).lstrip().encode()
-    if not content.startswith((b"%%MatrixMarket", b"%MatrixMarket")):
-        raise InputError(
-            f"{path} is not a square Matrix Market matrix: its first line is not the banner "
-            '%%MatrixMarket. If each line is a link, set network.format = "edges".'
-        )
-    try:
-        rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(content))
-        # The reader allocates what the header claims.
-        if rows != columns or rows > MOST_NODES or entries > len(content):
-            raise ValueError(f"it claims {rows:,} × {columns:,} with {entries:,} entries")
-        matrix = Sparse(scipy.io.mmread(io.BytesIO(content)))
-    except (ValueError, OverflowError) as error:
-        raise InputError(
-            f"{path} is not a square Matrix Market matrix of at most {MOST_NODES:,} rows: "
-            f"{brief(error, 120)}. Correct it, or set network.format."
-        ) from None
-    return links_or_weights(matrix.real.astype(float), settings, [str(i + 1) for i in range(rows)])
 
 
 def links_or_weights(

@@ -108,21 +108,25 @@ def _lists_neighbours(rows: TextRows) -> bool:
     )
 
 
-def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
-    """The nodes in the learners' order, and each name's learner."""
-    try:  # plain whole numbers, as large files have, need no table of text
-        names[:100].cast(pa.int64())  # failing is slow, so try a few first
-        numbers = names.cast(pa.int64())
-        is_plain = pc.all(pc.equal(numbers.cast(pa.large_string()), names)).as_py()
-    except pa.ArrowInvalid:
-        is_plain = False
-    if is_plain and (values := numbers.to_numpy()).min() >= 0 and values.max() < 10 * len(values):
-        is_node = np.zeros(values.max() + 1, bool)
-        is_node[values] = True
-        return [*map(str, np.flatnonzero(is_node).tolist())], (
-            np.cumsum(is_node, dtype=np.int32) - 1
-        )[values]
-    coded = pc.dictionary_encode(names)
+def _numbered(columns: list[pa.Array], path: Path) -> tuple[list[str], list[Array]]:
+    """The nodes in the learners' order, and each cell's learner."""
+    # Plain whole numbers, as large files have, need no table of text.
+    if all(pc.all(pc.ascii_is_decimal(each)).as_py() for each in columns):
+        with suppress(pa.ArrowInvalid):
+            values = [each.cast(pa.int32()).to_numpy() for each in columns]
+            zeros = (pc.unique(each.filter(pc.starts_with(each, "0"))) for each in columns)
+            top = int(max(map(np.max, values)))
+            if top < 20 * len(columns[0]) and all(
+                each.to_pylist() in ([], ["0"]) for each in zeros
+            ):
+                is_node = np.zeros(top + 1, bool)
+                for each in values:
+                    is_node[each] = True
+                learners = np.cumsum(is_node, dtype=np.int32) - 1
+                nodes = [*map(str, np.flatnonzero(is_node).tolist())]
+                return nodes, [learners[each] for each in values]
+    in_turn = np.arange(len(columns) * len(columns[0])).reshape(len(columns), -1).T.ravel()
+    coded = pc.dictionary_encode(pa.concat_arrays(columns).take(in_turn))
     distinct = coded.dictionary.to_pylist()
     warn_of_twins(distinct, str(path))
     if (gaps := {*GAPS} & {*distinct}) and all(
@@ -132,10 +136,12 @@ def _numbered(names: pa.Array, path: Path) -> tuple[list[str], Array]:
             f"{path} has the node '{min(gaps)}' among numbers. Remove the links with a gap."
         )
     nodes = node_order(distinct)
-    if nodes == distinct:
-        return nodes, coded.indices.to_numpy()
-    places = pc.index_in(coded.dictionary, pa.array(nodes, pa.large_string())).to_numpy()
-    return nodes, places[coded.indices.to_numpy()]
+    numbers = coded.indices.to_numpy()
+    if nodes != distinct:
+        numbers = pc.index_in(coded.dictionary, pa.array(nodes, pa.large_string())).to_numpy()[
+            numbers
+        ]
+    return nodes, [*numbers.reshape(-1, len(columns)).T]
 
 
 def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> GivenNetwork:
@@ -149,9 +155,7 @@ def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> GivenNetwo
             pc.binary_join_element_wise(side, own, space)
             for side, own in zip(sides, ends, strict=True)
         ]
-    in_turn = np.arange(2 * len(rows)).reshape(2, -1).T.ravel()
-    nodes, numbers = _numbered(pa.concat_arrays(ends).take(in_turn), rows.path)
-    sources, targets = numbers[::2], numbers[1::2]
+    nodes, (sources, targets) = _numbered(ends, rows.path)
     groups = _snapshots(rows, columns[2], settings.window) if timed else [slice(None)]
     check_links(len(groups) * len(nodes))
     graphs = [
@@ -188,7 +192,7 @@ def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     cells, widths = rows.split.block(), rows.split.widths
     is_filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
     rows.cells(0)
-    nodes, numbers = _numbered(pc.utf8_rtrim(cells.filter(is_filled), ":"), rows.path)
+    nodes, [numbers] = _numbered([pc.utf8_rtrim(cells.filter(is_filled), ":")], rows.path)
     owners = np.repeat(np.cumsum(is_filled)[np.cumsum(widths) - widths] - 1, widths)[is_filled]
     graph = adjacency(len(nodes), numbers[owners], numbers, directed=settings.directed)
     return GivenNetwork(

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from raydomd.base.errors import InputError
 from raydomd.formats.names import simplify
 from raydomd.formats.numbers import looks_numeric
-from raydomd.formats.split_text import SplitText
 from raydomd.network.settings import NetworkSettings
 from raydomd.network.text_rows import TextRows, plain
 
@@ -67,8 +66,9 @@ def named_roles(names: list[str] | None) -> dict[str, list[int]]:
     """The columns whose names say that they are the source, the target or the time."""
     words = [*map(plain, names or ())]
     known = {"source": SOURCES, "target": TARGETS, "time": TIMES | {"t"}}
-    # A single letter names an end only beside its partner.
-    if pair := next((pair for pair in ("uv", "ij", "st") if {*pair} <= {*words}), None):
+    # A single letter names an end only beside its partner, and if no words do.
+    pair = next((pair for pair in ("uv", "ij", "st") if {*pair} <= {*words}), None)
+    if pair and not (SOURCES & {*words} and TARGETS & {*words}):
         known = {
             "source": SOURCES | {pair[0]},
             "target": TARGETS | {pair[1]},
@@ -158,7 +158,7 @@ def _with_commented_names(rows: TextRows, settings: NetworkSettings) -> TextRows
     above = [each for each in rows.comments if each[0] < rows.split.lines[0]]
     keys = [settings.source, settings.target, settings.time, *(settings.coordinates or ())]
     for line, text in reversed(above):
-        found = SplitText.of(re.sub(r"^[#%\s]+", "", text).replace('"', ""), rows.delimiter)
+        found = rows.split_alike(re.sub(r"^[#%\s]+", "", text))
         names = found.row(0) if len(found) else []
         is_known = _known(names) >= 2 or {*names} & {*keys} or {"x", "y"} <= {*map(plain, names)}
         if len(names) == rows.width and is_known:

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +14,19 @@ import pyarrow.compute as pc
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, counted
 from raydomd.base.files import read_text
-from raydomd.formats.arff import ARFF
-from raydomd.formats.arrow_tables import FEATHER, PARQUET
+from raydomd.formats.catalogue import TABLE_FORMATS
+from raydomd.formats.delimited import find_delimiter, pieces
 from raydomd.formats.foreign import refuse_format
 from raydomd.formats.format import Start
 from raydomd.formats.names import simplify
-from raydomd.formats.numbers import decimal_mark, looks_numeric, to_numbers
+from raydomd.formats.numbers import decimal_mark, looks_numeric, to_numbers, usual_decimal
 from raydomd.formats.settings import ReadingSettings
-from raydomd.formats.split_text import SplitText, broken_quote
+from raydomd.formats.split_text import SplitText
 from raydomd.formats.tables import find_column
 from raydomd.formats.workbooks import WORKBOOK, sheet_text
 from raydomd.network.settings import NetworkSettings
 
-SAMPLE_LINES = 40
-_COMMENT = re.compile(r'(?m)^[ \t]*(?:[#%]|"?sep=).*$')
+_COMMENT = re.compile(r"(?m)^[ \t]*[#%].*$")
 _ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$")  # that NetworkX writes after an edge
 # NetworkX names a grid's nodes (0, 1), and writes them without quotes.
 _TUPLE = re.compile(r"(?<![^\s,;|])\((?=[^\n]*,)(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
@@ -46,7 +46,7 @@ class TextRows:
     def __len__(self) -> int:
         return len(self.split)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """That most rows have."""
         return int(np.bincount(self.split.filled_widths).argmax())
@@ -74,6 +74,9 @@ class TextRows:
             self, split=below, names=self.split.row(0), header=f"line {line} is the header"
         )
 
+    def split_alike(self, comments: str) -> SplitText:
+        return SplitText.joined(pieces(comments.replace('"', ""), self.delimiter, self.path))
+
     def find(self, column: str | int, key: str) -> int:
         width = max(self.width, len(self.names or ()))
         return find_column(column, f"network.{key}", self.path, self.names, width)
@@ -98,7 +101,7 @@ class TextRows:
 
     def values(self, cells: pa.Array) -> Array:
         """Numbers, or ISO dates as seconds. NaN for what is neither, or could be read both ways."""
-        mark = decimal_mark([cells], "," if self.delimiter == ";" else ".")
+        mark = decimal_mark([cells], usual_decimal(self.delimiter))
         values = np.array(to_numbers(cells, mark or ".").to_numpy(zero_copy_only=False))
         if mark is None:
             values[pc.match_substring_regex(cells, "[.,]").to_numpy(zero_copy_only=False)] = np.nan
@@ -131,8 +134,8 @@ def read_rows(path: Path, settings: NetworkSettings) -> TextRows:
     if WORKBOOK.recognises(start):
         rows = _text_rows(sheet_text(path, own, "network")[1], path, settings.comments, "\t")
         return replace(rows, keys=(*rows.keys, "sheet"))
-    for kind in (PARQUET, FEATHER, ARFF):
-        if kind.recognises(start):
+    for kind in TABLE_FORMATS.values():
+        if kind.has_names and kind.recognises(start):
             table = kind.read(path, own, False)
             split = SplitText.of_columns(table.columns)
             return TextRows(path, split, ",", [], table.names, "its columns have names", keys=())
@@ -144,7 +147,7 @@ def read_rows(path: Path, settings: NetworkSettings) -> TextRows:
 def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str = "") -> TextRows:
     """All but comments."""
     comments = []
-    if has_comments is not False and any(mark in text for mark in ("#", "%", "sep=")):
+    if has_comments is not False and ("#" in text or "%" in text):
         line, seen = 1, 0
         for found in _COMMENT.finditer(text):
             line, seen = line + text.count("\n", seen, found.start()), found.start()
@@ -158,10 +161,8 @@ def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str 
         and re.search(r"(?m)^\([^()\n]*[,(]", text)
     ):
         text = _TUPLE.sub(r'"\g<0>"', text)
-    delimiter = delimiter or _delimiter(text)
-    if '"' in text and (line := broken_quote(text, delimiter) or 0):
-        raise InputError(f"{path}, line {line}, opens a quote that it does not close. Close it.")
-    rows = TextRows(path, SplitText.of(text, delimiter), delimiter, comments)
+    delimiter, text = find_delimiter(text, delimiter)
+    rows = TextRows(path, SplitText.joined(pieces(text, delimiter, path)), delimiter, comments)
     if not len(rows):
         raise _empty(path)
     if attributes == len(rows) and delimiter == " " and np.ptp(rows.split.widths):
@@ -175,28 +176,12 @@ def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str 
     return rows
 
 
-def _delimiter(text: str) -> str:
-    end = re.sub(r'"[^"\n]*"', "0", text[-(1 << 16) :])  # a mark within quotes splits nothing
-    lines = [line for line in end.split("\n") if line.strip()][-SAMPLE_LINES:]
-    for mark in "\t;,|":
-        if 2 * sum(mark in line for line in lines) <= len(lines) and not (
-            lines and mark in lines[-1] and len(lines) < 3
-        ):
-            continue
-        # Numbers may be split by spaces as well, with tabs among those or with decimal commas.
-        words = lines[-1].split()
-        is_spaced = len(words) > lines[-1].count(mark) + 1 or (mark == "," and len(words) > 1)
-        if not (is_spaced and all(looks_numeric(word) and word[-1] != "," for word in words)):
-            return mark
-    return " "
-
-
 def _refuse_doubtful_comments(rows: TextRows) -> None:
     """A node's name may start like a comment, as a hashtag does."""
     doubtful = [each for each in rows.comments[:10_000] if re.match(r"[#%][^\s#%]", each[1])]
     if not doubtful:
         return
-    found = SplitText.of("\n".join(text for _, text in doubtful), rows.delimiter)
+    found = rows.split_alike("\n".join(text for _, text in doubtful))
     is_known = pc.is_in(found.column(0), rows.split.block())
     is_link = pc.and_(
         pc.match_substring_regex(found.column(0), r"^.\D"),

@@ -13,10 +13,13 @@ from raydomd.network.spectrum import least_eigenvalue, second_singular_value
 SUM_TOLERANCE = 1e-6
 
 
-def weigh(graph: Sparse, rule: WeightRule | None) -> Sparse:
-    """By default Metropolis weights, or out-degree weights if some link is one-way."""
+def weigh(graph: Sparse, rule: WeightRule | None, two_way: bool = False) -> Sparse:
+    """By default Metropolis weights, or out-degree weights if some link is one-way.
+
+    `two_way` spares the test, where all links are known to be so.
+    """
     n, degrees = graph.shape[0], np.diff(graph.indptr)
-    two_way = is_symmetric(graph)
+    two_way = two_way or is_symmetric(graph)
     rule = rule or ("metropolis" if two_way else "out-degree")
     if rule in ("out-degree", "in-degree", "sinkhorn"):
         looped = (graph + scipy.sparse.eye_array(n)).tocsr()

@@ -1,15 +1,15 @@
-"""METIS's files, whose nodes are numbered from 1. A malformed one raises ValueError."""
+"""METIS's files, whose nodes are numbered from 1."""
 
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 
 from raydomd.base.files import read_text
-from raydomd.network.given import GivenNetwork
-from raydomd.network.graphs import adjacency
+from raydomd.formats.format import GraphFormat, Start
 
 
-def read_metis(path: Path) -> GivenNetwork:
+def read_metis(path: Path) -> scipy.sparse.csr_array:
     """After a line of counts, line i lists the neighbours of node i, perhaps with weights."""
     header, *lines = _metis_lines(path)
     counts = header.split()
@@ -25,12 +25,13 @@ def read_metis(path: Path) -> GivenNetwork:
         raise ValueError(
             f"it counts {links:,} links, and must list each at both ends, by 1 to {n:,}"
         )
-    return GivenNetwork([adjacency(n, sources, targets)], False, [*map(str, range(1, n + 1))])
+    matrix = scipy.sparse.csr_array((np.ones(len(targets)), (sources, targets)), (n, n))
+    return matrix + matrix.T
 
 
-def is_metis(path: Path) -> bool:
+def _is_metis(start: Start) -> bool:
     """Edge lists end in .graph too, but do not start with the count of their lines."""
-    header, *lines = _metis_lines(path)
+    header, *lines = _metis_lines(start.path) if start.suffix == ".graph" else [""]
     filled = sum(bool(line.strip()) for line in lines)
     count = "".join(header.split()[:1])
     return count.isdecimal() and len(count) < 12 and filled <= int(count) <= len(lines)
@@ -39,3 +40,6 @@ def is_metis(path: Path) -> bool:
 def _metis_lines(path: Path) -> list[str]:
     lines = read_text(path).lstrip().split("\n")
     return [line for line in lines if not line.startswith("%")] or [""]
+
+
+METIS = GraphFormat("metis", _is_metis, (".metis",), read_metis)
