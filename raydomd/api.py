@@ -4,22 +4,22 @@ import itertools
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-from rich.console import Console
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.uris import is_uri, local_path
 from raydomd.experiment.parsing import Source, read_source, validate
 from raydomd.experiment.study import is_study_tree
+from raydomd.report.comparison import swept_keys
 from raydomd.report.contents import Report
+from raydomd.report.finding import finding
+from raydomd.report.notebook import show_table
 from raydomd.report.notices import doubts
-from raydomd.report.ranking import finding
+from raydomd.report.progress import Display
 from raydomd.report.results import Run, Study
-from raydomd.report.terminal import Display, plain_console, print_summary
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Tables
 from raydomd.runtime.interrupts import Interrupts
@@ -67,7 +67,7 @@ def run(
     display = Display(quiet)
     with (
         _destination(out, display, overwrite, is_study_tree(tree)) as destination,
-        _reporting(path := destination.path, plain_console(quiet=quiet)),
+        _reporting(path := destination.path, quiet),
         Cluster(address) as cluster,
     ):
         if is_study_tree(tree):
@@ -101,7 +101,7 @@ def stream(
     display = Display(True)
     with (
         _destination(out, display, overwrite) as place,
-        _reporting(place.path, display.console),
+        _reporting(place.path, quiet=True),
         Cluster(address) as cluster,
     ):
         launcher = _launcher(cluster, display)
@@ -124,7 +124,7 @@ def resume(
     display = Display(quiet)
     with (
         _destination(folder, display, overwrite=None) as destination,
-        _reporting(path := destination.path, plain_console(quiet=quiet)),
+        _reporting(path := destination.path, quiet),
         Cluster(address) as cluster,
     ):
         if is_study(path):
@@ -196,7 +196,7 @@ def _destination(
 
 
 @contextmanager
-def _reporting(path: Path, console: Console) -> Iterator[None]:
+def _reporting(path: Path, quiet: bool) -> Iterator[None]:
     """Write the page at the end, also for what a failed run has left. Then print the table."""
     page = None if owner_of(path.resolve()) else path / "report.html"
     try:
@@ -215,9 +215,10 @@ def _reporting(path: Path, console: Console) -> Iterator[None]:
             f"The run is complete, but {page} could not be written: {error.strerror}. "
             f"{again} tries again."
         ) from error
-    if not console.quiet:
+    if not quiet:
         report = Report([path])
-        print_summary(console, report.summary)
-        lines = [finding(report.summary), *(f"Note: {doubt}" for doubt in doubts(report))]
-        for line in lines + [spelling.public(f"Report: {page}")] * bool(page):
-            console.print(line, soft_wrap=True)
+        table = report.headline_table
+        lines = [table.caption] if swept_keys(report.series) else []
+        lines += [finding(report.series), *(f"Note: {doubt}" for doubt in doubts(report))]
+        lines += [spelling.public(f"Report: {page}")] if page else []
+        show_table(replace(table, caption=""), lines)

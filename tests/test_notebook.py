@@ -28,6 +28,7 @@ def test_the_tutorial_in_a_real_kernel(tmp_path):
     assert "<th>Regret</th>" in summary.data["text/html"] and "image/png" in figure.data
     assert "pyarrow" not in summary.data["text/plain"]
     assert outputs["run.metrics"][0].data["text/plain"].startswith("pyarrow.Table")
+    assert "\\u001b" not in json.dumps(outputs) and max(map(len, outputs.values())) < 10
     [[accuracy]] = [each for last, each in outputs.items() if last.startswith("float(")]
     assert float(accuracy.data["text/plain"]) > 0.9
 

@@ -13,6 +13,7 @@ from raydomd.network.sketch import sketch
 from raydomd.network.understood import describe_network
 from raydomd.report.drawings import draw_topologies
 from raydomd.report.page import FIGURE_FORMATS, rendered
+from raydomd.report.summary import Shown
 from raydomd.report.terminal import plain_console, print_table
 
 ROUNDS = (2, 10, 100, 1000, 10_000)
@@ -50,7 +51,7 @@ def show_graph(
         )
         cells.append([f"{topology.links:,}", *spectrum, *steps])
     print_table(
-        plain_console(), cells if len(cells) > 2 else [*map(list, zip(*cells, strict=True))]
+        plain_console(), Shown(cells if len(cells) > 2 else [*map(list, zip(*cells, strict=True))])
     )
     if draw:
         figure = draw_topologies([sketch(topology) for topology in pool[:6]])

@@ -126,13 +126,18 @@ def report(
     budget_seconds: Annotated[
         float | None, typer.Option(help="Compare after so many simulated seconds.")
     ] = None,
+    coordinates: Annotated[
+        list[int] | None,
+        typer.Option("--coordinate", help="A weight to draw trajectories of, from 0. Give two."),
+    ] = None,
 ) -> None:
     """Rebuild report.html, of one folder or of several together."""
     from raydomd.cli.report import write_report
 
     limits = {"bytes": budget_bytes, "seconds": budget_seconds}
     budget = {name: limit for name, limit in limits.items() if limit is not None}
-    write_report(folders, out, [kind.value for kind in formats or []], best or [], budget, rank_by)
+    kinds = [kind.value for kind in formats or []]
+    write_report(folders, out, kinds, best or [], budget, rank_by, coordinates or None)
 
 
 @app.command()

@@ -7,9 +7,10 @@ from raydomd.base.errors import duration, size_text
 from raydomd.experiment.parsing import Tree, read_source, validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.study import expand, is_study_tree
+from raydomd.experiment.swept_networks import networks_as_keys
 from raydomd.planning.cautions import cautions
 from raydomd.planning.plan import make_plan
-from raydomd.report.summary import number
+from raydomd.report.summary import Shown, number
 from raydomd.report.terminal import plain_console, print_table
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.launch import workload_on
@@ -26,12 +27,13 @@ def show_plan(file: Path, overrides: dict[str, Any], address: str | None) -> Non
 
 
 def _show_study(tree: Tree, folder: Path, cluster: Cluster) -> None:
-    members = expand(tree, folder)
-    print(f"A study of {len(members)} runs. For the first seed of each variant:")
-    for member in members:
-        if member.experiment.seed == members[0].experiment.seed:
-            print("\n" + ", ".join(f"{key} = {value}" for key, value in member.variant.items()))
-            _show(member.experiment, cluster, member.variant)
+    with networks_as_keys(tree, folder):
+        members = expand(tree, folder)
+        print(f"A study of {len(members)} runs. For the first seed of each variant:")
+        for member in members:
+            if member.experiment.seed == members[0].experiment.seed:
+                print("\n" + ", ".join(f"{key} = {value}" for key, value in member.variant.items()))
+                _show(member.experiment, cluster, member.variant)
 
 
 def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | None = None) -> None:
@@ -59,7 +61,7 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
                 ways,
             ]
         )
-    print_table(plain_console(), cells)
+    print_table(plain_console(), Shown(cells))
     print(f"Placement: {plan.placement_line(problem.learners)}")
     print(
         plan.evaluation.sentences(), *plan.remarks, *cautions(workload, plan.evaluation), sep="\n"

@@ -21,9 +21,10 @@ def write_report(
     best: list[str],
     budget: dict[str, float],
     rank_by: str | None,
+    coordinates: list[int] | None,
 ) -> None:
     results = [raydomd.load(folder) for folder in folders]
-    report = Report([each.path for each in results], best, budget, [rank_by])
+    report = Report([each.path for each in results], best, budget, [rank_by], coordinates)
     for title, table in budgets(report) if budget else ():
         print(f"{title}:")
         print_table(plain_console(), budget_cells(table))

@@ -8,7 +8,7 @@ from raydomd.experiment.settings import MetricsSettings
 from raydomd.metrics.catalogue import METRICS, USUAL
 from raydomd.metrics.column import Better, OverRounds
 from raydomd.metrics.epsilon import Epsilon
-from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS, RegretOf, WeightsOf
+from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS, ComparatorWeights, RegretOf, WeightsOf
 from raydomd.metrics.metric import Metric, OverLearners, columns_of
 from raydomd.metrics.problem_figure import ProblemFigure
 from raydomd.metrics.violation import OF_CONSTRAINTS, PENALISED
@@ -45,6 +45,7 @@ def build_metrics(
     metrics += [RegretOf(column=f"regret_of_{name}", place=k) for k, name in enumerate(names)]
     if problem.features * problem.outputs <= MOST_FOLLOWED_WEIGHTS:
         metrics += [WeightsOf(column=f"weights_of_{name}", place=k) for k, name in enumerate(names)]
+        metrics += _comparators(settings, source)
     add, wanted = list(settings.add), settings.rank_by
     wanted = wanted or (PENALISED if problem.constraint_count else None)
     metrics += [_added(part, f"metrics.add[{k}]", folder) for k, part in enumerate(add, 1)]
@@ -61,6 +62,17 @@ def build_metrics(
             metrics, add = [*metrics, metric], [*add, part]
     _require_distinct(metrics)
     return metrics, settings.changed({"add": add, "rank_by": wanted})
+
+
+def _comparators(settings: MetricsSettings, source: BuiltSource) -> list[Metric]:
+    """What the followed learners' trajectories are drawn beside."""
+    followed = followed_learners(settings, source)
+    if settings.objective != "personal":
+        return [ComparatorWeights(column="comparator_weights")] if followed else []
+    return [
+        ComparatorWeights(column=f"comparator_weights_of_{name}", learner=learner)
+        for learner, name in followed.items()
+    ]
 
 
 def _yields(metric: Metric, figures: tuple[str, ...]) -> bool:

@@ -22,6 +22,7 @@ from raydomd.experiment.parsing import (
     validate,
 )
 from raydomd.experiment.settings import Experiment
+from raydomd.experiment.swept_networks import with_network
 
 MOST_MEMBERS = 10_000
 # A user's algorithm may have an option with the name of any later key, so those need their table.
@@ -57,9 +58,13 @@ def expand(tree: Tree, folder: Path) -> list[Member]:
     base = {key: value for key, value in tree.items() if key not in ("seeds", "sweep")}
     if not isinstance(tree.get("sweep", {}), dict):
         raise InputError("sweep must be a table of lists, such as [sweep] step = [0.1, 0.01].")
-    axes = {
-        _full_key(key, tree): values for key, values in _flattened(tree.get("sweep", {})).items()
-    }
+    sweep = dict(tree.get("sweep", {}))
+    networks = sweep.pop("networks", None)  # as `networks_as_keys` leaves them
+    axes = {_full_key(key, tree): values for key, values in _flattened(sweep).items()}
+    if networks:
+        if twice := axes.keys() & {"network", "network.graph", "network.path"}:
+            raise InputError(f"[sweep] has both networks and {min(twice)}. Keep networks.")
+        axes = {"network": list(networks)} | axes
     if "seed" in axes and "seeds" in tree:
         raise InputError("The seed is both in seeds and in [sweep]. Keep seeds.")
     axes["seed"] = axes.pop("seed", tree.get("seeds", [base.get("seed", 0)]))
@@ -74,7 +79,10 @@ def expand(tree: Tree, folder: Path) -> list[Member]:
     for number, values in enumerate(itertools.product(*axes.values())):
         settings, own = dict(zip(axes, values, strict=True)), copy.deepcopy(base)
         for key, value in settings.items():
-            override(own, key, value, folder)
+            if networks and key == "network":
+                with_network(own, networks[value])
+            else:
+                override(own, key, value, folder)
         experiment = validate(own, folder)
         del settings["seed"]
         members.append(Member(f"{number:04d}", settings, experiment))
@@ -121,8 +129,8 @@ def _full_key(key: str, tree: Tree) -> str:
     for table in ("problem", "model"):
         if key != "name" and isinstance(tree.get(table), dict) and key in tree[table]:
             return f"{table}.{key}"
-    if key in ("drop", "header"):  # which [data] and [network] both have
-        return "network.drop" if key == "drop" else "data.header"
+    if key in ("drop", "header", "sheet", "array"):  # which [data] and [network] both have
+        return "network.drop" if key == "drop" else f"data.{key}"
     by_name = {known.rpartition(".")[2]: known for known in keys}
     matches = [known for known in keys if known.endswith(f".{key}")]
     if len(matches) > 1:

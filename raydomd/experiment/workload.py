@@ -64,7 +64,7 @@ INPUT_KEYS = (
 )
 # The keys whose place an input from Python takes.
 NAMING_DATA = ("name", "path", "labels_path", "format", "stream", "sites")
-NAMING_NETWORK = ("graph", "path", "format")
+NAMING_NETWORK = ("graph", "path", "format", "array")
 
 
 @dataclass

@@ -31,3 +31,20 @@ class WeightsOf(Usual):
     def _measure(self, seen: Seen) -> Array:
         paths = np.stack([each[:, self.place] for each in seen.followed], axis=1)
         return paths.reshape(*paths.shape[:2], -1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparatorWeights(Usual):
+    column: str
+    learner: int | None = None  # whose own it is, under the personal objective
+    _dtype = "list"
+
+    def _measure(self, seen: Seen) -> Array:
+        problem, honest = seen.problem, seen.settings.honest
+        path = np.full((len(seen.rounds), problem.features * problem.outputs), np.nan)
+        if seen.scope.minimiser and self.learner is None:
+            path = seen.minima.weights
+        elif seen.scope.minimiser and (honest is None or self.learner in honest):
+            place = self.learner if honest is None else np.searchsorted(honest, self.learner or 0)
+            path = seen.minima.weights[:, place]
+        return path.reshape(len(path), 1, -1).repeat(len(seen.settings.algorithms), axis=1)

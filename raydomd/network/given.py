@@ -48,7 +48,7 @@ def as_links_if_ruled(given: GivenNetwork, settings: NetworkSettings) -> GivenNe
     axis = int(settings.weights == "in-degree")
     if all(np.abs(each.sum(axis=axis) - 1).max() <= SUM_TOLERANCE for each in given.matrices):
         return given
-    return from_entries(given.matrices, settings.directed, given.nodes)
+    return from_entries(given.matrices, settings.directed, given.nodes).noting(used=given.used)
 
 
 def from_python(network: Any, directed: bool, source: str) -> GivenNetwork:

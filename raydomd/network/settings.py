@@ -77,6 +77,7 @@ class NetworkSettings(Section):
     header: bool | None = None
     comments: bool | None = None
     sheet: str | None = None
+    array: str | None = None
 
     schedule: str = "round-robin"
     pool: int = Field(5, ge=1, le=10_000)

@@ -1,21 +1,34 @@
 """Each algorithm at its best value of a swept key."""
 
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from raydomd.base.errors import InputError, suggestion
-from raydomd.report.comparison import Series
+from raydomd.report.comparison import Series, applies, swept_keys
 from raydomd.report.ranking import ranking
-from raydomd.report.summary import summarise
-
-
-def swept_keys(series: list[Series]) -> list[str]:
-    return list(dict.fromkeys(key for each in series for key in each.variant))
 
 
 def matching(over: str, series: list[Series]) -> list[str]:
     """The swept keys that a name stands for, in full or by its end."""
     return [key for key in swept_keys(series) if f".{key}".endswith(f".{over}")]
+
+
+def keys_of(values: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """The values by their full keys. Each is named by one of those `known`, or by its end."""
+    found = {}
+    for name, value in values.items():
+        keys = [name] if name in known else [key for key in known if key.endswith(f".{name}")]
+        if len(keys) > 1:
+            raise InputError(
+                f"'{name}' could be {' or '.join(keys)}. Write it in full, as in "
+                f"**{{'{keys[0]}': {value!r}}}."
+            )
+        if not keys:
+            ends = [key.rpartition(".")[2] for key in known]
+            raise InputError(f"'{name}' was not swept. {suggestion(name, ends)}")
+        found[keys[0]] = value
+    return found
 
 
 def alike_but_for(keys: list[str], series: list[Series]) -> list[list[Series]]:
@@ -29,7 +42,7 @@ def alike_but_for(keys: list[str], series: list[Series]) -> list[list[Series]]:
 
 def best_first(series: list[Series]) -> list[Series]:
     """By the mean over seeds. Those that diverged or stopped short come last."""
-    places = {row["name"]: place for place, row in enumerate(ranking(summarise(series))[1])}
+    places = {each.name: place for place, each in enumerate(ranking(series)[1])}
     return sorted(series, key=lambda each: places.get(each.name, len(places)))
 
 
@@ -54,7 +67,7 @@ def at_an_end(over: str, series: list[Series]) -> list[str]:
                 each.variant.get(key) for each in group if is_number(each.variant.get(key))
             }
             if (
-                _applies(key, best.label)
+                applies(key, best.label)
                 and len(values) > 2
                 and best.variant[key] in (min(values), max(values))
             ):
@@ -64,9 +77,3 @@ def at_an_end(over: str, series: list[Series]) -> list[str]:
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _applies(key: str, label: str) -> bool:
-    """algorithms.LABEL.step is nothing to the other algorithms."""
-    table = key.rpartition(".")[0].removesuffix(".privacy")
-    return not table.startswith("algorithms.") or table == f"algorithms.{label}"

@@ -10,7 +10,7 @@ import pyarrow as pa
 from raydomd.base.errors import InputError, size_text
 from raydomd.report.comparison import Series
 from raydomd.report.contents import Report
-from raydomd.report.summary import TextColumn, cells_of, number
+from raydomd.report.summary import Shown, TextColumn, cells_of, number
 
 COSTS = {"bytes": "bytes", "seconds": "simulated_seconds"}
 _FIGURES = (
@@ -86,7 +86,7 @@ def budgets(report: Report) -> Iterator[tuple[str, pa.Table]]:
         yield f"After {' and '.join(amounts)} each", table
 
 
-def budget_cells(table: pa.Table) -> list[list[str]]:
+def budget_cells(table: pa.Table) -> Shown:
     columns: list[TextColumn] = [
         ("Algorithm", "name", lambda row: row["name"]),
         ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
@@ -96,4 +96,4 @@ def budget_cells(table: pa.Table) -> list[list[str]]:
         ("Late loss", "loss", lambda row: number(row["loss"])),
         ("Late violation", "violation", lambda row: number(row["violation"])),
     ]
-    return cells_of(table.to_pylist(), columns)
+    return Shown(cells_of(table.to_pylist(), columns))

@@ -25,7 +25,9 @@ from raydomd.storage.run_folder import RunFolder
 class Series:
     name: str
     label: str  # of its algorithm
-    variant: dict[str, Any]  # the swept keys' values
+    variant: dict[str, Any]  # the swept keys' values, of which a file's is its name alone
+    peers: tuple[str, ...] = ()  # the labels of all the algorithms that it was run with
+    seeds: list[int] = field(default_factory=list)
     runs: list[Path] = field(default_factory=list)
     steps: list[float] = field(default_factory=list)
     passes: float = 0.0  # over the rows, where any comes twice
@@ -33,6 +35,7 @@ class Series:
     diverged: int = 0  # how many of the seeds
     columns: dict[str, Column] = field(default_factory=dict)  # those with one number a round
     rank_by: str | None = None
+    _figures: dict[Column, Array] = field(default_factory=dict)
 
     @cached_property
     def rounds(self) -> int:
@@ -40,9 +43,19 @@ class Series:
         return min(map(len, self.tables))
 
     @property
-    def setting(self) -> str:
+    def setting_values(self) -> dict[str, Any]:
         """The swept values that are no algorithm's own choice."""
-        return named({key: each for key, each in self.variant.items() if not _is_chosen(key)})
+        return {key: each for key, each in self.variant.items() if not _is_chosen(key)}
+
+    @property
+    def setting(self) -> str:
+        return named(self.setting_values)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The swept values that are this algorithm's own choice."""
+        chosen = filter(_is_chosen, self.variant)
+        return {key: self.variant[key] for key in chosen if applies(key, self.label)}
 
     @property
     def sampled(self) -> bool:
@@ -54,6 +67,11 @@ class Series:
 
     def figures(self, column: Column) -> Array:
         """Each seed's one number for the column, or NaN."""
+        if column not in self._figures:
+            self._figures[column] = self._reduced(column)
+        return self._figures[column]
+
+    def _reduced(self, column: Column) -> Array:
         name = column.name if self.has(column.name) else column.stand_in
         if not (name and self.has(name)):
             return np.full(len(self.tables), np.nan)
@@ -74,6 +92,11 @@ class Series:
         """The standard error that sampling leaves in the regret. Rounds draw independently."""
         return np.asarray(np.sqrt(np.cumsum(self.values("loss_stderr") ** 2, axis=1)))
 
+    @property
+    def regret_stderr(self) -> float:
+        """Likewise of the last regret's mean over the seeds."""
+        return float(np.linalg.norm(self.regret_errors()[:, -1]) / len(self.tables))
+
     def has(self, column: str) -> bool:
         return column in self._filled
 
@@ -93,6 +116,12 @@ def _is_chosen(key: str) -> bool:
     """No algorithm gets to choose its delay or its ε."""
     is_imposed = key.endswith((".feedback_delay", ".privacy", ".privacy.epsilon", ".privacy.noise"))
     return key.startswith("algorithms.") and not is_imposed
+
+
+def applies(key: str, label: str) -> bool:
+    """algorithms.LABEL.step is nothing to the other algorithms."""
+    table = key.rpartition(".")[0].removesuffix(".privacy")
+    return not table.startswith("algorithms.") or table == f"algorithms.{label}"
 
 
 def _filled_columns(table: pa.Table) -> set[str]:
@@ -119,7 +148,10 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     repeats: dict[str, list[int]] = defaultdict(list)
     for index, record in enumerate(records):
         repeats[_identity(record)].append(index)
-    variants = [named(records[first]["variant"] or {}) for first, *_ in repeats.values()]
+    swept = _shortened([record["variant"] or {} for record in records])
+    variants = [named(swept[first]) for first, *_ in repeats.values()]
+    entries = (entry for record in records for entry in record["experiment"]["algorithms"])
+    peers = tuple(dict.fromkeys(entry["label"] for entry in entries))
     # A member of a study that sweeps nothing goes by its study's folder.
     homes = [p.parents[1] if r["variant"] == {} else p for p, r in zip(paths, records, strict=True)]
     folder_names = [homes[first].name for first, *_ in repeats.values()]
@@ -138,7 +170,8 @@ def collect(paths: Sequence[Path]) -> list[Series]:
                 label = entry["label"]
                 name = f"{label} ({variant})" if variant and len(repeats) > 1 else label
                 if rows := metrics.filter(pc.equal(metrics["label"], label)):
-                    series = found.setdefault(name, Series(name, label, record["variant"] or {}))
+                    series = found.setdefault(name, Series(name, label, swept[index], peers))
+                    series.seeds.append(record["experiment"]["seed"])
                     series.runs.append(paths[index])
                     series.steps.append(record["plan"]["steps"][label])
                     series.passes = record["passes"]
@@ -149,6 +182,16 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     return list(found.values())
 
 
+def _shortened(variants: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Files go by their names, where those tell them apart."""
+    keys = {key for variant in variants for key in variant if key.endswith("path")}
+    for key in keys:
+        paths = {str(variant[key]) for variant in variants if key in variant}
+        if len({Path(path).name for path in paths}) == len(paths):
+            variants = [v | {key: Path(str(v[key])).name} if key in v else v for v in variants]
+    return variants
+
+
 def _identity(record: dict[str, Any]) -> str:
     settings = without_defaults(record["experiment"]) | {"seed": None, "runtime": None}
     return json.dumps([record["variant"], settings], sort_keys=True)
@@ -156,3 +199,18 @@ def _identity(record: dict[str, Any]) -> str:
 
 def named(variant: dict[str, Any]) -> str:
     return ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in variant.items())
+
+
+def swept_keys(series: list[Series]) -> list[str]:
+    return list(dict.fromkeys(key for each in series for key in each.variant))
+
+
+def swept_column(values: list[Any]) -> pa.Array:
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError):  # such as "log" beside 5
+        return pa.array([None if value is None else str(value) for value in values])
+
+
+def is_step(key: str) -> bool:
+    return key.startswith("algorithms.") and key.endswith(".step")

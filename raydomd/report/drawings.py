@@ -9,15 +9,16 @@ from scipy.sparse.csgraph import shortest_path
 
 from raydomd.base.arrays import Array
 from raydomd.network.graphs import adjacency
-from raydomd.report.charts import COLOURS
+from raydomd.report.canvas import PaperFigure
+from raydomd.report.styles import COLOURS
 
 
-def draw_topologies(sketches: list[dict[str, Any]]) -> Figure:
+def draw_topologies(sketches: list[dict[str, Any]], inches: float = 5) -> Figure:
     """All on one pair of axes, each in a unit square with room above for its title."""
     columns = min(3, len(sketches))
     rows, cell = -(-len(sketches) // columns), np.array([1.1, -1.4])
-    side = 5 / max(columns, 1.7) / cell[0]
-    canvas = Figure(figsize=(5, -cell[1] * side * rows))
+    side = inches / max(columns, 1.7) / cell[0]
+    canvas = PaperFigure(figsize=(inches, -cell[1] * side * rows))
     axes = canvas.add_axes((0, 0, 1, 1), aspect="equal")
     axes.set(xlim=(-0.05, columns * cell[0] - 0.05), ylim=(1.35 + rows * cell[1], 1.35))
     axes.set_axis_off()
@@ -31,7 +32,13 @@ def draw_topologies(sketches: list[dict[str, Any]]) -> Figure:
         is_whole = count >= sketch["learners"]
         part = "" if is_whole else f"\n{count} of {sketch['learners']:,} learners"
         title = "directed" if sketch["sigma2"] is None else f"σ₂ = {sketch['sigma2']:.6g}"
-        axes.text(corner[0] + 0.5, corner[1] + 1.06, title + part, ha="center", fontsize=9)
+        axes.text(
+            corner[0] + 0.5,
+            corner[1] + 1.06,
+            title + part,
+            ha="center",
+            fontsize=max(7, 1.8 * inches),
+        )
     return canvas
 
 

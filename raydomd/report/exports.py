@@ -2,11 +2,12 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 
 import pyarrow as pa
 
-from raydomd.report.summary import as_text
+from raydomd.report.summary import Marked, Shown
 
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
@@ -42,8 +43,14 @@ def _never_a_formula(cell: object) -> object:
     return f"'{cell}" if is_formula else cell
 
 
-def as_latex(summary: pa.Table) -> str:
-    cells = as_text(summary) or [["Algorithm"]]
-    heading, *rows = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in cells]
-    start = rf"\begin{{tabular}}{{l{'r' * (len(cells[0]) - 1)}}}"
-    return "\n".join([start, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+def as_latex(table: Shown) -> str:
+    cells = table.cells or [["Algorithm"]]
+    heading, *rows = [" & ".join(map(_latex_cell, row)) + r" \\" for row in cells]
+    start = rf"\begin{{tabular}}{{{'l' * table.names}{'r' * (len(cells[0]) - table.names)}}}"
+    lines = [start, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    return "\n".join([*lines, f"% {table.caption}\n" if table.caption else ""])
+
+
+def _latex_cell(cell: str) -> str:
+    text = re.sub(r"(?<![^ (])-(?=\d)", "$-$", cell.translate(_LATEX))
+    return rf"\textbf{{{text}}}" if isinstance(cell, Marked) else text

@@ -1,23 +1,39 @@
 """The comparison table in IPython. It stays an Arrow table, which cannot show itself."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 from weakref import WeakSet
 
 import pyarrow as pa
 
-from raydomd.report.summary import SCHEMA, as_text
+from raydomd.report.summary import SCHEMA, Shown, as_text
 from raydomd.report.templates import TEMPLATES
-from raydomd.report.terminal import plain_console, print_table
+from raydomd.report.terminal import in_notebook, plain_console, print_table
 
+# The columns that a narrow terminal leaves to the report, in this order.
+_SPARE = (
+    *("Seeds", "Rounds", "Messages", "Behind the best", "Late accuracy", "Training accuracy"),
+    *("Test loss", "Mean loss"),
+)
 _taught: WeakSet[Any] = WeakSet()
 
 
-def as_html(summary: pa.Table, sentence: str = "") -> str:
-    return TEMPLATES.get_template("notebook.html.jinja").render(
-        cells=as_text(summary), sentence=sentence
-    )
+def as_html(table: Shown, sentences: Iterable[str] = ()) -> str:
+    return TEMPLATES.get_template("notebook.html.jinja").render(table=table, sentences=sentences)
+
+
+def show_table(table: Shown, sentences: list[str]) -> None:
+    """A notebook gets HTML, which scrolls where text would break."""
+    console = plain_console()
+    with console.capture() as captured:
+        print_table(console, table, _SPARE)
+        console.print("\n".join(sentences), soft_wrap=True)
+    if in_notebook():
+        forms = {"text/html": as_html(table, sentences), "text/plain": captured.get()}
+        sys.modules["IPython.display"].display(forms, raw=True)
+    else:
+        print(captured.get(), end="", flush=True)
 
 
 def show_summaries_as_tables() -> None:
@@ -27,7 +43,7 @@ def show_summaries_as_tables() -> None:
         return
     _taught.add(shell)
     formatters = shell.display_formatter.formatters
-    _prefer(formatters["text/html"], as_html, lambda _: None)
+    _prefer(formatters["text/html"], lambda summary: as_html(as_text(summary)), lambda _: None)
     _prefer(formatters["text/plain"], _as_plain, lambda table, out, _: out.text(repr(table)))
 
 

@@ -4,26 +4,25 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from matplotlib import rc_context
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from raydomd.base.atomic import replacing
 from raydomd.report import charts
-from raydomd.report.best import swept_keys
 from raydomd.report.budget import budget_cells, budgets
+from raydomd.report.canvas import COLUMN_INCHES, Drawing, for_a_column, for_the_page
+from raydomd.report.comparison import is_step, swept_keys
 from raydomd.report.contents import Report
 from raydomd.report.drawings import draw_topologies
 from raydomd.report.exports import as_csv, as_latex
+from raydomd.report.finding import finding
 from raydomd.report.notices import notices, remarks
+from raydomd.report.overview import overview
 from raydomd.report.problem import as_toml, describe
-from raydomd.report.ranking import finding
-from raydomd.report.summary import as_text
+from raydomd.report.styles import styles
 from raydomd.report.sweep_chart import draw_sweep
 from raydomd.report.templates import TEMPLATES
 from raydomd.report.trajectories import draw_trajectories, followed
@@ -31,30 +30,41 @@ from raydomd.storage.run_folder import RunFolder, file_stem
 from raydomd.storage.study_folder import StudyFolder, is_study
 
 FIGURE_FORMATS = ("pdf", "png", "svg")
-TABLE_FORMATS = {"csv": ("comparison.csv", as_csv), "latex": ("comparison.tex", as_latex)}
 
 
-def figures(report: Report, with_legends: bool = True) -> dict[str, Figure]:
+def drawings(report: Report) -> dict[str, Drawing]:
+    """By the name of the figure's file. A sweep's come first, and of those the step's last."""
     series = charts.shown(report.series)
     known = charts.of_the_report(series)
     drawable = {name for name, each in known.items() if charts.can_draw(each, series)}
     if "loss" in drawable:
         drawable.discard("local_loss")
-    drawings: dict[str, Callable[[Axes], dict[str, Any]]] = {
+    found: dict[str, Drawing] = {
         f"against_{file_stem(key.replace('.', '_'))}": partial(
             draw_sweep, key=key, series=report.all_series
         )
-        for key in swept_keys(report.all_series)
+        for key in sorted(swept_keys(report.all_series), key=is_step)
     }
     for name in filter(drawable.__contains__, known):
-        drawings[file_stem(name)] = partial(charts.draw, chart=known[name], series=series)
+        found[file_stem(name)] = partial(charts.draw, chart=known[name], series=series)
     if followed(series):
-        drawings["trajectories"] = partial(draw_trajectories, series=series)
-    drawn = {name: charts.figure(drawing, with_legends) for name, drawing in drawings.items()}
-    if report.runs:
-        sketches = json.loads((report.runs[0] / "topologies.json").read_bytes())
-        drawn["topologies"] = draw_topologies(sketches)
-    return drawn
+        found["trajectories"] = partial(
+            draw_trajectories, series=series, coordinates=report.coordinates
+        )
+    return found
+
+
+def figures(report: Report) -> dict[str, Figure]:
+    """For a paper."""
+    drawn = {name: for_a_column(drawing) for name, drawing in drawings(report).items()}
+    return drawn | _topologies(report, COLUMN_INCHES)
+
+
+def _topologies(report: Report, inches: float) -> dict[str, Figure]:
+    if not report.runs:
+        return {}
+    sketches = json.loads((report.runs[0] / "topologies.json").read_bytes())
+    return {"topologies": draw_topologies(sketches, inches)}
 
 
 def write_page(report: Report, path: Path) -> None:
@@ -73,16 +83,21 @@ def write_page(report: Report, path: Path) -> None:
     if len(report.runs) > 1:
         extra.append(f"The topologies are those of {report.runs[0].name}.")
     versions = next(iter(records.values()), {}).get("versions", {})
-    drawn = figures(report, with_legends=False)
+    drawn = {
+        name: for_the_page(drawing, has_legend=name.startswith(("against_", "trajectories")))
+        for name, drawing in drawings(report).items()
+    }
+    drawn |= _topologies(report, 5)
     page = TEMPLATES.get_template("page.html.jinja").render(
         title=", ".join(folder.name for folder in report.folders),
         problem=describe(records[report.runs[0]], swept_keys(report.all_series)) if records else "",
-        finding=finding(report.summary),
-        cells=as_text(report.summary),
+        finding=finding(report.series),
+        overview=overview(report.series),
+        table=report.table,
         budgets=[(title, budget_cells(table)) for title, table in budgets(report)],
         notices=notices(report),
         remarks=remarks(records.values()) + extra,
-        legend=charts.styles(series),
+        legend=zip((each.name for each in series), styles(series), strict=True),
         images=[(name.replace("_", " "), _embedded(each)) for name, each in drawn.items()],
         settings=[
             (path.name, as_toml(top["experiment"]))
@@ -96,10 +111,14 @@ def write_page(report: Report, path: Path) -> None:
 
 def export(report: Report, kind: str, folder: Path) -> list[Path]:
     """Write the figures, or the table, in one format."""
-    if kind in TABLE_FORMATS:
-        name, write = TABLE_FORMATS[kind]
-        (folder / name).write_text(write(report.summary), "utf-8")
-        return [folder / name]
+    if kind not in FIGURE_FORMATS:
+        texts = {"comparison.csv": as_csv(report.summary)}
+        if kind == "latex":
+            tables = {"comparison.tex": report.table, "overview.tex": overview(report.series)}
+            texts = {name: as_latex(table) for name, table in tables.items() if table}
+        for name, text in texts.items():
+            (folder / name).write_text(text, "utf-8")
+        return [folder / name for name in texts]
     (folder / "figures").mkdir(exist_ok=True)
     paths = {folder / "figures" / f"{name}.{kind}": each for name, each in figures(report).items()}
     for path, figure in paths.items():
@@ -111,7 +130,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # such as a glyph that the font lacks
-        figure.savefig(content, format=kind, dpi=200)
+        figure.savefig(content, format=kind, dpi=300)
     return content.getvalue()
 
 

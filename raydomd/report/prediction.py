@@ -49,7 +49,10 @@ def predict(path: Path, rows: Any, label: str | None, learner: int | str | None)
         scores, rounding = module.scores_of_one(weights[:, 0], features), None
     if not record["classes"]:
         return np.asarray(scores[:, 0])
-    return np.asarray(np.array(record["classes"])[winners(scores, rounding).astype(int)])
+    classes = np.array(record["classes"])
+    if classes.dtype.kind == "f" and not (classes % 1).any() and np.abs(classes).max() <= 2**53:
+        classes = classes.astype(np.int64)  # a table's numbers are all read as floats
+    return np.asarray(classes[winners(scores, rounding).astype(int)])
 
 
 def _weights(

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,15 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import size_text
 from raydomd.metrics.catalogue import COLUMNS
 from raydomd.metrics.column import Column
-from raydomd.report.comparison import Series, columns_of, ranked_column
+from raydomd.report.comparison import (
+    Series,
+    columns_of,
+    is_step,
+    ranked_column,
+    swept_column,
+    swept_keys,
+)
+from raydomd.report.ranking import CONFIDENCE, contests, gap, ranking
 
 # Its heading, the key whose null leaves a cell empty, and how a row's cell is written.
 TextColumn = tuple[str, str, Callable[[dict[str, Any]], str]]
@@ -30,8 +38,21 @@ SCHEMA = pa.schema(
 )
 
 
+class Marked(str):
+    """A winner's cell."""
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A table for people to read."""
+
+    cells: list[list[str]]  # the headings, and then each row
+    caption: str = ""
+    names: int = 1  # how many of the first columns say what a row is
+
+
 def summarise(series: list[Series]) -> pa.Table:
-    """A row for each series: means over its seeds. Added metrics follow the usual fields."""
+    """A row for each series: means over its seeds. Metrics, gaps and swept keys come last."""
     ranked = ranked_column(series)
     added = [each for each in columns_of(series).values() if each.tabled or each == ranked]
     added = [each for each in added if each.name not in COLUMNS or each.name not in SCHEMA.names]
@@ -39,13 +60,32 @@ def summarise(series: list[Series]) -> pa.Table:
         table = pa.Table.from_pylist([_row(each) for each in series], SCHEMA)
         for column in added:
             figures = [each.figures(column) for each in series]
-            for ending, reduce in (("", np.mean), ("_sd", _spread)):
+            for ending, reduce in (("", np.mean), ("_sd", spread)):
                 cells = pa.array([*map(reduce, figures)], pa.float64(), from_pandas=True)
                 table = table.append_column(field_of(column) + ending, cells)
-    notes = {"added": [*map(asdict, added)], "ranked": ranked and asdict(ranked)}
-    return table.replace_schema_metadata(
-        {"columns": json.dumps(notes)} if added or ranked else None
-    )
+    keys = swept_keys(series)
+    further = _gaps(series) | {key: [each.variant.get(key) for each in series] for key in keys}
+    for name, values in further.items():
+        if name not in table.schema.names:
+            table = table.append_column(name, swept_column(values))
+    notes = {"added": [*map(asdict, added)], "swept": keys}
+    return table.replace_schema_metadata({"columns": json.dumps(notes)} if added or keys else None)
+
+
+def _gaps(series: list[Series]) -> dict[str, list[float | None]]:
+    """Behind the best of the same setting, where there are seeds to give an interval."""
+    column, ranked = ranking(series)
+    bests = {each.setting: each.best for each in contests(series)}
+    gaps = {
+        each.name: gap(bests[each.setting], each, column)
+        for each in ranked
+        if each is not bests[each.setting] and len(each.seeds) > 1
+    }
+    return {
+        f"gap_to_best{ending}": [getattr(gaps.get(each.name), part, None) for each in series]
+        for ending, part in (("", "size"), ("_margin", "margin"))
+        if gaps
+    }
 
 
 def field_of(column: Column) -> str:
@@ -54,20 +94,23 @@ def field_of(column: Column) -> str:
     return f"{column.name}_metric" if is_taken else column.name
 
 
-def noted_columns(summary: pa.Table) -> tuple[list[Column], Column | None]:
-    """The columns that it has gained fields for, and the one that it is to be ranked by."""
-    notes = json.loads((summary.schema.metadata or {}).get(b"columns", "{}"))
-    ranked = Column(**notes["ranked"]) if notes.get("ranked") else None
-    return [Column(**each) for each in notes.get("added", [])], ranked
+def _noted(summary: pa.Table) -> tuple[list[Column], list[str]]:
+    """The metrics and the swept keys that it has fields for."""
+    notes, names = (
+        json.loads((summary.schema.metadata or {}).get(b"columns", "{}")),
+        summary.schema.names,
+    )
+    added = [Column(**each) for each in notes.get("added", [])]
+    keys = [key for key in notes.get("swept", []) if key in names and key not in SCHEMA.names]
+    return [each for each in added if field_of(each) in names], keys
 
 
 def _row(series: Series) -> dict[str, Any]:
     row = {name: series.values(name).sum(axis=1).mean() for name in _COSTS}
     for name in (SCHEMA.names & COLUMNS.keys()) - row.keys():
         figures = series.figures(replace(COLUMNS[name], stand_in=None))
-        row[name], row[f"{name}_sd"] = figures.mean(), _spread(figures)
-    error = np.linalg.norm(series.regret_errors()[:, -1]) / len(series.tables)
-    row["regret_stderr"], row["passes"] = error + 0 * row["regret"], series.passes
+        row[name], row[f"{name}_sd"] = figures.mean(), spread(figures)
+    row["regret_stderr"], row["passes"] = series.regret_stderr + 0 * row["regret"], series.passes
     row["step"] = (
         np.exp(np.log(series.steps).mean()) if len({*series.steps}) > 1 else series.steps[0]
     )
@@ -82,7 +125,7 @@ def _row(series: Series) -> dict[str, Any]:
     }
 
 
-def _spread(values: Array) -> float:
+def spread(values: Array) -> float:
     return float(values.std(ddof=1)) if len(values) > 1 else math.nan
 
 
@@ -125,22 +168,38 @@ def _note(row: dict[str, Any]) -> str:
     return ", ".join(notes)
 
 
-def as_text(summary: pa.Table) -> list[list[str]]:
-    """Headings, then rows of cells for people to read. Columns with nothing to say are left out."""
-    rows = summary.to_pylist()
+def headings_of(keys: list[str]) -> list[str]:
+    """The keys' last parts, where those tell them apart."""
+    ends = [key.rpartition(".")[2] for key in keys]
+    return [end if ends.count(end) == 1 else key for key, end in zip(keys, ends, strict=True)]
+
+
+def _swept(key: str, heading: str) -> TextColumn:
+    return heading, key, lambda row: str(row[key])
+
+
+def _gap(row: dict[str, Any]) -> str:
+    size, margin = row["gap_to_best"], row["gap_to_best_margin"]
+    ends = [size] if margin is None else [size - margin, size + margin]
+    return " to ".join(number(float(f"{end:.3g}")) for end in ends)
+
+
+def as_text(summary: pa.Table) -> Shown:
+    """Columns with nothing to say are left out."""
+    rows, (added, keys) = summary.to_pylist(), _noted(summary)
+    # Runs of several folders may differ in more than was swept, and then need their full names.
+    is_told = len({repr([row[key] for key in ("algorithm", *keys)]) for row in rows}) == len(rows)
+    keys = [key for key in keys if not is_step(key)]
     loss = "loss" if any(row["loss"] is not None for row in rows) else "local_loss"
     seen = "Training" if any(row["passes"] for row in rows) else "Late"
     has_seeds = any(row["seeds"] > 1 for row in rows)
     columns: list[TextColumn] = [
-        ("Algorithm", "name", lambda row: row["name"]),
+        ("Algorithm", "name", lambda row: row["algorithm" if is_told else "name"]),
+        *map(_swept, keys, headings_of(keys)),
         ("Seeds", "seeds", lambda row: str(row["seeds"]) if has_seeds else ""),
         ("Rounds", "rounds", lambda row: f"{row['rounds']:,}"),
         ("Step", "step", lambda row: f"{row['step']:.3g}"),
-        *(
-            _added(each)
-            for each in noted_columns(summary)[0]
-            if field_of(each) in summary.schema.names
-        ),
+        *map(_added, added),
         ("Test accuracy", "test_accuracy", _test_accuracy),
         ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
         ("Regret", "regret", _regret),
@@ -149,18 +208,26 @@ def as_text(summary: pa.Table) -> list[list[str]]:
             "played_regret",
             lambda row: with_spread(row["played_regret"], row["played_regret_sd"]),
         ),
+        ("Behind the best", "gap_to_best", _gap),
         (f"Mean {loss.replace('_', ' ')}", loss, lambda row: number(row[loss])),
         (f"{seen} accuracy", "accuracy", lambda row: f"{row['accuracy']:.1%}"),
         ("Messages", "messages", lambda row: number(row["messages"])),
         ("Sent", "bytes", lambda row: size_text(row["bytes"])),
         ("Note", "name", _note),
     ]
-    return cells_of(rows, columns)
+    cells = cells_of(rows, columns)
+    notes = {
+        "Seeds": "Figures are means over the seeds, ± one standard deviation.",
+        "Behind the best": f"Behind the best is a {CONFIDENCE:.0%} interval, seed by seed.",
+        f"{seen} accuracy": f"{seen} accuracy is the mean over the last tenth of the rounds.",
+    }
+    caption = " ".join(note for heading, note in notes.items() if cells and heading in cells[0])
+    return Shown(cells, caption, 1 + len(keys))
 
 
 def cells_of(rows: list[dict[str, Any]], columns: list[TextColumn]) -> list[list[str]]:
     filled = [
-        [heading, *("" if row[key] is None else write(row) for row in rows)]
+        [heading, *("" if row.get(key) is None else write(row) for row in rows)]
         for heading, key, write in columns
     ]
     return [list(row) for row in zip(*(each for each in filled if any(each[1:])), strict=True)]

@@ -1,76 +1,61 @@
 """The figure that ranks, against a swept value."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from raydomd.metrics.catalogue import COLUMNS
 from raydomd.report.best import alike_but_for, best_over, is_number, matching
-from raydomd.report.charts import DASHES, colours, finish, plain_ticks
-from raydomd.report.comparison import Series, named, ranked_column
-from raydomd.report.ranking import BY_DEFAULT
+from raydomd.report.canvas import finish, plain_ticks
+from raydomd.report.charts import MOST_SERIES
+from raydomd.report.comparison import Series, is_step, named, ranked_column
+from raydomd.report.ranking import BY_DEFAULT, phrase_of
+from raydomd.report.styles import mark_at, styles
 
-MOST_NAMED = 8  # swept numbers, or lines where one algorithm has several
+MOST_TICKS = 8
 
 
-def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, object]:
-    """A line for each algorithm, at its best step. Returns one line for each, by label."""
-    at_best = bool(matching("step", series)) and key not in matching("step", series)
-    if at_best:
-        series = best_over("step", series)
-        groups = alike_but_for([key, *matching("step", series)], series)
-    else:
-        groups = alike_but_for([key], series)
+def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, Any]:
+    """A line for each algorithm and other value, at its best step. Bars span the seeds."""
+    steps = [] if is_step(key) else matching("step", series)
+    series = best_over("step", series) if steps else series
+    groups = alike_but_for([key, *steps], series)
     column = ranked_column(series) or next(
         column
         for column in map(COLUMNS.__getitem__, BY_DEFAULT)
         if all(each.has(column.stand_in or column.name) for each in series)
     )
-    swept = [*{repr(each.variant.get(key)): each.variant.get(key) for each in series}.values()]
-    is_numeric, colour = all(map(is_number, swept)), colours(series)
-    lines: dict[str, object] = {}
-    heights, alike = [], []
-    for place, group in enumerate(groups):
+    swept: list[Any] = [*{repr(s.variant.get(key)): s.variant.get(key) for s in series}.values()]
+    is_numeric, lines, heights = all(map(is_number, swept)), {}, []
+    firsts = [group[0] for group in groups]
+    for place, (group, style) in enumerate(zip(groups, styles(firsts, [key, *steps]), strict=True)):
         sound = [each for each in group if not each.diverged and key in each.variant]
-        x = np.array(
-            [each.variant[key] if is_numeric else swept.index(each.variant[key]) for each in sound]
-        )
-        seeds = [each.figures(column) for each in sound]
-        order, label = np.argsort(x), group[0].label
+        x = np.array([s.variant[key] if is_numeric else swept.index(s.variant[key]) for s in sound])
+        if not is_numeric:  # side by side, so that the bars do not cover each other
+            x = x + 0.4 * ((place + 0.5) / len(groups) - 0.5)
+        seeds, order = [each.figures(column) for each in sound], np.argsort(x)
         mean, low, high = (np.array([*map(how, seeds)])[order] for how in (np.mean, np.min, np.max))
-        dashes = DASHES[sum(each[0].label == label for each in groups[:place]) % len(DASHES)]
-        [line] = axes.plot(x[order], mean, "o-", color=colour[label], dashes=dashes, lw=1.5, ms=3.5)
-        axes.fill_between(x[order], low, high, color=colour[label], alpha=0.18, lw=0)
-        lines.setdefault(label, line)
-        if sound and sum(other[0].label == label for other in groups) > 1:
-            hidden = {key, *(matching("step", series) if at_best else ())}
-            rest = {name: each for name, each in sound[0].variant.items() if name not in hidden}
-            alike.append((named(rest), line))
+        looks = style.line | {"marker": style.mark or mark_at(place)}
+        [line] = axes.plot(x[order], mean, lw=1.3 if is_numeric else 0.9, **looks)
+        axes.vlines(x[order], low, high, color=style.colour, lw=0.8)
+        first = group[0]
+        rest = {name: each for name, each in first.variant.items() if name not in (key, *steps)}
+        has_others = sum(each.label == first.label for each in firsts) > 1
+        lines[f"{first.label} ({named(rest)})" if has_others else first.label] = line
         heights += mean.tolist()
-    if 0 < len(alike) <= MOST_NAMED:
-        _name_lines(axes, alike)
     if not is_numeric:
-        axes.set_xticks(range(len(swept)), [*map(str, swept)], parse_math=False)
-    elif min(swept) > 0 and max(swept) >= 20 * min(swept):  # type: ignore[type-var, operator]
+        names = [*map(str, swept)]
+        is_crowded = len(names) * max(map(len, names)) > 42
+        slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if is_crowded else {}
+        axes.set_xticks(range(len(swept)), names, parse_math=False, **slant)
+    elif min(swept) > 0 and max(swept) >= 20 * min(swept):
         axes.set_xscale("log")
     if heights and 0 < 20 * min(heights) < max(heights):
         axes.set_yscale("log")
     plain_ticks(axes)
-    if len(swept) <= MOST_NAMED and all(type(each) is int for each in swept):
+    if len(swept) <= MOST_TICKS and all(type(each) is int for each in swept):
         axes.set_xticks(np.array(swept), [f"{each:,}" for each in swept])
-    axes.set_xlabel(key.removeprefix("algorithms."), parse_math=False)
-    what = (COLUMNS[column.stand_in] if column.stand_in else column).phrase.capitalize()
-    title = f"{what} against {key.rpartition('.')[2]}"
-    finish(axes, f"{title}, at the best step" if at_best else title)
-    return lines
-
-
-def _name_lines(axes: Axes, lines: list[tuple[str, Line2D]]) -> None:
-    """At the end where they lie farther apart."""
-    ends = np.abs([np.asarray(line.get_ydata())[[0, -1]] for _, line in lines])
-    first, last = np.log(ends.clip(1e-300)).std(axis=0)
-    place, shift, side = (0, 4, "left") if first > last else (-1, -4, "right")
-    for name, line in lines:
-        point = np.asarray(line.get_xydata())[place]
-        note = axes.annotate(name, (point[0], point[1]), (shift, 6), textcoords="offset points")
-        note.set(color=line.get_color(), fontsize=7, ha=side, parse_math=False)
+    what = phrase_of(column).capitalize() + (", at the best step" if steps else "")
+    finish(axes, key.removeprefix("algorithms."), what)
+    return dict([*lines.items()][:MOST_SERIES])

@@ -1,134 +1,95 @@
-"""What the terminal shows during a run and after it. A log gets plain lines now and then."""
+"""Tables as text, cut to the terminal's width. A number is never broken."""
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import timedelta
-from typing import Any
+import re
+import sys
+from collections.abc import Callable, Sequence
 
-import pyarrow as pa
 from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TextColumn
-from rich.table import Column, Table
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
+from rich.table import Table
+from rich.text import Text
 
-from raydomd.experiment.workload import Workload
-from raydomd.planning.plan import Plan
-from raydomd.report.summary import as_text, number
+from raydomd.report.summary import Marked, Shown
 
-FIRST_LOG_SECONDS = 5.0
-LONGEST_LOG_SECONDS = 60.0
+LONGEST_WORD = 28  # of a name, beyond which it may be broken
+Cells = tuple[str, ...]  # a column, below its heading
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
 
 
 def plain_console(stderr: bool = False, quiet: bool = False) -> Console:
-    """Labels and paths are never read as markup, and a log's lines are never cut.
-
-    A notebook counts as a log: live bars would need widgets there.
-    """
+    """Labels and paths are never read as markup, and a log's lines are never cut."""
     console = Console(
-        stderr=stderr, quiet=quiet, markup=False, highlight=False, emoji=False, force_jupyter=False
+        stderr=stderr,
+        quiet=quiet,
+        markup=False,
+        highlight=False,
+        emoji=False,
+        force_jupyter=False,
+        force_terminal=False if in_notebook() else None,  # whose kernel claims to be one
     )
     if not console.is_terminal:
         console.width = 200
     return console
 
 
-def print_table(console: Console, cells: list[list[str]]) -> None:
-    if cells:
-        first, *others = cells[0]
-        columns = [Column(name, justify="right", overflow="fold") for name in others]
-        table = Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, pad_edge=False)
-        for row in cells[1:]:
-            table.add_row(*row)
-        console.print(table)
+def print_table(console: Console, shown: Shown, spare: Sequence[str] = ()) -> None:
+    """Where it is too wide, the `spare` columns give way, and then it goes on in a new block."""
+    if not shown.cells:
+        return
+    columns = [*zip(*shown.cells, strict=True)]
+    names, others, left_out = columns[: shown.names], columns[shown.names :], []
 
+    def room(figures: list[Cells], is_wrapped: bool) -> int:
+        return console.width + 2 - sum(width + 2 for width in _widths(names, figures, is_wrapped))
 
-def print_summary(console: Console, summary: pa.Table) -> None:
-    print_table(console, as_text(summary))
-
-
-class Display:
-    def __init__(self, quiet: bool) -> None:
-        self.console = plain_console(stderr=True, quiet=quiet)
-        self._is_live = not quiet and (
-            self.console.is_terminal and not self.console.is_dumb_terminal
+    for column in (each for heading in spare for each in [*others] if each[0] == heading):
+        if room(others, False) < 0 and len(others) > 2:
+            left_out.append(others.pop(others.index(column))[0])
+    is_wrapped = room(others, False) < 0
+    console.print()
+    while others:
+        count = max(
+            n for n in range(1, len(others) + 1) if n == 1 or room(others[:n], is_wrapped) >= 0
         )
-        self._bars = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(bar_width=None),
-            TextColumn("{task.fields[state]}", markup=False),
-            console=self.console,
-            transient=True,
-            refresh_per_second=4,
-        )
-        self._tasks: dict[str, TaskID] = {}
-        self._rounds = 0
-        self._first: tuple[float, int] | None = None
-        self._started = self._logged = time.monotonic()
-
-    def say(self, text: str) -> None:
-        self.console.print(text, soft_wrap=True)
-
-    def warn(self, text: str) -> None:
-        """Also where the rest is kept quiet."""
-        (plain_console(stderr=True) if self.console.quiet else self.console).print(
-            text, soft_wrap=True
-        )
-
-    @contextmanager
-    def following(self, workload: Workload, plan: Plan) -> Iterator[None]:
-        for line in workload.understood.values():
-            self.say(line)
-        self.say(plan.placement_line(workload.problem.learners))
-        self.say(plan.evaluation.sentences())
-        self._rounds = workload.experiment.rounds
-        with self.bars([algorithm.label for algorithm in workload.algorithms]):
-            yield
-
-    @contextmanager
-    def bars(self, names: list[str]) -> Iterator[None]:
-        self._tasks = {
-            name: self._bars.add_task(name, total=None, state="starting") for name in names
-        }
-        if not self._is_live:
-            yield
-            return
-        with self._bars:
-            yield
-
-    def show_rows(self, table: pa.Table) -> None:
-        latest = {row["label"]: row for row in table[-len(self._tasks) :].to_pylist()}
-        t = table["round"][-1].as_py()
-        left = self._time_left(t, self._rounds)
-        states = {
-            label: f"round {t:,}/{self._rounds:,}  {_figures(row)}{left}"
-            for label, row in latest.items()
-        }
-        self._update(t, self._rounds, states)
-
-    def show_members(self, ended: int, total: int) -> None:
-        self._update(
-            ended, total, {"study": f"{ended} of {total} runs{self._time_left(ended, total)}"}
-        )
-
-    def _time_left(self, done: int, total: int) -> str:
-        since, then = self._first = self._first or (time.monotonic(), done)
-        if done == then:
-            return ""
-        seconds = (time.monotonic() - since) / (done - then) * (total - done)
-        return f"  {timedelta(seconds=round(seconds))} left"
-
-    def _update(self, done: int, total: int, states: dict[str, str]) -> None:
-        for name, state in states.items():
-            self._bars.update(self._tasks[name], completed=done, total=total, state=state)
-        pause = min(max(FIRST_LOG_SECONDS, (self._logged - self._started) / 2), LONGEST_LOG_SECONDS)
-        if not self._is_live and time.monotonic() > self._logged + pause:
-            self._logged = time.monotonic()
-            for name, state in states.items():
-                self.say(f"{name}: {state}")
+        block, others = others[:count], others[count:]
+        widths = _widths(names, block, is_wrapped)
+        widths[0] = min(widths[0] + max(0, room(block, is_wrapped)), _widths(names, [], False)[0])
+        table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False, show_edge=False)
+        for place, (column, width) in enumerate(zip(names + block, widths, strict=True)):
+            side: JustifyMethod = "left" if place < len(names) else "right"
+            table.add_column(column[0], justify=side, width=width, overflow="fold")
+        for row in zip(*(each[1:] for each in names + block), strict=True):
+            figures = (
+                Text(
+                    "\n".join(_parts(cell)) if is_wrapped else cell,
+                    "bold" if isinstance(cell, Marked) else "",
+                )
+                for cell in row[len(names) :]
+            )
+            table.add_row(*row[: len(names)], *figures)
+        console.print(table, "")
+    if left_out:
+        console.print(f"The report also has: {', '.join(left_out)}.")
 
 
-def _figures(row: dict[str, Any]) -> str:
-    names = ["local_loss"] if row["loss"] is None else ["loss", "regret"]
-    known = [name for name in (*names, "hard_violation") if row.get(name) is not None]
-    return "  ".join(f"{name.replace('_', ' ')} {number(row[name])}" for name in known)
+def _parts(cell: str) -> list[str]:
+    """What is in brackets after a figure may go on the next line."""
+    return re.split(r" (?=\()", cell, maxsplit=1)
+
+
+def _widths(names: list[Cells], figures: list[Cells], is_wrapped: bool) -> list[int]:
+    """A heading always wraps between its words."""
+
+    def width(column: Cells, split: Callable[[str], list[str]]) -> int:
+        parts = [part for cell in column[1:] for part in (split(cell) if is_wrapped else [cell])]
+        return max(map(cell_len, [*column[0].split(), *parts]), default=0)
+
+    longest = LONGEST_WORD if is_wrapped else sys.maxsize
+    return [min(width(each, str.split), longest) for each in names] + [
+        width(each, _parts) for each in figures
+    ]

@@ -17,9 +17,11 @@ from raydomd.base import spelling
 from raydomd.base.errors import DivergedError, InputError, NotStackableError, RunError, failed_with
 from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
+from raydomd.data.loading import Unsaved
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.study import Member, anchor_paths, expand, families
+from raydomd.experiment.swept_networks import move_given, networks_as_keys
 from raydomd.experiment.workload import NAMING_DATA, NAMING_NETWORK, Workload, input_paths
 from raydomd.planning.capacity import Capacity
 from raydomd.planning.plan import (
@@ -71,11 +73,19 @@ class StudyRunner:
         self._inputs, self._trials = SharedInputs(), TrialLog(self.folder.path)
 
     def start(self, tree: Tree, base: Path, data: Any, network: Any, overwrite: bool) -> None:
+        with networks_as_keys(tree, base) as matrices:
+            self._start(tree, base, data, network, overwrite, matrices)
+
+    def _start(
+        self, tree: Tree, base: Path, data: Any, network: Any, overwrite: bool, matrices: Unsaved
+    ) -> None:
         files = RunFolder(self.folder.path)
         files.require_unused(overwrite)
         members = expand(tree, base)
         if network is not None and "network.weights" in members[0].variant:
             raise InputError("To sweep network.weights, give the graph as a file in network.path.")
+        if network is not None and "networks" in tree.get("sweep", {}):
+            raise InputError("network= and sweep.networks both give the network. Keep one.")
         # Mistakes that all members share show here, before there is a folder.
         first = self._workload(members[0], data, network)
         unsaved, self._sites = first.unsaved, first.source.site_hashes
@@ -92,6 +102,8 @@ class StudyRunner:
                 for key in NAMING_DATA if table == "data" else NAMING_NETWORK:
                     tree.get(table, {}).pop(key, None)
                 override(tree, f"{table}.path", str(path))
+            if matrices:
+                move_given(tree, files.keep_given({"network": matrices})["network"].name)
             self._run(files.movable(tree), {}, capacity)
 
     def resume(self, overrides: Mapping[str, Any]) -> None:

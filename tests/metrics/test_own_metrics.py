@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import raydomd
 from raydomd.report.contents import Report
+from raydomd.report.finding import finding
 from raydomd.report.notices import doubts
-from raydomd.report.ranking import finding
 
 
 class Counting(raydomd.Algorithm):
@@ -144,7 +144,7 @@ def test_best_the_order_and_the_headline_go_by_the_column():
     )
     assert study.summary["step"].to_pylist() == [0.05, 0.2, 0.01]
     assert study.summary["step_metric"].to_pylist()[0] == 0
-    assert "(step 0.05) has the highest mean step" in finding(study.summary)
+    assert "(step 0.05) has the highest mean step" in finding(study._contents().series)
     assert study.best().summary["step"].to_pylist() == [0.05]
     assert study.best(by="consensus_error").summary["step"].to_pylist() == [0.01]
     least = min(study.summary["local_loss"].to_pylist())
@@ -155,7 +155,7 @@ def test_best_the_order_and_the_headline_go_by_the_column():
 
 def test_an_empty_column_does_not_rank_and_the_report_says_so(tmp_path):
     run = raydomd.run(changed(TARGET, metrics__rank_by="test_accuracy"), tmp_path, quiet=True)
-    assert "lowest regret" in finding(run.summary)
+    assert "lowest regret" in finding(run._contents().series)
     assert "No round has a value for test_accuracy" in " ".join(doubts(Report([tmp_path])))
 
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import TARGET, assert_close_metrics, changed, column, trial_of, workload_of
 
 import raydomd
-from raydomd.report.ranking import finding
+from raydomd.report.finding import finding
 
 PERSONAL = changed(TARGET, metrics__objective="personal")
 RANDOM = np.random.default_rng(0)
@@ -60,7 +60,7 @@ def test_each_learner_is_compared_with_its_own_minimiser(kind, evaluation):
 
 def test_the_objective_decides_the_winner():
     personal, shared = (
-        finding(raydomd.run(homes(KnownHomes, **keys), quiet=True).summary)
+        finding(raydomd.run(homes(KnownHomes, **keys), quiet=True)._contents().series)
         for keys in ({}, {"metrics__objective": "shared"})
     )
     assert "alone has the lowest regret" in personal and "centralised has the lowest" in shared

@@ -12,7 +12,7 @@ from helpers import assert_close_metrics, assert_same_bits, changed, column, tri
 
 import raydomd
 from raydomd.problems.resource_allocation import ResourceAllocation
-from raydomd.report.ranking import finding
+from raydomd.report.finding import finding
 
 N, ROUNDS = 4, 3
 
@@ -153,7 +153,7 @@ def test_the_penalty_rests_where_it_should_and_negative_regret_wins_nothing():
     first, second = run.summary.to_pylist()
     assert second["regret"] < min(0, first["regret"]) and first["name"] == "long-term-penalty"
     assert f"{second['hard_violation']:.4g}, {second['net_violation']:.4g} for domd" in finding(
-        run.summary
+        run._contents().series
     )
     assert "violation" in run.plot("regret").get_legend().get_texts()[0].get_text()
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import TARGET, changed
 
 import raydomd
-from raydomd.report.terminal import Display
+from raydomd.report.progress import Display
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -1,0 +1,56 @@
+"""A sweep in one small table: the algorithms against the settings, each at its best."""
+
+from raydomd.report.comparison import Series, is_step, named, swept_keys
+from raydomd.report.ranking import CONFIDENCE, Contest, contests, entrant_names, figure, phrase_of
+from raydomd.report.summary import Marked, Shown, headings_of, spread, with_spread
+
+
+def overview(series: list[Series]) -> Shown | None:
+    """None unless something was swept."""
+    if not (swept_keys(series) and (found := contests(series))):
+        return None
+    column, names = found[0].column, [*dict.fromkeys(entrant_names(series).values())]
+    samples = {each.setting: each for each in series}
+    keys = [*dict.fromkeys(key for each in series for key in each.setting_values)]
+    by_setting = {each.setting: _cells(each) for each in found}
+    rows = [
+        [
+            *(str(sample.setting_values.get(key, "")) for key in keys),
+            *(by_setting.get(setting, {}).get(name, "no result") for name in names),
+        ]
+        for setting, sample in samples.items()
+    ]
+    cells = [[*headings_of(keys), *names], *rows]
+    if not keys:
+        cells = [
+            ["Algorithm", phrase_of(column).capitalize()],
+            *map(list, zip(*cells, strict=True)),
+        ]
+    elif len(keys) == 1 and len(names) > max(len(rows), 3):  # then it is narrower on its side
+        cells = [[*each] for each in zip(*cells, strict=True)]
+    seeds = max(len(each.seeds) for each in series)
+    caption = f"{phrase_of(column).capitalize()} after {found[0].best.rounds:,} rounds"
+    caption += f", as the mean ± the standard deviation over {seeds} seeds." if seeds > 1 else "."
+    if any(each.options for each in series):
+        caption += " Each algorithm is at its best swept options, which are in brackets."
+    if len(names) > 1:
+        caption += f" A * marks the {'lowest' if column.better == 'lower' else 'highest'}"
+        caption += (
+            f", if it beats each rival seed by seed at {CONFIDENCE:.0%} confidence."
+            if seeds > 1
+            else "."
+        )
+    return Shown(cells, caption, max(1, len(keys)) if cells[1:] == rows else 1)
+
+
+def _cells(contest: Contest) -> dict[str, str]:
+    leaders, cells = contest.leaders, {}
+    for name, each in contest.entrants.items():
+        text = with_spread(figure(each, contest.column), spread(each.figures(contest.column)))
+        options = {
+            key: value for key, value in each.options.items() if name == each.label or is_step(key)
+        }
+        is_winner = leaders == [name] and len(contest.entrants) > 1
+        text += ("*" if is_winner else "") + (f" ({named(options)})" if options else "")
+        cells[name] = Marked(text) if is_winner else text
+    return cells
