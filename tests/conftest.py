@@ -33,7 +33,7 @@ def ray():
 def pages_only_where_they_are_tested(request):
     """Drawing a report takes longer than most of these runs."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.module.__name__ != "test_report":
+        if request.module.__name__ not in ("test_report", "test_sweeps"):
             patch.setattr("raydomd.report.page.write_page", lambda *_: None)
         yield
 

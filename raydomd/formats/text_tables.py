@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, counted
 from raydomd.base.files import read_text
 from raydomd.formats.delimited import PIECE, pieces
 from raydomd.formats.format import TableFormat
@@ -76,9 +76,9 @@ def _full_rows(piece: SplitText, layout: TextLayout, path: Path) -> SplitText:
             line = piece.lines[row]
             title = " If it is a title, pass over it with data.skip_lines."
             raise InputError(
-                f"{path}, line {line}, has {piece.widths[row]:,} cells where the table has "
-                f"{layout.width:,} columns split by {layout.delimiter!r}. Correct or remove the "
-                f"line, or set data.delimiter.{title if line == layout.first_line else ''}"
+                f"{path}, line {line}, has {counted(piece.widths[row], 'cell')} where the table "
+                f"has {layout.width:,} columns split by {layout.delimiter!r}. Correct or remove "
+                f"the line, or set data.delimiter.{title if line == layout.first_line else ''}"
             )
     return piece.only(is_full)
 

@@ -1,5 +1,6 @@
 """A sweep in one small table: the algorithms against the settings, each at its best."""
 
+from raydomd.base.errors import counted
 from raydomd.report.comparison import Series, is_step, named, swept_keys
 from raydomd.report.ranking import CONFIDENCE, Contest, contests, entrant_names, figure, phrase_of
 from raydomd.report.summary import Marked, Shown, headings_of, spread, with_spread
@@ -31,8 +32,10 @@ def overview(series: list[Series]) -> Shown | None:
     seeds = max(len(each.seeds) for each in series)
     caption = f"{phrase_of(column).capitalize()} after {found[0].best.rounds:,} rounds"
     caption += f", as the mean ± the standard deviation over {seeds} seeds." if seeds > 1 else "."
-    if any(each.options for each in series):
+    if any(" (" in cell for each in by_setting.values() for cell in each.values()):
         caption += " Each algorithm is at its best swept options, which are in brackets."
+    if diverged := sum(bool(each.diverged) for each in series):
+        caption += f" It leaves out {counted(diverged, 'result')} that diverged."
     if len(names) > 1:
         caption += f" A * marks the {'lowest' if column.better == 'lower' else 'highest'}"
         caption += (
@@ -48,7 +51,9 @@ def _cells(contest: Contest) -> dict[str, str]:
     for name, each in contest.entrants.items():
         text = with_spread(figure(each, contest.column), spread(each.figures(contest.column)))
         options = {
-            key: value for key, value in each.options.items() if name == each.label or is_step(key)
+            key: value
+            for key, value in each.options.items()
+            if name == each.label or (is_step(key) and name != each.name)
         }
         is_winner = leaders == [name] and len(contest.entrants) > 1
         text += ("*" if is_winner else "") + (f" ({named(options)})" if options else "")

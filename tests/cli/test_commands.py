@@ -8,7 +8,7 @@ from helpers import COMMAND, TARGET, changed, cli, write_toml
 import raydomd
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.problems.losses import LOSSES
-from raydomd.report import terminal
+from raydomd.report import progress
 
 
 def imported_by(*arguments):
@@ -55,7 +55,7 @@ def test_init_writes_a_file_that_runs(tmp_path, monkeypatch, content, expected):
 
 
 def test_a_log_gets_plain_lines(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(terminal, "FIRST_LOG_SECONDS", 0)
+    monkeypatch.setattr(progress, "FIRST_LOG_SECONDS", 0)
     raydomd.run(changed(TARGET, rounds=300), tmp_path)
     log = capsys.readouterr().err
     assert "\x1b" not in log and "\r" not in log

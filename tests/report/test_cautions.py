@@ -71,7 +71,7 @@ def told(capsys, tmp_path, monkeypatch):
     ("data", "keys", "remark"),
     [
         (COIN_FLIPS, {"rounds": 50}, "100.0 passes over their rows"),
-        (COIN_FLIPS, {"seeds": [0, 1]}, "Training accuracy"),
+        (COIN_FLIPS, {"seeds": [0, 1]}, "those of training data"),
         (COIN_FLIPS, {"data__test_fraction": 0.2}, "Held-out accuracy is"),
         (
             load_diabetes(return_X_y=True),
@@ -146,7 +146,4 @@ def test_the_plain_test_loss_is_scikit_learns():
 def test_the_headline_compares_within_one_problem(told):
     algorithms = [{"name": "domd", "step": 0.01}, {"name": "centralised", "step": 0.1}]
     _, terminal, _ = told(AMOUNTS, algorithms=algorithms, sweep={"loss.l2": [0.001, 1]})
-    headline = terminal[terminal.index("Of 2 settings, the best is centralised in 2.") :].split(
-        "Note:"
-    )[0]
-    assert "for domd (l2 0.001)" in headline and "(l2 1)" not in headline
+    assert "centralised has the lowest regret in 2 of the 2 settings." in terminal

@@ -150,7 +150,7 @@ def test_families_files_and_matrices_are_swept_together(tmp_path):
     ends = {row["network"]: row["regret"] for row in study.summary.to_pylist()}
     assert [ends[name] for name in networks] == pytest.approx([ends["family"]] * 4)
     assert ends["all"] != pytest.approx(ends["family"])
-    with pytest.raises(InputError, match="neither a family.*Did you mean 'ring'"):
+    with pytest.raises(InputError, match=r"neither a family.*Did you mean 'ring'"):
         raydomd.run(changed(TARGET, sweep={"networks": ["rnig"]}))
 
 
@@ -220,6 +220,7 @@ def test_trajectories_have_chosen_coordinates_and_the_comparator(objective):
         "problem": {"name": Drift},
         "network": {"learners": 5},
         "metrics": {"follow": [1], "objective": objective},
+        "algorithms": [{"step": 0.1}],
         "runtime": {"actors": 0},
     }
     run = raydomd.run(experiment, quiet=True)

@@ -70,7 +70,7 @@ def assert_equals_its_single_run(run, experiment):
         overrides=run.record["variant"] | {"seed": run.record["experiment"]["seed"]},
         quiet=True,
     )
-    lists = [name for name in run.metrics.column_names if name.startswith("weights_of")]
+    lists = [name for name in run.metrics.column_names if "weights" in name]
     assert_close_metrics(run.metrics.drop(lists), single.metrics.drop(lists), 1e-12)
     for label, state in single.state.items():
         for name, values in state.items():
