@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -120,10 +121,10 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
         y = values.mean(axis=0)
         [lines[name]] = axes.plot(x, y, lw=1.3, **style.line)
         if len(values) > 1:
-            ranges[name] = values.min(0), values.max(0)
+            ranges[name] = x, values.min(0), values.max(0)
         elif each.sampled and chart.column.name == "regret":
             errors = 2 * _points(each, chart.column, chart.against, each.regret_errors())[1][0]
-            ranges[name] = y - errors, y + errors
+            ranges[name] = x, y - errors, y + errors
         heights.append(y)
         sound_heights += [] if each.diverged else [values.ravel()]
         if chart.with_bound:
@@ -131,17 +132,31 @@ def draw(axes: Axes, chart: Chart, series: list[Series]) -> dict[str, Any]:
             axes.plot(x, bounds.mean(axis=0), lw=0.6, **replace(style, mark="").line)
             sound_heights.append(bounds.ravel())
     _scale(axes, chart, sound_heights or heights, clip=any(each.diverged for each in series))
+    has_bands = _bands_stay_apart([*ranges.values()])
+    floor = axes.get_ylim()[0] if axes.get_yscale() == "log" else -np.inf
     for place, (name, line) in enumerate(lines.items()):
         x, colour = np.asarray(line.get_xdata()), line.get_color()
         few = _spaced(axes, x, place, len(lines)) if len(x) else x.astype(int)
         line.set_markevery(few.tolist())
-        if name in ranges and len(ranges) <= MOST_BANDS:
-            axes.fill_between(x, *ranges[name], color=colour, alpha=0.15, lw=0)
-        elif name in ranges:
-            axes.vlines(x[few], *(each[few] for each in ranges[name]), color=colour, lw=0.8)
+        if name not in ranges:
+            continue
+        low, high = np.maximum(ranges[name][1:], floor)
+        if has_bands:
+            axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
+        else:
+            axes.vlines(x[few], low[few], high[few], color=colour, lw=0.8)
     plain_ticks(axes)
     finish(axes, _ACROSS[chart.against], chart.title)
     return lines
+
+
+def _bands_stay_apart(bands: list[tuple[Array, Array, Array]]) -> bool:
+    """Of (x, low, high) each. Two bands that overlap along most of their length read as one."""
+    return len(bands) <= MOST_BANDS and not any(
+        np.mean((low < np.interp(x, at, top)) & (high > np.interp(x, at, bottom))) > 0.5
+        for (x, low, high), (at, bottom, top) in combinations(bands, 2)
+        if len(x) and len(at)
+    )
 
 
 def _spaced(axes: Axes, x: Array, place: int, lines: int) -> Array:

@@ -56,6 +56,7 @@ def _cells(contest: Contest) -> dict[str, str]:
             if name == each.label or (is_step(key) and name != each.name)
         }
         is_winner = leaders == [name] and len(contest.entrants) > 1
-        text += ("*" if is_winner else "") + (f" ({named(options)})" if options else "")
+        told = [own if isinstance(own, str) else named({key: own}) for key, own in options.items()]
+        text += ("*" if is_winner else "") + (f" ({', '.join(told)})" if told else "")
         cells[name] = Marked(text) if is_winner else text
     return cells
