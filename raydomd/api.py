@@ -45,23 +45,36 @@ def run(
     quiet: bool = False,
     overwrite: bool = False,
 ) -> Run | Study:
-    """Run an experiment, or a study if it has `seeds` or a `[sweep]`, and return its results.
+    """Run an experiment, or a study if it has `seeds` or a `[sweep]`.
 
     Args:
-        experiment: The path of a TOML file, or the same as nested dictionaries.
+        experiment: The path of a TOML file, or the same tables as nested dictionaries.
         out: The folder to write, or a URI that `pyarrow.fs` knows. Without it, the results last as
-            long as the object returned, and no report is drawn until its `report()` is called.
+            long as the returned object, or after a failure until Python exits, and no report is
+            drawn until its `report()` is called.
         data: A pair (X, y), a DataFrame or an Arrow table, in place of `data.path`.
         network: A NetworkX graph, a weight matrix, or a list of them, in place of `network.path`.
-        overrides: Values by dotted key, such as `{"runtime.actors": 4}`.
+        overrides: Values that replace those of the experiment, by dotted key.
         address: The Ray cluster to join. Without it, the run uses the Ray that this process has
-            started, or else the one in RAY_ADDRESS, or else a private one.
-        quiet: Show neither progress nor the closing table.
-        overwrite: Replace the run that `out` holds. Other files there are left alone.
+            started, or else the one in `RAY_ADDRESS`, or else a private one.
+        quiet: Whether to hide the progress and the closing table.
+        overwrite: Whether to replace a run that `out` already holds. Only what that run wrote is
+            deleted, once the new experiment has been checked, and never while another process
+            writes there.
+
+    Returns:
+        A `Study` if the experiment has `seeds` or a `[sweep]`, and otherwise a `Run`.
 
     Raises:
-        InputError: The experiment or an input is wrong.
+        InputError: The experiment or one of its inputs is wrong.
         RunError: The run diverged or failed. Its metrics so far are in `out`.
+
+    Example:
+        >>> import raydomd
+        >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+        >>> run = raydomd.run(experiment, overrides={"rounds": 20}, quiet=True)
+        >>> run.status, len(run.metrics)
+        ('done', 20)
     """
     tree, base = read_source(experiment, overrides)
     display = Display(quiet)
@@ -90,10 +103,28 @@ def stream(
     address: str | None = None,
     overwrite: bool = False,
 ) -> Tables:
-    """Like `run`, but yield Arrow tables of metrics while the run goes on.
+    """Run an experiment, and yield its metrics while it goes on.
 
-    Every row comes once, in order. A slow reader slows the run. Closing the generator, or leaving
-    a loop over it, saves a checkpoint and stops the run.
+    A slow reader slows the run, and loses no row. Closing the generator, or leaving a loop over it,
+    saves a checkpoint and stops the run.
+
+    Args:
+        experiment: As for `run`, but without `seeds` or a `[sweep]`.
+        out: As for `run`.
+        data: As for `run`.
+        network: As for `run`.
+        overrides: As for `run`.
+        address: As for `run`.
+        overwrite: As for `run`.
+
+    Returns:
+        A generator of Arrow tables, which together hold every row of the metrics once, in order.
+
+    Example:
+        >>> import raydomd
+        >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+        >>> sum(len(table) for table in raydomd.stream(experiment))
+        100
     """
     tree, base = read_source(experiment, overrides)
     if is_study_tree(tree):
@@ -116,9 +147,28 @@ def resume(
     address: str | None = None,
     quiet: bool = False,
 ) -> Run | Study:
-    """Continue a run or a study from its last checkpoint, up to `rounds` in all if given.
+    """Continue a run or a study from its last checkpoint.
 
-    `overrides` may change `runtime.*`, and the paths of input files that have moved.
+    Args:
+        folder: The folder or URI that was given as `out`.
+        rounds: The number of rounds to reach in all, if the run is to be extended.
+        overrides: New values for keys of `[runtime]`, and for the paths of inputs that have moved.
+        address: As for `run`.
+        quiet: As for `run`.
+
+    Returns:
+        The results, with the earlier rounds included.
+
+    Raises:
+        InputError: An input has changed, or another process is writing the folder.
+        RunError: The run diverged or failed.
+
+    Example:
+        >>> import raydomd
+        >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+        >>> run = raydomd.run(experiment, "runs/first", quiet=True)
+        >>> len(raydomd.resume("runs/first", rounds=150, quiet=True).metrics)
+        150
     """
     changes = dict(overrides or {}) | ({} if rounds is None else {"rounds": rounds})
     display = Display(quiet)
@@ -137,7 +187,22 @@ def resume(
 
 
 def load(folder: Folder) -> Run | Study:
-    """Open the folder of a run or a study, finished or not. Of a URI, it is a copy as of now."""
+    """Open the results of a run or a study, whether or not it has ended. This runs no user code.
+
+    Args:
+        folder: The folder or URI that was given as `out`. Of a URI, a copy is fetched as it is now,
+            without the checkpoints.
+
+    Returns:
+        The `Run` or the `Study` that the folder holds.
+
+    Example:
+        >>> import raydomd
+        >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+        >>> run = raydomd.run(experiment, "runs/first", quiet=True)
+        >>> raydomd.load("runs/first").status
+        'done'
+    """
     copy = RemoteFolder(str(folder)).snapshot() if is_uri(folder) else None
     path = copy.path if copy else Path(local_path(folder)).expanduser()
     return Study(path) if is_study(path) else Run(path)

@@ -25,13 +25,14 @@ class AdFtgl(Algorithm):
         each round:      d ← d + ∇f(x),   (z, z⁻) ← ((1 + θ) Wz − θ z⁻, z)
         every B rounds:  x ← argmin ⟨x, z⟩ + D(x, x₁) / η,   z ← z + d,   z⁻ ← z⁻ + d,   d ← 0
 
-    θ is 1 / (1 + √(1 − σ₂²)), and η is the paper's 1/2h. B is `block`, by default
-    ⌈√2 ln √(14n) / ((√2 − 1) √(1 − σ₂))⌉. After Wan et al. (JMLR 2025); B, h and the carrying over
-    of z⁻ are recalled. A variant: it starts from x₁ in any geometry, and W may have negative
-    eigenvalues, which their proof rules out.
+    θ is 1 / (1 + √(1 − σ₂²)), and η is the paper's 1/2h. B is `block`, by default ⌈√2 ln √(14n) /
+    ((√2 − 1) √(1 − σ₂))⌉. It follows Wan et al. (JMLR 2025), though B, h and the carrying over of
+    z⁻ are recalled. It is a variant: it starts from x₁ in any geometry, and W may have negative
+    eigenvalues, which their proof rules out. It is checked against its formulas and its invariant.
     """
 
     block: Annotated[int, Ge(1)] | None = None
+    """B, the number of rounds between two changes of the decision."""
     accumulates_faults: ClassVar[bool] = True
 
     def needs(self) -> set[Need]:

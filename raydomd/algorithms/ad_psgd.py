@@ -14,8 +14,9 @@ class AdPsgd(Pairwise):
 
         a = (xᵢ + xⱼ) / 2,   xⱼ ← a,   xᵢ ← argmin ⟨x, ∇fᵢ(x̂ᵢ)⟩ + D(x, a) / η
 
-    x̂ᵢ is its decision after its previous firing, where it began to compute that gradient. With
-    η = 0 it is Boyd et al.'s randomised gossip. That and Lian et al.'s AD-PSGD are both recalled.
+    x̂ᵢ is its decision after its previous firing, where it began to compute that gradient. With η =
+    0 it is Boyd et al.'s randomised gossip. That and Lian et al.'s AD-PSGD are both recalled. It is
+    checked against a plain loop over the firings.
     """
 
     def start(self, x: Array) -> State:

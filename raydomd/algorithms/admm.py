@@ -19,11 +19,12 @@ class Admm(Algorithm):
         xᵢ ← argmin fᵢ(x) − ⟨Σⱼ zᵢⱼ, x⟩ + (ρdᵢ/2)‖x‖²,   zᵢⱼ ← (1 − α) zᵢⱼ + α (2ρxⱼ − zⱼᵢ)
 
     ρ is 1/η and α is `relaxation`. A lost message leaves its zᵢⱼ as it is, which keeps the method
-    exact. The state holds z/ρ, from the first decision on. W's values play no part. After
-    Bastianello, Carli, Schenato and Todescato, and checked against tvopt's `admm`.
+    exact. The state holds z/ρ, from the first decision on. W's values play no part. It follows
+    Bastianello, Carli, Schenato and Todescato, and is checked against tvopt's `admm`.
     """
 
     relaxation: Annotated[float, Gt(0), Lt(1)] = 0.5
+    """α, the weight of the new value of a link's variable."""
 
     def needs(self) -> set[Need]:
         return {"euclidean", "fixed-graph", "two-way", "positive-step"}

@@ -12,7 +12,7 @@ from raydomd.base.arrays import Array
 if TYPE_CHECKING:
     from raydomd.network.mixing_facts import MixingFacts
 
-# Every array has one row a learner. "x" is the decision that the next round is judged on.
+# Every array has one row per learner. "x" is the decision that the next round scores.
 State: TypeAlias = dict[str, Array]
 Round: TypeAlias = Generator[Request, Any, State]
 Need: TypeAlias = Literal[
@@ -33,10 +33,25 @@ Need: TypeAlias = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm(ABC):
-    """A learning rule. Its dataclass fields are its keys in an [[algorithms]] table.
+    """A learning rule, which is named in `algorithms.name`. Its dataclass fields are its options.
 
-    It acts on any number of learners at once, each row on its own, and keeps all that it
-    remembers in the state.
+    The state is a dictionary of arrays with one row per learner, in which `"x"` is the decision. A
+    round acts on however many learners an actor hosts. So treat each row on its own, keep all
+    memory in the state, and make the same requests of the network whatever the values are.
+
+    Example:
+        >>> import raydomd
+        >>> class MixThenStep(raydomd.Algorithm):
+        ...     def round(self, state, local, net):
+        ...         y = yield net.mix(state["x"])
+        ...         return {"x": local.mirror_step(y, local.gradient(y))}
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "algorithms": [{"name": MixThenStep, "step": 0.1}],
+        ... }, quiet=True)
+        >>> run.status
+        'done'
     """
 
     centralised: ClassVar[bool] = False  # if so, the network's faults do not touch it
@@ -46,11 +61,32 @@ class Algorithm(ABC):
     _lacks_safe_step: ClassVar[str] = ""  # why, if that is so on every network
 
     def needs(self) -> set[Need]:
-        """What it has no meaning without. A run that lacks one is refused with the reason."""
+        """Name what the rule needs, so that a run which lacks it is refused with the reason.
+
+        - `"doubly-stochastic"`: the rows and the columns of W sum to 1.
+        - `"column-stochastic"`: the columns do. With neither need, it is enough that the rows do.
+        - `"symmetric"`: W is symmetric.
+        - `"two-way"`: every link goes both ways.
+        - `"fixed-graph"`: the graph is the same in every round.
+        - `"reliable-links"`: every message arrives, unchanged and on time.
+        - `"exact-messages"`: no compressor is used.
+        - `"atomic-swaps"`: a message arrives at once and unchanged, or not at all.
+        - `"euclidean"`: the mirror map is the Euclidean one.
+        - `"positive-step"`: the step is above 0.
+        - `"local-constraints"`, `"coupled-constraints"`: the problem has such constraints.
+
+        Returns:
+            A set of those names, which is `{"doubly-stochastic"}` by default.
+        """
         return {"doubly-stochastic"}
 
     def needs_common_start(self) -> bool:
-        """Whether learners that start apart stay apart, although they communicate."""
+        """Say whether learners that start apart stay apart, although they communicate.
+
+        Returns:
+            `False` by default. With `True`, `check` accepts that, and a run with such starts says
+            so.
+        """
         return False
 
     def step_damping(self) -> int:
@@ -71,17 +107,50 @@ class Algorithm(ABC):
         return self
 
     def start(self, x: Array) -> State:
-        """The state before round 1, given the first decisions."""
+        """Make the state before round 1.
+
+        Args:
+            x: The first decisions, as [learners, features, outputs].
+
+        Returns:
+            The state, which by default holds the decisions alone.
+        """
         return {"x": x}
 
     def start_with(self, x: Array, local: Local, net: Net) -> State:
-        """The same, where it depends on the learners or their links. `local.t` is 0."""
+        """Make the state before round 1, where it depends on the learners or their links.
+
+        Args:
+            x: The first decisions, as [learners, features, outputs].
+            local: The learners, with `local.t` equal to 0.
+            net: Their links.
+
+        Returns:
+            The state, which is that of `start` by default.
+        """
         return self.start(x)
 
     def steps(self, t: int, sigma2: float) -> int:
-        """K of round t, which `round` then finds as `net.steps`."""
+        """Choose the number of consensus steps K, which `round` then finds as `net.steps`.
+
+        Args:
+            t: The round.
+            sigma2: The second largest singular value of that round's W.
+
+        Returns:
+            K, which is 1 by default.
+        """
         return 0 if self.centralised else 1
 
     @abstractmethod
     def round(self, state: State, local: Local, net: Net) -> Round:
-        """Learn from one round. `yield net.mix(values)` gives the mixed values."""
+        """Learn from one round. This is a generator, which yields each request to the network.
+
+        Args:
+            state: The arrays of the learners on this actor.
+            local: What those learners can compute on their own.
+            net: What they can ask of the network, as in `y = yield net.mix(x)`.
+
+        Returns:
+            The next state.
+        """

@@ -9,9 +9,11 @@ from raydomd.algorithms.net import Net
 
 @dataclass(frozen=True, kw_only=True)
 class Alone(Algorithm):
-    """Each learner runs mirror descent on its own losses: the floor for any network method.
+    """Each learner runs mirror descent on its own losses, as a baseline without any messages.
 
-    x ← argmin ⟨x', ∇fᵢ(x)⟩ + D(x', x) / η
+        x ← argmin ⟨x', ∇fᵢ(x)⟩ + D(x', x) / η
+
+    It is checked against a closed form.
     """
 
     def needs(self) -> set[Need]:

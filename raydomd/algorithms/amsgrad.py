@@ -21,12 +21,15 @@ class Amsgrad(Algorithm):
         m ← β₁m + (1 − β₁) g,   v ← β₂v + (1 − β₂) g²,   h' = max(h, v)
         x ← P(Wx − η m / √max(Ws, 10⁻⁶)),   s ← Ws + h' − h
 
-    After Chen, Karimi, Zhao and Li, as EPFL's decentralized-learning-simulator states it. A
-    variant: P is the geometry's own projection, which is not weighted by s.
+    It follows Chen, Karimi, Zhao and Li, as EPFL's decentralized-learning-simulator states it. It
+    is a variant: P is the geometry's own projection, which is not weighted by s. It is checked
+    against its invariant and a known minimiser.
     """
 
     beta1: Annotated[float, Ge(0), Lt(1)] = 0.9
+    """β₁, the decay of the first moment."""
     beta2: Annotated[float, Ge(0), Lt(1)] = 0.999
+    """β₂, the decay of the second moment."""
     accumulates_faults: ClassVar[bool] = True
     _lacks_safe_step: ClassVar[str] = "its step is a distance, of which the curvature says nothing"
 

@@ -59,5 +59,5 @@ class BanditLocal(Local):
     def loss_prox(self, y: Array, strength: float | Array, guess: Array | None = None) -> Array:
         raise InputError(
             "A proximal map needs the whole loss, and bandit feedback gives only values of it. "
-            "Leave out this algorithm's feedback."
+            "Leave the key feedback out of this algorithm."
         )

@@ -18,12 +18,13 @@ class Choco(Algorithm):
 
         x ← P(x − η ∇f(x) + γ (W x̂ − x̂)),   x̂ ← x̂ + Q(x − x̂)
 
-    γ is `gossip_step`, and Q is the algorithm's compressor. Koloskova, Stich and Jaggi's
-    CHOCO-SGD. A variant: the projection P keeps decisions in the set. Checked against the
-    authors' code (epfml/ChocoSGD).
+    γ is `gossip_step`, and Q is the algorithm's compressor. This is Koloskova, Stich and Jaggi's
+    CHOCO-SGD. It is a variant: the projection P keeps decisions in the set. It is checked against
+    the authors' code (epfml/ChocoSGD).
     """
 
     gossip_step: Annotated[float, Interval(gt=0, le=1)] = 0.3
+    """γ, which must be lower the more the messages are compressed."""
 
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "symmetric", "fixed-graph", "reliable-links", "euclidean"}

@@ -17,11 +17,12 @@ class ClippedGossip(Algorithm):
 
         y = step(x, ∇f(x)),   xᵢ ← P(yᵢ + Σⱼ wᵢⱼ (yⱼ − yᵢ) min(1, τ / ‖yⱼ − yᵢ‖))
 
-    τ is `clip`. After He, Karimireddy and Jaggi, "Byzantine-Robust Decentralized Learning via
-    ClippedGossip", without their momentum.
+    τ is `clip`. It follows He, Karimireddy and Jaggi, "Byzantine-Robust Decentralized Learning via
+    ClippedGossip", without their momentum. It is checked against its formula.
     """
 
     clip: Annotated[float, Gt(0)] = 0.1
+    """τ, which should be about the distance between two honest learners."""
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         y = local.mirror_step(state["x"], local.gradient(state["x"]))

@@ -18,8 +18,8 @@ def count_steps(rule: ConsensusSteps, t: int, sigma2: float, chebyshev: bool = F
         raise InputError(
             'consensus_steps = "log" has no value here: a mixing matrix has σ₂ = 1, because it is '
             "periodic, disconnected or not doubly stochastic. Set consensus_steps to a number. "
-            "Graphs that connect only over time need that too. A periodic W is mended by "
-            "(I + W) / 2."
+            "Graphs that connect only over time need that too. If W is periodic, use (I + W) / 2 "
+            "in its place."
         )
     if t == 1:
         return 0

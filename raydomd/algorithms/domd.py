@@ -13,8 +13,8 @@ class Domd(Algorithm):
 
         y = W x,   x ← argmin ⟨x, ∇fᵢ(xᵢ)⟩ + D(x, y) / η
 
-    Shahrampour and Jadbabaie, "Distributed Online Optimization in Dynamic Environments Using
-    Mirror Descent". Checked against tvopt's `dpgm`.
+    It follows Shahrampour and Jadbabaie, "Distributed Online Optimization in Dynamic Environments
+    Using Mirror Descent". It is checked against tvopt's `dpgm` and a separate implementation.
     """
 
     def round(self, state: State, local: Local, net: Net) -> Round:

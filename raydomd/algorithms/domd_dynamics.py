@@ -18,13 +18,14 @@ class DomdDynamics(Domd):
 
         x ← P(A · DOMD step)
 
-    A is `dynamics`: a [features, features] matrix, or "known" for the moving target's rotation.
-    After Shahrampour and Jadbabaie, "Distributed Online Optimization in Dynamic Environments
-    Using Mirror Descent". A variant: the projection P lets A lead out of the set. Written from
-    that paper's abstract, and checked against a closed form.
+    A is `dynamics`: a [features, features] matrix, or "known" for the moving target's rotation. It
+    follows Shahrampour and Jadbabaie, "Distributed Online Optimization in Dynamic Environments
+    Using Mirror Descent". It is a variant: the projection P lets A lead out of the set. It was
+    written from that paper's abstract, and is checked against a closed form.
     """
 
     dynamics: Literal["known"] | list[list[float]] = "known"
+    """The matrix A, as a list of rows. `"known"` is the rotation of the moving target."""
 
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "euclidean"}

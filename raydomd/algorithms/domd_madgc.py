@@ -18,20 +18,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class DomdMadgc(Algorithm):
-    """Mirror descent that averages both decisions and gradients K times a round.
+    """Mirror descent that averages both decisions and gradients K times per round.
 
         y = Wᴷ x,   g = Wᴷ ∇f(y),   x ← argmin ⟨x, g⟩ + D(x, y) / η
 
-    K is `consensus_steps` and η is `step`. Algorithm 1 of Eshraghi and Liang, "Improving Dynamic
-    Regret in Distributed Online Mirror Descent Using Primal and Dual Information".
+    K is `consensus_steps` and η is `step`. This is Algorithm 1 of Eshraghi and Liang, "Improving
+    Dynamic Regret in Distributed Online Mirror Descent Using Primal and Dual Information". It is
+    checked against the paper and a separate implementation.
 
-    Two options go beyond the paper: `averages` leaves out one of the two averagings, and
-    `mixing = "chebyshev"` replaces Wᴷ with a polynomial of W that needs far fewer steps.
+    Two options go beyond the paper: `averages` leaves out one of the two averagings, and `mixing =
+    "chebyshev"` replaces Wᴷ with a polynomial of W that needs far fewer steps.
     """
 
     consensus_steps: ConsensusSteps = "log"
+    """K, the number of consensus steps per round. `"log"` is ⌈−2 ln t / ln σ₂⌉, which is 0 in round
+    1 and at least 1 afterwards.
+    """
     averages: Literal["both", "decisions", "gradients"] = "both"
+    """Which of the two quantities are averaged."""
     mixing: Literal["plain", "chebyshev"] = "plain"
+    """Whether the K steps are plain, or accelerated by a Chebyshev polynomial."""
 
     def needs(self) -> set[Need]:
         if self.mixing == "chebyshev":

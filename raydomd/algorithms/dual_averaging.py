@@ -16,9 +16,9 @@ class DualAveraging(Algorithm):
 
         z ← W z + ∇f(x),   x ← argmin ⟨x, z⟩ + D(x, x₁) / η
 
-    After Hosseini, Chapman and Mesbahi (2013). A variant: the decision is x itself, with no
-    average over time, and where the first decisions x₁ differ, they are mixed with z. Checked
-    against a public implementation (flogleep/phd), not against that paper's text.
+    It follows Hosseini, Chapman and Mesbahi (2013). It is a variant: the decision is x itself, with
+    no average over time, and where the first decisions x₁ differ, they are mixed with z. It is
+    checked against a public implementation (flogleep/phd), not against that paper's text.
     """
 
     def start(self, x: Array) -> State:

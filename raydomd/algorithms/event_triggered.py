@@ -14,16 +14,19 @@ from raydomd.base.arrays import Array
 
 @dataclass(frozen=True, kw_only=True)
 class EventTriggered(Algorithm):
-    """DOMD in which a learner speaks only when it has moved τ₀/tᵃ from what it last said, x̂.
+    """DOMD in which a learner sends only when it has moved τ₀/tᵃ from what it last sent, x̂.
 
         x ← P(x + (W − I) x̂ − η ∇f(x))
 
     τ₀ is `threshold` and a is `decay`. Each learner keeps its neighbours' x̂ as it last heard them.
-    After Cao and Başar (2021), recalled and not checked against their text.
+    It follows Cao and Başar (2021) from memory, and is not checked against their text. At threshold
+    0 it is checked against `domd`.
     """
 
     threshold: Annotated[float, Ge(0)] = 0.1
+    """τ₀, how far a learner must have moved before it sends in round 1."""
     decay: Annotated[float, Ge(0)] = 0.5
+    """a, the power of t by which the threshold shrinks."""
 
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "euclidean", "fixed-graph"}

@@ -17,8 +17,8 @@ class Extra(Algorithm):
 
         x ← prox(W x − η ∇f(x) + c),   c ← c + (W x − x) / 2
 
-    Shi, Ling, Wu and Yin's EXTRA, in its proximal form, with the usual two-step recursion summed
-    up. Checked against tvopt's `pg_extra`.
+    This is Shi, Ling, Wu and Yin's EXTRA, in its proximal form, with the usual two-step recursion
+    summed up. It is checked against tvopt's `pg_extra`.
     """
 
     accumulates_faults: ClassVar[bool] = True

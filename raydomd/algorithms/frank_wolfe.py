@@ -14,12 +14,13 @@ from raydomd.base.arrays import Array
 
 @dataclass(frozen=True, kw_only=True)
 class FrankWolfe(Algorithm):
-    """Projection-free: one linear minimisation over the set in each round.
+    """A projection-free method, with one linear minimisation over the set in each round.
 
         v = argmin ⟨ηz + 2(x − x₁), v⟩,   x ← x + (v − x)/√t,   z ← Wz + ∇f(x)
 
-    D-OCG of Zhang, Zhao, Zhu, Hoi and Zhang (2017), as Meunier and Hendrickx model it. Where the
-    first decisions x₁ differ, they are mixed with z.
+    This is D-OCG of Zhang, Zhao, Zhu, Hoi and Zhang (2017), as Meunier and Hendrickx model it.
+    Where the first decisions x₁ differ, they are mixed with z. Its linear step is checked against
+    CVXPY.
     """
 
     def needs(self) -> set[Need]:

@@ -17,9 +17,10 @@ class GradientTracking(Algorithm):
 
         s ← W (s + ∇fₜ(x) − last round's gradient),   x ← W (x − η s)
 
-    After Zhang, Ravier, Tarokh and Zavlanos, "Distributed Online Convex Optimization with Improved
-    Dynamic Regret", and Lu et al. (2019). A variant: x − η s is a mirror step, so that a set
-    can constrain it. Checked against tvopt's `aug_dgm`, not against those papers' text.
+    It follows Zhang, Ravier, Tarokh and Zavlanos, "Distributed Online Convex Optimization with
+    Improved Dynamic Regret", and Lu et al. (2019). It is a variant: x − η s is a mirror step, so
+    that a set can constrain it. It is checked against tvopt's `aug_dgm`, not against those papers'
+    text.
     """
 
     accumulates_faults: ClassVar[bool] = True

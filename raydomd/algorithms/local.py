@@ -20,23 +20,54 @@ from raydomd.problems.sequence import LossSequence
 
 @dataclass(slots=True)
 class Local:
-    """Some learners in one round: their losses, their step and their random numbers."""
+    """What some learners can compute in one round without sending a message.
+
+    In the shapes, "learners" is the number of rows that this actor holds. A `Problem` has
+    `dimension` features and one output, and a neural model has one feature per parameter and one
+    output. With entropy on the ℓ1 ball, a decision has twice as many entries as there are features,
+    while gradients keep the shape of the weights.
+
+    Example:
+        >>> import raydomd
+        >>> class NoisyDescent(raydomd.Algorithm):
+        ...     def round(self, state, local, net):
+        ...         x = yield net.mix(state["x"])
+        ...         gradient = local.gradient(x)
+        ...         noise = local.normal(*gradient.shape[1:]) / local.t
+        ...         return {"x": local.mirror_step(x, gradient + noise)}
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "algorithms": [{"name": NoisyDescent, "step": 0.1}],
+        ... }, quiet=True)
+        >>> run.state["NoisyDescent"]["x"].shape
+        (8, 10, 1)
+    """
 
     t: int
-    # Rows may be those of several algorithms or runs, one after another. There is then a step, a
-    # learner's number and a seed for each row, wherever they differ.
-    step: float | Array  # η of this round
+    """The round, counted from 1."""
+    step: float | Array
+    """The step size η of this round.
+
+    Where members of a study run as stacked rows and their steps differ, it is an array of
+    [learners, 1, 1].
+    """
     _hosted: range
     losses: LossSequence
     geometry: Geometry
-    _seeds: Seeds  # one for each of those algorithms
-    starts_apart: bool = False  # whether the learners' first decisions differ
+    _seeds: Seeds  # one for each run whose rows are stacked here
+    starts_apart: bool = False
+    """Whether the learners' first decisions differ."""
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
     _feedback: Feedback | None = None
 
     @property
     def learners(self) -> Any:
-        """Their numbers: a range, or an array where rows are stacked."""
+        """The learners' numbers, one per row.
+
+        This is a range, or an array where learners fire asynchronously or a study stacks its
+        members.
+        """
         return (
             self._hosted
             if len(self._seeds) == 1
@@ -51,21 +82,42 @@ class Local:
 
     @property
     def problem(self) -> Any:
-        """The run's `raydomd.Problem`, or None if its losses come from data."""
+        """The run's `Problem`, or `None` if the losses come from data."""
         self._require_visible("reads local.problem", of_constraints=True)
         return self.losses.problem if isinstance(self.losses, OwnLosses) else None
 
     def loss(self, x: Array) -> Array:
-        """fᵢ,ₜ at each learner's decision, as [learners]."""
+        """Evaluate each learner's own loss fᵢ,ₜ.
+
+        Args:
+            x: The decisions, as [learners, features, outputs].
+
+        Returns:
+            The losses, as [learners].
+        """
         self._require_visible("asks for values of the loss")
         return self._loss(self.geometry.weights(x))
 
     def constraints(self, x: Array) -> Array:
-        """The values that should be ≤ 0 at each learner's decision, as [learners, m]."""
+        """Evaluate each learner's m long-term constraints.
+
+        Args:
+            x: The decisions, as [learners, features, outputs].
+
+        Returns:
+            The values that should be at most 0, as [learners, m].
+        """
         return self._constrained().constraints(self.t, self._hosted, self.geometry.weights(x))
 
     def jacobian(self, x: Array) -> Array:
-        """Each of those constraints' gradient, as [learners, m, features, outputs]."""
+        """Differentiate each learner's m long-term constraints.
+
+        Args:
+            x: The decisions, as [learners, features, outputs].
+
+        Returns:
+            The gradient of each constraint, as [learners, m, features, outputs].
+        """
         return self._constrained().jacobian(self.t, self._hosted, self.geometry.weights(x))
 
     def _constrained(self) -> OwnLosses:
@@ -93,14 +145,28 @@ class Local:
         return np.asarray(values, weights.dtype)
 
     def uniform(self, *shape: int, name: str = "") -> Array:
-        """[learners, *shape] numbers in (0, 1), which belong to this round and these learners.
+        """Draw uniform random numbers that depend only on the seed, the round and the learner.
 
-        Each call gives fresh ones. Calls are counted by `name`, so name any that some blocks skip.
+        Args:
+            *shape: The shape of one learner's numbers.
+            name: Calls are counted by name, so that each gives fresh numbers. Name any call that
+                some actors may skip.
+
+        Returns:
+            Numbers between 0 and 1, as [learners, *shape].
         """
         return self._draw(randomness.uniform, f"uniform {name}", shape)
 
     def normal(self, *shape: int, name: str = "") -> Array:
-        """Likewise, from the standard normal distribution."""
+        """Draw standard normal numbers, in the same way as `uniform`.
+
+        Args:
+            *shape: The shape of one learner's numbers.
+            name: As for `uniform`.
+
+        Returns:
+            The numbers, as [learners, *shape].
+        """
         return self._draw(randomness.normal, f"normal {name}", shape)
 
     def _draw(self, draw: Distribution, purpose: str, shape: tuple[int, ...]) -> Array:
@@ -111,7 +177,15 @@ class Local:
         return np.concatenate([found] * (len(seeds) // len(distinct)))
 
     def gradient(self, x: Array, *, with_l1: bool = True) -> Array:
-        """∇fᵢ,ₜ at each learner's decision, with respect to the model weights."""
+        """Differentiate each learner's own loss fᵢ,ₜ with respect to its weights.
+
+        Args:
+            x: The decisions, as [learners, features, outputs].
+            with_l1: Whether to add the subgradient of the penalty `loss.l1`.
+
+        Returns:
+            The gradients, as [learners, features, outputs].
+        """
         gradients = self._gradient(x, with_l1)
         return self._feedback.filtered(gradients, self) if self._feedback else gradients
 
@@ -138,7 +212,17 @@ class Local:
         return gradients
 
     def mirror_step(self, y: Array, gradient: Array, *, overwrite: bool = False) -> Array:
-        """argmin over the set of ⟨x, gradient⟩ + D(x, y) / η. `overwrite` may reuse y's memory."""
+        """Take a step of mirror descent, which is a projected gradient step by default.
+
+        Args:
+            y: The decisions to step from, as [learners, features, outputs].
+            gradient: The directions to step against, as [learners, features, outputs].
+            overwrite: Whether the result may reuse the memory of `y`.
+
+        Returns:
+            The minimiser over the set of ⟨x, gradient⟩ + D(x, y) / η, in the shape of `y`. D is the
+            mirror map's Bregman divergence.
+        """
         x, step = y if overwrite else np.empty_like(y), self.step
         if isinstance(step, np.ndarray):
             self.geometry.step(y, step * gradient, 1.0, x)
@@ -158,25 +242,46 @@ class Local:
         return x
 
     def project(self, y: Array) -> Array:
-        """The decisions nearest to y, as the geometry measures distance."""
+        """Project onto the feasible set, as the mirror map measures distance.
+
+        Args:
+            y: Any points, as [learners, features, outputs].
+
+        Returns:
+            The nearest decisions, in the same shape.
+        """
         shape = len(y), self.losses.features, self.losses.outputs
         zeros = np.ndarray(shape, y.dtype, bytes(y.itemsize), strides=(0, 0, 0))  # of one number
         return self.mirror_step(y, zeros)
 
     def prox(self, y: Array) -> Array:
-        """argmin over the set of l1·‖x‖₁ + ‖x − y‖² / 2η. For the Euclidean map only."""
+        """Apply the proximal map of the penalty `loss.l1`. This needs the Euclidean map.
+
+        Args:
+            y: Any points, as [learners, features, outputs].
+
+        Returns:
+            The minimiser over the set of l1 · ‖x‖₁ + ‖x − y‖² / 2η, in the same shape.
+        """
         return self.geometry.feasible.prox(y.copy(), self.step * self.losses.l1)
 
     def loss_prox(self, y: Array, strength: float | Array, guess: Array | None = None) -> Array:
-        """argmin over the set of fᵢ,ₜ(x) + strength/2 · ‖x − y‖². For the Euclidean map only.
+        """Apply the proximal map of the whole loss. This needs a smooth loss and the Euclidean map.
 
-        `strength` is a number, or one for each learner. A good `guess` saves steps.
+        Args:
+            y: Any points, as [learners, features, outputs].
+            strength: The weight of the distance to `y`, as one number or [learners].
+            guess: Where the gradient steps that find the answer start. By default that is `y`.
+
+        Returns:
+            The minimiser over the set of fᵢ,ₜ(x) + strength/2 · ‖x − y‖², in the shape of `y`.
         """
         self._require_visible("minimises the whole loss")
         if self.losses.kinked:
             raise InputError(
-                "The proximal map is found by gradient steps, which stall at this loss's kink. "
-                'Use a smooth one, such as loss.name = "logistic".'
+                "The proximal map is found by gradient steps, which stall where this loss is not "
+                "differentiable. "
+                'Use a smooth loss, such as loss.name = "logistic".'
             )
         return loss_prox(
             lambda x: self.gradient(x, with_l1=False),
@@ -187,5 +292,12 @@ class Local:
         )
 
     def linear_minimiser(self, direction: Array) -> Array:
-        """Weights in the set with the least ⟨direction, w⟩."""
+        """Minimise a linear function over the feasible set, as Frank-Wolfe methods do.
+
+        Args:
+            direction: Each learner's direction, as [learners, features, outputs].
+
+        Returns:
+            The weights w in the set with the least ⟨direction, w⟩, in the same shape.
+        """
         return self.geometry.feasible.lowest(direction)

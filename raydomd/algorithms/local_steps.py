@@ -23,15 +23,19 @@ class LocalSteps(Algorithm):
         heavy-ball:    m ← βm + (1 − β) g,   y ← P(y − η m)
         quasi-global:  y ← P(y − η (βm + g)),   and after mixing m ← μm + (1 − μ)(x − x')/ηH
 
-    with g = ∇f(y) and x' = Wy. H is `local_steps`, β is `beta` and μ is `mu`. After Lin,
-    Karimireddy, Stich and Jaggi, "Quasi-Global Momentum", which has H = 1. Checked against
+    Here g = ∇f(y) and x' = Wy. H is `local_steps`, β is `beta` and μ is `mu`. It follows Lin,
+    Karimireddy, Stich and Jaggi, "Quasi-Global Momentum", which has H = 1. It is checked against
     `torch.optim.SGD`.
     """
 
     local_steps: Annotated[int, Ge(1)] = 1
+    """H, the number of steps, which are all on the round's own batch."""
     momentum: Literal["none", "heavy-ball", "quasi-global"] = "none"
+    """The kind of momentum."""
     beta: Annotated[float, Ge(0), Lt(1)] = 0.9
+    """β, the weight of the momentum in a step."""
     mu: Annotated[float, Ge(0), Lt(1)] = 0.9
+    """μ, the decay of the quasi-global momentum."""
 
     def needs(self) -> set[Need]:
         if self.momentum == "quasi-global":

@@ -18,12 +18,13 @@ class LongTermPenalty(Algorithm):
 
         x ← P(W (x − η (∇f(x) + γ Jᵀ [c(x)]₊)))
 
-    γ is `penalty`, by default √T. Theory takes η = 1 / (2mG²γ), where G bounds all gradients.
-    DOCO-LTC, Algorithm 1 of Yuan, Proutiere and Shi. Their constraints are fixed and shared; using
-    each round's own, after Yi et al., is recalled.
+    γ is `penalty`, by default √T. Theory takes η = 1 / (2mG²γ), where G bounds all gradients. This
+    is DOCO-LTC, Algorithm 1 of Yuan, Proutiere and Shi. Their constraints are fixed and shared;
+    using each round's own, after Yi et al., is recalled. It is checked against a closed form.
     """
 
     penalty: Annotated[float, Ge(0)] | None = None
+    """γ, which is √T by default. An extended run keeps the value that it began with."""
     _lacks_safe_step: ClassVar[str] = "the constraints' curvature is not known"
 
     def needs(self) -> set[Need]:

@@ -18,12 +18,13 @@ class MultipleGradient(Centralised):
 
         z ← argmin ⟨z', ∇f(z)⟩ + D(z', z) / η,   repeated from z = x
 
-    After Zhang, Yang, Yi, Jin and Zhou, "Improved Dynamic Regret for Non-degenerate Functions"
-    (2017). A variant: the number of steps is an option, and any mirror map will do. Checked
-    against tvopt's `gradient`, not against that paper's text.
+    It follows Zhang, Yang, Yi, Jin and Zhou, "Improved Dynamic Regret for Non-degenerate Functions"
+    (2017). It is a variant: the number of steps is an option, and any mirror map will do. It is
+    checked against tvopt's `gradient`, not against that paper's text.
     """
 
     gradient_steps: Annotated[int, Ge(1)] = 5
+    """The number of steps in a round."""
 
     def _descend(self, x: Array, local: Local, net: Net) -> Generator[Request, Any, Array]:
         for _ in range(self.gradient_steps):

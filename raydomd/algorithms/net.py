@@ -61,25 +61,54 @@ Request: TypeAlias = Mix | Average | Exchange | Fire
 
 @dataclass(slots=True)
 class Net:
-    steps: int  # K of this round
-    sigma2: float  # 1 where the weights are not doubly stochastic
-    learner_count: int  # of the whole network
+    """What some learners can ask of the network in one round.
+
+    `mix`, `exchange` and `average` make a request, which takes effect when the round yields it.
+    Each also takes a tuple of arrays, and then answers with a tuple. Those arrays travel as one
+    message, with one latency and one chance of being lost, but each is compressed on its own.
+
+    In the shapes, D is the largest number of neighbours that any learner has.
+
+    Example:
+        >>> import numpy as np
+        >>> import raydomd
+        >>> class MixByHand(raydomd.Algorithm):
+        ...     def round(self, state, local, net):
+        ...         x = state["x"]
+        ...         heard, arrived = yield net.exchange(x)
+        ...         y = x + np.einsum("nd,ndfo->nfo", net.weights * arrived, heard - x[:, None])
+        ...         return {"x": local.mirror_step(y, local.gradient(x))}
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8, "graph": "ring"},
+        ...     "algorithms": [{"name": name, "step": 0.1} for name in (MixByHand, "domd")],
+        ... }, quiet=True)
+        >>> np.allclose(run.decisions["MixByHand"], run.decisions["domd"])
+        True
+    """
+
+    steps: int
+    """K, the number of consensus steps that `Algorithm.steps` chose for this round."""
+    sigma2: float
+    """σ₂ of this round's mixing matrix W, or 1 if W is not doubly stochastic."""
+    learner_count: int
+    """The number of learners in the whole network, n."""
     _compress: Callable[[Array], Array]
     _links: Callable[[], Links]  # most rules never ask
 
     @property
     def neighbours(self) -> Array:
-        """[learners, D]: whom each hears, ascending and padded with −1. D is the largest degree."""
+        """The learners that each one hears from, as [learners, D], ascending and padded with −1."""
         return self._links().neighbours
 
     @property
     def weights(self) -> Array:
-        """[learners, D]: W's entries for those neighbours, padded with 0."""
+        """The entries of W for those neighbours, as [learners, D], padded with 0."""
         return self._links().weights
 
     @property
     def own_weights(self) -> Array:
-        """[learners]: W's diagonal."""
+        """The diagonal entries of W, as [learners]."""
         return np.asarray(self._links().own_weights)
 
     def exchange(
@@ -91,12 +120,21 @@ class Net:
         compressed: bool = False,
         name: str | None = None,
     ) -> Exchange:
-        """Send each learner's row to its neighbours, once. The answer is `heard, arrived`.
+        """Send each learner's values to its neighbours once, and get what each of them sent.
 
-        Both follow `neighbours`, and `heard` is 0 where nothing arrived. `send` is a mask over
-        the learners. With `per_link`, values are [learners, D, ...], and so may `send` be.
-        A tuple of arrays travels as one message, and `heard` is then a tuple too. `compressed`
-        and `name` are as for `mix`.
+        Args:
+            values: What to send, as [learners, ...], or as [learners, D, ...] with `per_link`.
+            send: A mask of [learners] that says who sends. With `per_link` it may be [learners, D].
+                Only what is sent is counted.
+            per_link: Whether each neighbour is sent values of its own. Links must then go both
+                ways.
+            compressed: As for `mix`.
+            name: As for `mix`.
+
+        Returns:
+            A request. Its answer is `heard`, as [learners, D, ...], and the mask `arrived`, as
+            [learners, D]. Both are in the order of `neighbours`, and `heard` is 0 where nothing
+            arrived.
         """
         links = self._links()
         shape = links.everyone[per_link].shape
@@ -127,18 +165,40 @@ class Net:
         compressed: bool = False,
         name: str | None = None,
     ) -> Mix:
-        """Average with the neighbours `steps` times. A tuple of arrays travels as one message.
+        """Take consensus steps, in each of which a learner averages with its neighbours.
 
-        `overwrite` lets the result reuse the values' memory. `compressed` says that the values
-        come from `compress`, so the network carries them as they are. `name` says which quantity
-        they are, so that a delayed message is an earlier value of the same one.
+        Args:
+            values: What to average, as [learners, ...].
+            steps: The number of steps.
+            overwrite: Whether the answer may reuse the memory of `values`.
+            compressed: Whether the values come from `compress`, and so travel as they are.
+            name: Which quantity this is, so that a delayed message is an earlier value of the same
+                one. Without a name, the quantity is told by the `yield` and the entry of the state
+                that it comes from. Give a name where one `yield` carries different things.
+
+        Returns:
+            A request. Its answer is W to the power `steps`, times the values, in their shape.
         """
         return Mix(values, steps, overwrite, compressed, name)
 
     def average(self, values: Values) -> Average:
-        """The exact mean over the honest learners, by one message to a server and one back."""
+        """Take the exact mean, at the cost of one message to a server and one back per learner.
+
+        Args:
+            values: What to average, as [learners, ...].
+
+        Returns:
+            A request. Every row of its answer is the mean over the learners that are not Byzantine.
+        """
         return Average(values)
 
     def compress(self, values: Array) -> Array:
-        """What is left of each learner's values after the algorithm's compressor."""
+        """Apply the algorithm's compressor, for a rule that needs to know what it sends.
+
+        Args:
+            values: What to compress, as [learners, ...].
+
+        Returns:
+            The values as a receiver would read them. Send them with `compressed=True`.
+        """
         return self._compress(values.reshape(len(values), -1)).reshape(values.shape)

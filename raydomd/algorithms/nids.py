@@ -14,8 +14,8 @@ class Nids(Algorithm):
 
         u = x − η ∇f(x),   y ← y − x + (I + W) / 2 · (x + u − last u),   x ← prox(y)
 
-    Round 1 takes y = u. Li, Shi and Yan's NIDS, with one step size for all learners. Checked
-    against tvopt's `nids`.
+    Round 1 takes y = u. This is Li, Shi and Yan's NIDS, with one step size for all learners. It is
+    checked against tvopt's `nids`.
     """
 
     accumulates_faults: ClassVar[bool] = True

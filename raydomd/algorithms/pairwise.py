@@ -20,13 +20,30 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Pairwise(Algorithm):
-    """An asynchronous rule. Each learner fires by its own clock, and meets a random neighbour.
+    """An asynchronous rule, in which each learner fires by its own clock and meets one neighbour.
 
-    Write `fire` in place of `round`, and give every entry of the state in `start`.
+    It is an `Algorithm`. Write `fire` in place of `round`, and give every entry of the state in
+    `start`.
+
+    Example:
+        >>> import raydomd
+        >>> class Gossip(raydomd.Pairwise):
+        ...     def fire(self, state, heard, local):
+        ...         mean = {"x": (state["x"] + heard["x"]) / 2}
+        ...         return mean, mean
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "algorithms": [{"name": Gossip, "step": 0}],
+        ... }, quiet=True)
+        >>> run.status
+        'done'
     """
 
-    rate_correction: bool = False  # whether learner i's step is η · mean(r) / rᵢ
-    shared: ClassVar[tuple[str, ...]] = ("x",)  # the entries of the state that two learners swap
+    rate_correction: bool = False
+    """Whether learner i takes the step η · mean(r) / rᵢ, which makes up for unequal rates r."""
+    shared: ClassVar[tuple[str, ...]] = ("x",)
+    """The entries of the state that two learners send each other."""
     _is_asynchronous: ClassVar[bool] = True
 
     def needs(self) -> set[Need]:
@@ -40,12 +57,17 @@ class Pairwise(Algorithm):
 
     @abstractmethod
     def fire(self, state: State, heard: State, local: Local) -> tuple[State, State]:
-        """The entries that change, of the learners that fire and of their partners.
+        """Update the learners that fire, and their partners.
 
         Args:
-            state: The firing learners' arrays, with a row for each firing.
-            heard: Their partners' `shared` entries. A learner that reaches nobody hears its own.
-            local: The firing learners' losses, steps and random numbers.
+            state: The arrays of the firing learners, with one row per firing.
+            heard: The `shared` entries of their partners. A learner that reaches nobody hears its
+                own.
+            local: The firing learners' losses and steps, and random numbers that belong to the
+                firing.
+
+        Returns:
+            The entries that change of the firing learners, and those that change of their partners.
         """
 
     def round(self, state: State, local: Local, net: Net) -> Round:

@@ -21,10 +21,12 @@ class PrimalDual(Algorithm):
         q ← [z + η (c(x) + J (x' − x) − βz)]₊
 
     β is `damping` / √t. Theory takes η = 1/√t, which is step = 1 with the schedule "inverse-sqrt".
-    After Yi, Li, Xie and Johansson (2020); recalled.
+    It follows Yi, Li, Xie and Johansson (2020) from memory. It is checked against a separate
+    implementation's figures.
     """
 
     damping: Annotated[float, Ge(0)] = 1.0
+    """The factor in β, the rate at which the prices decay."""
     _lacks_safe_step: ClassVar[str] = "the constraints' curvature is not known"
 
     def needs(self) -> set[Need]:

@@ -14,12 +14,14 @@ class Proximal(Algorithm):
 
         x ← prox(Wᴷ (x − η ∇f(x)))
 
-    After Dixit, Bedi and Rajawat, "Online Learning over Dynamic Graphs via Distributed Proximal
-    Gradient Algorithm". A variant: all K steps fall within the round and use its graph, and K is
-    DOMD-MADGC's. Checked against tvopt's `fbs`, not against that paper's text.
+    It follows Dixit, Bedi and Rajawat, "Online Learning over Dynamic Graphs via Distributed
+    Proximal Gradient Algorithm". It is a variant: all K steps fall within the round and use its
+    graph, and K is DOMD-MADGC's. It is checked against tvopt's `fbs`, not against that paper's
+    text.
     """
 
     consensus_steps: ConsensusSteps = "log"
+    """K, as for `domd-madgc`."""
 
     def needs(self) -> set[Need]:
         return {"doubly-stochastic", "euclidean"}

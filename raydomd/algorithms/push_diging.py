@@ -20,8 +20,8 @@ class PushDiging(Algorithm):
 
         s ← s + change in ∇f,   (u, m, s) ← W (m x − η s, m, s),   x ← P(u / m)
 
-    After Nedić, Olshevsky and Shi, in the form of BlueFog's example. As in `push-sum`, u is rebuilt
-    from the projected decisions.
+    It follows Nedić, Olshevsky and Shi, in the form of BlueFog's example. As in `push-sum`, u is
+    rebuilt from the projected decisions. It is checked against its formulas and the exact optimum.
     """
 
     accumulates_faults = True

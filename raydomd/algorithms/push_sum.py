@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class PushSum(Algorithm):
-    """For one-way links: a mixed mass undoes the bias of weights whose columns alone sum to 1.
+    """On one-way links, a mixed mass undoes the bias of weights whose columns alone sum to 1.
 
         v = W (m x − η ∇f(x)),   m ← W m,   x ← P(v / m)
 
-    After Akbari, Gharesifard and Linder, "Distributed Online Convex Optimization on Time-Varying
-    Directed Graphs". A variant: the projection P keeps decisions in the set, and the value is
-    rebuilt from them, so that it cannot wind up outside. Checked against a public implementation
-    of gradient-push, not against that paper's text.
+    It follows Akbari, Gharesifard and Linder, "Distributed Online Convex Optimization on
+    Time-Varying Directed Graphs". It is a variant: the projection P keeps decisions in the set, and
+    the value is rebuilt from them, so that it cannot wind up outside. It is checked against a
+    public implementation of gradient-push, not against that paper's text.
     """
 
     def needs(self) -> set[Need]:

@@ -20,8 +20,9 @@ class RobustPushSum(Algorithm):
 
         q = (m x − η ∇f(x), m),   S ← S + q,   q ← wᵢᵢ q + Σⱼ wᵢⱼ (Sⱼ − rᵢⱼ),   rᵢⱼ ← Sⱼ
 
-    over the Sⱼ that arrive, and x ← P(value / mass). The averaging is that of LLNL's Skywing, with
-    any weights whose columns sum to 1. The gradient step is recalled, not checked against a source.
+    The sum is over the Sⱼ that arrive, and x ← P(value / mass). The averaging is that of LLNL's
+    Skywing, with any weights whose columns sum to 1. The gradient step is recalled, not checked
+    against a source. The tests compare it with `push-sum` and the exact mean.
     """
 
     def needs(self) -> set[Need]:

@@ -16,10 +16,11 @@ class TrimmedMean(Algorithm):
     """A local step, and then each entry's mean over the neighbourhood without its extremes.
 
     Of its own value and those that arrive, a learner drops `trim` at each end, or as many as leave
-    the median. W's values play no part. Checked against `scipy.stats.trim_mean`.
+    the median. W's values play no part. It is checked against `scipy.stats.trim_mean`.
     """
 
     trim: Annotated[int, Ge(0)] = 1
+    """The number of values that are dropped at each end."""
 
     def needs(self) -> set[Need]:
         return set()

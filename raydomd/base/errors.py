@@ -14,7 +14,7 @@ class _Told(Exception):
 
 
 class InputError(_Told, ValueError):
-    """The experiment or one of its inputs is wrong. The command exits with 2."""
+    """The experiment or one of its inputs is wrong. A command then exits with status 2."""
 
 
 class PairingError(InputError):
@@ -26,11 +26,11 @@ class UnconstrainedError(PairingError):
 
 
 class NotStackableError(Exception):
-    """Why some runs cannot be played as the rows of one. They are then played apart."""
+    """Why some runs cannot be played as the rows of one. They are then run separately."""
 
 
 class RunError(_Told, RuntimeError):
-    """The run could not go on. The command exits with 1."""
+    """The run diverged or could not go on. A command then exits with status 1."""
 
 
 class DivergedError(RunError):

@@ -12,9 +12,7 @@ from raydomd.base.uris import is_uri, local_path
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True, frozen=True
-    )
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
     def changed(self, keys: Mapping[str, Any]) -> Self:
         """A copy with these values, which are not checked. A dotted key reaches into a table."""

@@ -47,17 +47,30 @@ COMBINATIONS = 4
 
 
 def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
-    """Raise AssertionError, with the reason, unless this class behaves as a part must.
+    """Test that a part of your own behaves as every built-in part does.
 
-    Placement, resuming and listing another algorithm make no difference, decisions stay feasible,
-    gradients match finite differences, and what is heard was sent and counted. A rule that
-    communicates brings learners that start apart together. It runs in this process, in seconds.
+    The test takes seconds, and runs in this process. It checks that placement, resuming and listing
+    another algorithm make no difference, that decisions stay feasible, that gradients match finite
+    differences, and that every message heard was sent and counted. An algorithm that communicates
+    must also bring together learners that start apart.
 
     Args:
-        kind: A subclass of Algorithm, Loss, Stream, Geometry, GraphSchedule, Problem, FeasibleSet,
-            Compressor, Fault or Metric; or a function that makes a PyTorch module.
-        overrides: Experiment keys that it needs, such as `{"algorithms.momentum": 0.5}`. A key that
-            names the part may give it options: `{"network.faults": [{"name": kind, "p": 0.1}]}`.
+        kind: A subclass of one of the base classes, or a function that makes a PyTorch module.
+        overrides: Experiment keys that the part needs, such as `{"algorithms.momentum": 0.5}`. The
+            key that names the part may give it options, as in `{"network.faults": [{"name": kind,
+            "p": 0.1}]}`.
+
+    Raises:
+        AssertionError: A check failed. The message says which, and what to change.
+
+    Example:
+        >>> import raydomd
+        >>> class Overshoot(raydomd.Algorithm):
+        ...     def round(self, state, local, net):
+        ...         return {"x": (yield net.mix(state["x"])) + 100}
+        >>> raydomd.checks.check(Overshoot)
+        Traceback (most recent call last):
+        AssertionError: Decisions leave the feasible set. ...
     """
     key = _key_of(kind)
     keys = {key: [kind] if key in (KEYS[Fault], KEYS[Metric]) else kind}

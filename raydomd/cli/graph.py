@@ -31,7 +31,9 @@ def show_graph(
     elif Path(name).exists():
         network["path"] = name
     else:
-        raise InputError(f"'{name}' is no file and no family. {suggestion(name, get_args(Family))}")
+        raise InputError(
+            f"'{name}' is neither a file nor a graph family. {suggestion(name, get_args(Family))}"
+        )
     keys = {
         key if key == "seed" or "." in key else f"network.{key}": overrides[key]
         for key in overrides

@@ -152,8 +152,12 @@ def _read(settings: File, tables: list[Table], sites: str | None) -> Found:
 
 def _task(labels: LabelFacts, guesses: Guesses) -> str:
     if labels.look_like_amounts:
-        guesses.told.append("The labels are taken for amounts, not classes: check data.task.")
+        guesses.told.append(
+            "The labels are read as regression targets, not classes: check data.task."
+        )
         return "regression"
     if labels.distinct.dtype.kind in "iuf" and len(labels.distinct) > FEW_CLASSES:
-        guesses.told.append("The labels are taken for classes, not amounts: check data.task.")
+        guesses.told.append(
+            "The labels are read as classes, not regression targets: check data.task."
+        )
     return "classification"

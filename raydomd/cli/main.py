@@ -68,7 +68,7 @@ def _overrides(assignments: list[str] | None) -> dict[str, Any]:
 def demo(
     out: Out, assignments: Assignments = None, address: Address = None, overwrite: Overwrite = False
 ) -> None:
-    """Watch ten actors learn handwritten digits."""
+    """Watch ten learners, each an actor, learn handwritten digits."""
     run(Path(__file__).with_name("demo.toml"), out, assignments, address, overwrite)
 
 
@@ -87,7 +87,9 @@ def run(
 @app.command()
 def resume(
     folder: Annotated[str, typer.Argument(metavar="DIR", help="The folder of a run or a study.")],
-    rounds: Annotated[int | None, typer.Option(help="Extend it to this many in all.")] = None,
+    rounds: Annotated[
+        int | None, typer.Option(help="Extend the run to this many rounds in all.")
+    ] = None,
     assignments: Assignments = None,
     address: Address = None,
 ) -> None:
@@ -113,14 +115,14 @@ def report(
         ),
     ] = None,
     formats: Annotated[
-        list[Format] | None, typer.Option("--format", help="Also export figures, or the table.")
+        list[Format] | None, typer.Option("--format", help="Also export the figures or the tables.")
     ] = None,
     best: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY", help="Keep each algorithm's best value of a swept key."),
     ] = None,
     rank_by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Rank by it, and not by metrics.rank_by.")
+        str | None, typer.Option(metavar="COLUMN", help="Rank by this column, not metrics.rank_by.")
     ] = None,
     budget_bytes: Annotated[float | None, typer.Option(help="Compare after so many bytes.")] = None,
     budget_seconds: Annotated[
@@ -128,7 +130,7 @@ def report(
     ] = None,
     coordinates: Annotated[
         list[int] | None,
-        typer.Option("--coordinate", help="A weight to draw trajectories of, from 0. Give two."),
+        typer.Option("--coordinate", help="A weight, from 0, for the trajectories. Give 1 or 2."),
     ] = None,
 ) -> None:
     """Rebuild report.html, of one folder or of several together."""
@@ -142,8 +144,10 @@ def report(
 
 @app.command()
 def graph(
-    name: Annotated[str, typer.Argument(metavar="FILE-OR-FAMILY", help="Such as ring or a.gml.")],
-    learners: Annotated[int | None, typer.Option(help="A family's size; 100 by default.")] = None,
+    name: Annotated[
+        str, typer.Argument(metavar="FILE-OR-FAMILY", help="A family or a graph file.")
+    ],
+    learners: Annotated[int | None, typer.Option(help="A family's size, by default 100.")] = None,
     assignments: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A key of [network], such as degree=4."),
@@ -152,7 +156,7 @@ def graph(
         Path | None, typer.Option(metavar="FILE", help="Draw it: png, pdf or svg.")
     ] = None,
 ) -> None:
-    """Show a network's size, its spectral gap, and the K that it needs."""
+    """Show a network's size, its spectral gap, and the consensus steps that it needs."""
     from raydomd.cli.graph import show_graph
 
     show_graph(name, learners, _overrides(assignments), draw)
@@ -164,7 +168,7 @@ def init(
         Path | None,
         typer.Argument(
             metavar="[DATA]",
-            help="A data file; or a folder or a quoted pattern, with one file a learner.",
+            help="A data file, or a folder or a quoted pattern, with one file per learner.",
         ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
@@ -172,7 +176,7 @@ def init(
     ),
     assignments: Assignments = None,
 ) -> None:
-    """Write a commented experiment file."""
+    """Write a commented experiment file for the data, with tuned steps and held-out rows."""
     from raydomd.cli.init import write_experiment
 
     write_experiment(data, out, _overrides(assignments))
@@ -180,7 +184,7 @@ def init(
 
 @app.command("list")
 def list_parts() -> None:
-    """List the algorithms, problems, losses and graphs."""
+    """List the built-in algorithms, problems, losses, graphs and other parts."""
     from raydomd.cli.catalogue import show_catalogue
 
     show_catalogue()

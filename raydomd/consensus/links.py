@@ -82,8 +82,8 @@ class Links:
     def require_two_way(self) -> None:
         if not self.topology.is_two_way:
             raise PairingError(
-                "net.exchange(per_link=True) needs links that go both ways, since a learner's "
-                "places are those of the neighbours that it hears. Use an undirected graph."
+                "net.exchange(per_link=True) needs links that go both ways, since a learner sends "
+                "to the neighbours that it hears from. Use an undirected graph."
             )
 
     @cached_property

@@ -12,9 +12,9 @@ class Timing:
     """Its fields are keys of [network]. It is false if neither is set."""
 
     latency: Annotated[float, Ge(0)] | None = None
-    """Seconds a step."""
+    """The simulated seconds that each consensus step takes, beside its transfers."""
     bandwidth: Annotated[float, Gt(0)] | None = None
-    """Bytes a second, of each learner and in each direction."""
+    """The simulated bytes per second of each learner, in each direction."""
 
     def __bool__(self) -> bool:
         return self.latency is not None or self.bandwidth is not None

@@ -156,7 +156,7 @@ class Cells:
         try:
             text = cells.cast(pa.string())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            self._refuse_type(column, "A label, a site or a category is one value a row.")
+            self._refuse_type(column, "A label, a site or a category needs one value in each row.")
         if (gaps := self._gaps(cells)).any():
             if not fills:
                 self._refuse(int(gaps.argmax()), column, None)

@@ -34,10 +34,13 @@ def source_keys(named: Path) -> dict[str, str]:
         if files := [each for each in files if not _NOTES.match(each.name)]:
             break
     else:
-        raise InputError(f"{named} holds no data. Name a file, or a folder of one file a learner.")
+        raise InputError(
+            f"{named} holds no data. Name a file, or a folder with one file per learner."
+        )
     if apart := [each for each in files if re.search(r"(?i)(?<![a-z])test(?![a-z])", each.name)]:
         raise InputError(
-            f"{named} holds {apart[0].name}, so its files may not be one a learner. Name the "
+            f"{named} holds {apart[0].name}, so its files may not belong to one learner each. Name "
+            f"the "
             f"training file and add --set data.test_path={apart[0]}, or give a quoted pattern "
             "for the learners' files."
         )

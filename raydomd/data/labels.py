@@ -159,7 +159,7 @@ def guess_task(labels: LabelFacts, expect_classes: bool) -> Task:
         return "classification"
     raise InputError(
         f"The labels are {len(distinct):,} different whole numbers, which could be classes or "
-        'amounts. Set data.task to "classification" or "regression".'
+        'regression targets. Set data.task to "classification" or "regression".'
     )
 
 

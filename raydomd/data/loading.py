@@ -136,7 +136,7 @@ def _read_labels(path: Path, settings: DataSettings) -> Table:
         [values] = arrays.values()
         values = values.toarray() if scipy.sparse.issparse(values) else values
         if values.size not in values.shape:
-            raise InputError(f"{path} has the shape {list(values.shape)}. Give one label a row.")
+            raise InputError(f"{path} has the shape {list(values.shape)}. Give one label per row.")
         return frame_table(pa.table({"label": values.ravel().tolist()}), path)
     if own.format in ("table", "xlsx"):
         # The count of rows settles whether a single column has a header.

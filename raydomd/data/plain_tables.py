@@ -48,7 +48,8 @@ def given_plain_table(data: Any, settings: DataSettings) -> PlainTable:
 def _plain(table: Table, settings: DataSettings) -> PlainTable:
     if settings.missing == "fill":
         raise InputError(
-            'A table for a problem is not filled. Fill its gaps, or set data.missing = "drop".'
+            "Missing values in a problem's table are not filled automatically. Fill them in "
+            'the file, or set data.missing = "drop".'
         )
     dates = [] if settings.columns else _dates(table)
     settings = settings.changed({"drop": [*settings.drop, *map(table.key, dates)]})

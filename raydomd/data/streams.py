@@ -10,23 +10,60 @@ from raydomd.data.sparse_rows import RowStack, joined
 
 
 class Stream(ABC):
-    """What each learner sees in each round."""
+    """Examples that are made as the run goes. It is named in `data.stream`.
+
+    A stream must give the same examples whenever it is asked for a round, because the observer
+    replays it.
+
+    Example:
+        >>> import numpy as np
+        >>> import raydomd
+        >>> class Sums(raydomd.Stream):
+        ...     features, batch = 3, 5
+        ...     def examples(self, t, learners):
+        ...         rows = np.stack([self.random(t, i).normal(size=(5, 3)) for i in learners])
+        ...         return rows, rows.sum(axis=2)
+        >>> run = raydomd.run({
+        ...     "data": {"stream": Sums},
+        ...     "network": {"learners": 8},
+        ...     "algorithms": [{"step": 0.1}],
+        ... }, quiet=True)
+        >>> run.decisions["domd-madgc"][0].round(2).tolist()
+        [[1.0], [1.0], [1.0]]
+    """
 
     features: int
+    """The number of features of an example."""
     batch: int
-    classes: int = 0  # 0 for regression
+    """The number of examples that a learner sees in a round."""
+    classes: int = 0
+    """The number of classes, or 0 for regression."""
     seed: int = 0  # the run's
     _stored_values: float | None = None  # in a row on average, if rows are sparse
 
     @abstractmethod
     def examples(self, t: int, learners: range) -> tuple[RowStack, Array]:
-        """Features [learners, batch, features] and labels [learners, batch] of round t.
+        """Make the examples of one round.
 
-        Labels of classes are the numbers 0 to `classes` − 1.
+        Args:
+            t: The round, counted from 1.
+            learners: The learners whose examples are wanted.
+
+        Returns:
+            The features, as [learners, batch, features], and the labels, as [learners, batch].
+            Classes are the numbers from 0 to `classes` − 1.
         """
 
     def random(self, t: int, learner: int) -> np.random.Generator:
-        """Random numbers that belong to this run, round and learner."""
+        """Get a random generator that depends only on the run's seed and the arguments.
+
+        Args:
+            t: The round.
+            learner: The learner's number.
+
+        Returns:
+            A new NumPy generator.
+        """
         return generator(self.seed, "stream", t, learner)
 
     def examples_of(self, t: int, learners: Array) -> tuple[RowStack, Array]:

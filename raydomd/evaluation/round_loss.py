@@ -10,18 +10,36 @@ from raydomd.problems.sequence import Objective, Scorable
 
 
 class RoundLoss:
-    """The mean of the honest learners' losses. Weights have the shape [features, outputs]."""
+    """A round's global loss, which `Metric.of_network` is given.
+
+    It is the mean of the losses of the learners that are not Byzantine.
+    """
 
     def __init__(self, seen: Seen, place: int) -> None:
         self._seen, self._place, self._problem = seen, place, seen.problem
         self._rounds = seen.rounds[place : place + 1]
 
     def value(self, weights: Array) -> float:
+        """Evaluate the loss.
+
+        Args:
+            weights: One point, as [features, outputs].
+
+        Returns:
+            The loss at that point.
+        """
         point = self._point(weights)[None, None]
         return float((self._objective.score(point)[0] + self._problem.l1_terms(point))[0, 0])
 
     def gradient(self, weights: Array) -> Array:
-        """In the shape of `weights`. An ℓ1 term adds its subgradient."""
+        """Differentiate the loss. An ℓ1 penalty adds its subgradient.
+
+        Args:
+            weights: One point, as [features, outputs].
+
+        Returns:
+            The gradient, in the same shape.
+        """
         point, objective = self._point(weights), self._objective
         if isinstance(objective, Objective):
             gradient = objective.value_and_gradient(point[None])[1][0]
@@ -31,7 +49,7 @@ class RoundLoss:
 
     @cached_property
     def minimiser(self) -> Array | None:
-        """The point that regret is against, or None if the run has no regret.
+        """The point that regret is measured against, or `None` if the run has no regret.
 
         Under the personal objective there is a point for each scored learner.
         """

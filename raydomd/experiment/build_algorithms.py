@@ -100,7 +100,7 @@ def require_same_schedules(before: Experiment, after: Experiment) -> None:
         if isinstance(privacy, dict) and {"clip", "epsilon"} <= privacy.keys():
             raise InputError(
                 f"The noise of '{entry.label}' spends its privacy.epsilon in {before.rounds:,} "
-                "rounds, so more would overspend it. Start a new run. One that gives "
+                "rounds, so more rounds would overspend it. Start a new run. One that gives "
                 "privacy.noise can be extended."
             )
         old, new = (step_schedule(entry, each) for each in (before, after))
@@ -126,7 +126,10 @@ def _compression(
     key, folder = "algorithms.compressor", experiment.module_path
     compression = Compression(build_part(options.compressor, COMPRESSORS, Compressor, key, folder))
     if compression and rule.centralised:
-        warnings.warn(f"{key} has no effect on '{label}', whose means are exact.", stacklevel=1)
+        warnings.warn(
+            f"{key} has no effect on '{label}', which averages exactly through a server.",
+            stacklevel=1,
+        )
     return compression
 
 
@@ -139,7 +142,11 @@ def _bandit(
         return None
     feasible, delta = geometry.feasible, settings.exploration
     if delta >= (inner := feasible.inner_radius(features)):
-        fix = f"Lower it below {inner:.3g}" if inner else "No such room is known in it: use a ball"
+        fix = (
+            f"Lower it below {inner:.3g}"
+            if inner
+            else "No margin is known for this set, so use a ball"
+        )
         raise PairingError(
             f"'{label}' asks for the loss within exploration = {delta:g} of its decision, "
             f"which would leave the set. {fix}."

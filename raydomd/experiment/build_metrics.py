@@ -54,7 +54,7 @@ def build_metrics(
         part = NamedPart(name=spelled if spelled in METRICS else wanted)
         if part.name not in METRICS and ":" not in wanted:
             raise InputError(
-                f"metrics.rank_by is '{wanted}', which is no column of this run. "
+                f"metrics.rank_by is '{wanted}', which is not a column of this run. "
                 f"{suggestion(wanted, [*columns, *METRICS])}"
             )
         wanted = (metric := _added(part, "metrics.rank_by", folder))._column.name

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 PROTECTED = {"stream": "each learner's whole stream", "example": "any one example"}
 AGAINST = {
-    "eavesdropper": "an eavesdropper on all messages who is no learner",
+    "eavesdropper": "an eavesdropper on all messages who is not a learner",
     "learner": "any one curious learner who also hears all messages",
 }
 
@@ -55,10 +55,12 @@ def _require_accountable(
         )
     schedule = workload.schedule
     lacking = {
-        "both ends to add it in the same round, and firings are apart": (
+        "both ends to add it in the same round, and these learners fire at different times": (
             algorithm.rule._is_asynchronous
         ),
-        "all the graphs in advance, to find ε on the worst": isinstance(schedule, MadeEachRound),
+        "all the graphs in advance, to find ε on the worst one": isinstance(
+            schedule, MadeEachRound
+        ),
         "links that go both ways": not all(topology.is_two_way for topology in schedule.pool),
     }
     for need in filter(lacking.get, lacking) if settings.link_noise else ():

@@ -28,14 +28,14 @@ def build_start(experiment: Experiment, problem: LossSequence, geometry: Geometr
         weights = np.array(given, float)
     except (ValueError, TypeError, OSError, EOFError):
         raise InputError(
-            f"{key} is no array of numbers. Give lists of equal length, or a .npy file."
+            f"{key} is not an array of numbers. Give lists of equal length, or a .npy file."
         ) from None
     one = problem.features, problem.outputs
     shapes = [one, (problem.learners, *one)]
     if weights.shape not in shapes + [shape[:-1] for shape in shapes if problem.outputs == 1]:
         raise InputError(
-            f"{key} has the shape {list(weights.shape)}. Make it {list(shapes[0])} for all "
-            f"learners alike, or {list(shapes[1])} for each its own."
+            f"{key} has the shape {list(weights.shape)}. Make it {list(shapes[0])} for one point "
+            f"that all learners share, or {list(shapes[1])} for a point per learner."
         )
     _require_usable(weights := weights.reshape(-1, *one), geometry, f"The decisions in {key}")
     return Start(weights, _differ(weights))

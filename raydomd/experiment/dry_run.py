@@ -151,7 +151,7 @@ def _count(
                 raise TypeError("only a request, such as net.mix(x), can be yielded")
             net.waiting = [each for each in net.waiting if each is not request]
             if not request.arrays or not all(map(_can_travel, request.arrays)):
-                raise TypeError("the network carries arrays of floats with one row a learner")
+                raise TypeError("the network carries arrays of floats with one row per learner")
             if isinstance(request, Fire):
                 use.fired_bytes = sum(values.nbytes for values in request.arrays)
                 request = script.send(_fired(request, local, algorithm.label))
@@ -231,7 +231,7 @@ def _check_state(state: object, x: Array, what: str) -> None:
             kind = values.dtype if isinstance(values, np.ndarray) else type(values).__name__
             raise InputError(
                 f"{what} has '{name}' as {kind}. Make it a NumPy array of numbers, with one row "
-                "a learner."
+                f"per learner."
             )
         wanted = [1, *x.shape] if name == "x" else [1, *values.shape[1:]]
         if list(values.shape) != wanted or not values.size:

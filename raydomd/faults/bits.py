@@ -18,6 +18,7 @@ class Bits(Compressor):
     """Each entry is rounded to the nearest of 2^bits − 1 levels, scaled to the largest."""
 
     bits: BitCount
+    """The number of bits per entry, with its sign."""
 
     def compress(self, values: Array, local: Any) -> Array:
         return in_kernel(values, values.shape[1], levels_of(self.bits))

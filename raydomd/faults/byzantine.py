@@ -1,4 +1,4 @@
-"""Learners that lie. They learn as the others do, and falsify all that they send."""
+"""Byzantine learners. They learn as the others do, and falsify all that they send."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -15,10 +15,13 @@ from raydomd.faults.fault import Fault
 @dataclass(frozen=True, kw_only=True)
 class Byzantine(Fault):
     byzantine: Annotated[float, Interval(ge=0, lt=1)] = 0.0
-    """This share of the learners, chosen by the seed. Metrics are of the others."""
+    """The share of the learners, chosen by the seed, that falsify all that they send."""
     attack: Literal["flip", "noise"] = "flip"
-    """They send −`attack_size` times the true value, or normal numbers of that size."""
+    """With `"flip"`, Byzantine learners send −`attack_size` times the true value. With `"noise"`,
+    they send Gaussian numbers of that size.
+    """
     attack_size: Annotated[float, Ge(0)] = 10.0
+    """The size of the attack."""
 
     def _liars(self) -> Array:
         n = self.learner_count

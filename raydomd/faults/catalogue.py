@@ -37,7 +37,13 @@ class UsualCompressor:
     """The keys of [network] that compress for every algorithm without a compressor of its own."""
 
     bits: BitCount | None = None
+    """Messages are rounded to this many bits per number, unless the algorithm has its own
+    `compressor`.
+    """
     top_k: Annotated[int, Ge(1)] | None = None
+    """Only this many of the largest entries are sent, unless the algorithm has its own
+    `compressor`.
+    """
 
     def compressor(self) -> Compressor:
         if self.top_k:

@@ -12,18 +12,50 @@ from raydomd.base.errors import InputError
 
 
 class Compressor(ABC):
-    """A way to make messages smaller. Its dataclass fields are its options."""
+    """A way to make messages smaller, which is named in `algorithms.compressor`.
+
+    Its dataclass fields are its options.
+
+    Example:
+        >>> import numpy as np
+        >>> import raydomd
+        >>> class Single(raydomd.Compressor):
+        ...     def compress(self, values, local):
+        ...         return values.astype(np.float32)
+        ...     def bytes(self, entries, itemsize):
+        ...         return 4 * entries
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "algorithms": [{"name": "domd", "compressor": Single}],
+        ... }, quiet=True)
+        >>> run.summary["bytes"][0].as_py() / run.summary["messages"][0].as_py()
+        40.0
+    """
 
     @abstractmethod
     def compress(self, values: Array, local: Any) -> Array:
-        """Each row of [learners, entries] as its receivers read it, in the same shape.
+        """Compress each learner's message on its own.
 
-        Treat each row on its own, and take random numbers from `local.uniform` or `local.normal`.
+        Args:
+            values: The messages, as [learners, entries].
+            local: The source of any random numbers, through `local.uniform` and `local.normal`.
+
+        Returns:
+            The values as their receivers read them, in the same shape, with 0 for what is not sent.
         """
 
     @abstractmethod
     def bytes(self, entries: int, itemsize: int) -> float:
-        """The size of one message, of so many numbers that take `itemsize` bytes each."""
+        """Give the size of one compressed message.
+
+        Args:
+            entries: The number of values in the message.
+            itemsize: The bytes of one value before compression.
+
+        Returns:
+            The size in bytes.
+        """
 
     def _levels(self, entries: int) -> tuple[int, int] | None:
         """If the mixing kernels can do it: the entries kept, and the levels above 0, if any."""

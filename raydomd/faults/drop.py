@@ -12,9 +12,11 @@ from raydomd.faults.fault import Chance, Fault
 @dataclass(frozen=True, kw_only=True)
 class Drop(Fault):
     drop: Chance = 0.0
-    """Each message is lost with this chance."""
+    """The probability that a message is lost."""
     burst: Annotated[int, Ge(1)] | None = None
-    """A link instead loses all its messages one way, for spells of this many rounds."""
+    """With `drop`, a link instead loses all its messages in one direction, for spells of this many
+    rounds.
+    """
 
     varies_by_step: ClassVar[bool] = False  # single messages are the channel's
 

@@ -22,36 +22,82 @@ class Channel:
 
 
 class Fault:
-    """Something that goes wrong in the network. Its dataclass fields are its options.
+    """Something that goes wrong in the network, which is listed in `network.faults`.
 
-    Each method is optional, and gives a mask with an entry for each learner or link that it is
-    asked about. An entry may depend on the arguments and on keyed draws alone, since actors ask
-    about their own learners, and a resumed run starts in the middle.
+    Its dataclass fields are its options, and each method is optional. An answer may depend only on
+    the arguments, the options, `learner_count` and `uniform`, because each actor asks about its own
+    learners, and a resumed run starts in the middle.
+
+    Example:
+        >>> import raydomd
+        >>> class DeafFirst(raydomd.Fault):
+        ...     def arrives(self, t, step, senders, receivers):
+        ...         return receivers != 0
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8, "graph": "ring", "faults": [DeafFirst]},
+        ...     "algorithms": [{"name": "domd"}],
+        ... }, quiet=True)
+        >>> run.metrics["lost_messages"][0].as_py()
+        2
     """
 
-    # False saves time where `arrives` is the same for all the steps of a round.
     varies_by_step: ClassVar[bool] = True
+    """Set this to `False` to save time where `arrives` ignores `step`."""
     # The run sets these two, before any method is called.
     seed: int
     learner_count: int
+    """The number of learners, which the run sets before it calls any method."""
 
     def awake(self, t: int, learners: Array) -> Array | None:
-        """Who takes part in round t. The others send and hear nothing, and their state stands."""
+        """Say which learners take part in a round. The others are away, as under `network.sleep`.
+
+        Args:
+            t: The round.
+            learners: The numbers of the learners that are asked about.
+
+        Returns:
+            `True` or `False` for each learner.
+        """
         return None
 
     def connected(self, t: int, senders: Array, receivers: Array) -> Array | None:
-        """Which links are up in round t. Nothing is sent or counted on the others."""
+        """Say which links are up in a round. Nothing is sent or counted on the others.
+
+        Args:
+            t: The round.
+            senders: The learner at which each link starts.
+            receivers: The learner at which each link ends.
+
+        Returns:
+            `True` or `False` for each link.
+        """
         return None
 
     def arrives(self, t: int, step: int, senders: Array, receivers: Array) -> Array | None:
-        """Which messages get through. The others are sent, counted and lost.
+        """Say which messages arrive. The others are sent, counted and lost.
 
-        `step` counts an algorithm's steps of mixing and its exchanges within the round, from 0.
+        Args:
+            t: The round.
+            step: The algorithm's consensus step or exchange within the round, counted from 0.
+            senders: The learner at which each link starts.
+            receivers: The learner at which each link ends.
+
+        Returns:
+            `True` or `False` for each link.
         """
         return None
 
     def uniform(self, name: str, *keys: int | Array) -> Array:
-        """Numbers in (0, 1), fixed by the seed, the name and the keys, which broadcast together."""
+        """Draw uniform random numbers that depend only on the run's seed and the arguments.
+
+        Args:
+            name: What the numbers are for. Another name gives independent ones.
+            *keys: Whole numbers, or arrays of them that broadcast together.
+
+        Returns:
+            Numbers between 0 and 1, in the broadcast shape of the keys.
+        """
         return randomness.uniform(self.seed, f"fault {name}", *keys)
 
     def _channel(self) -> dict[str, float]:
@@ -63,7 +109,7 @@ class Fault:
         return None
 
     def _falsified(self, values: Array, *keys: int | Array) -> Array:
-        """What liars would send of [learners, width]. `keys` tell moments and learners apart."""
+        """What would be sent in place of [learners, width]. `keys` tell times and rows apart."""
         return values
 
     def _in_spells(self, purpose: str, chance: float, rounds: int, t: int, who: Array) -> Array:

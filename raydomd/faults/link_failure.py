@@ -11,7 +11,7 @@ from raydomd.faults.fault import Chance, Fault
 @dataclass(frozen=True, kw_only=True)
 class LinkFailure(Fault):
     link_failure: Chance = 0.0
-    """Each link is down for a round with this chance. Both ends know, so nothing is sent."""
+    """The probability that a link is down for a round. Both ends know of it, so nothing is sent."""
 
     def connected(self, t: int, senders: Array, receivers: Array) -> Array:
         pairs = np.minimum(senders, receivers) * self.learner_count + np.maximum(senders, receivers)

@@ -11,7 +11,7 @@ from raydomd.faults.fault import Fault
 @dataclass(frozen=True, kw_only=True)
 class Noise(Fault):
     noise: Annotated[float, Ge(0)] = 0.0
-    """The standard deviation of normal noise on each number received."""
+    """The standard deviation of the Gaussian noise on each number that is received."""
 
     def _channel(self) -> dict[str, float]:
         return {"noise": self.noise}

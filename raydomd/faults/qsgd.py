@@ -13,9 +13,9 @@ from raydomd.faults.bits import Bits, levels_of
 class Qsgd(Bits):
     """Each entry is rounded up or down at random, without bias, to a multiple of ‖v‖₂ / s.
 
-    s is 2^(bits − 1) − 1, so that `bits` hold an entry with its sign. After Alistarh, Grubic, Li,
-    Tomioka and Vojnovic's QSGD, without their variable-length code; recalled, and checked by its
-    mean and their bound on its variance.
+    s is 2^(bits − 1) − 1, so that `bits` hold an entry with its sign. It follows Alistarh, Grubic,
+    Li, Tomioka and Vojnovic's QSGD, without their variable-length code. It is written from memory,
+    and checked by its mean and their bound on its variance.
     """
 
     def compress(self, values: Array, local: Any) -> Array:

@@ -15,6 +15,7 @@ class RandomK(Compressor):
     """Only k entries are sent, drawn anew each time, with their positions, and not scaled up."""
 
     k: Annotated[int, Ge(1)]
+    """The number of entries that are sent."""
 
     def compress(self, values: Array, local: Any) -> Array:
         draws = local.uniform(values.shape[1], name="random-k")

@@ -12,9 +12,11 @@ from raydomd.faults.fault import Chance, Fault
 @dataclass(frozen=True, kw_only=True)
 class Sleep(Fault):
     sleep: Chance = 0.0
-    """Each learner is away with this chance. Its loss still counts."""
+    """The probability that a learner is away in a round. It then sends nothing, messages to it are
+    lost, and its state stands still. Its loss still counts.
+    """
     away: Annotated[int, Ge(1)] = 1
-    """It leaves for spells of this many rounds, and returns."""
+    """With `sleep`, a learner stays away for spells of this many rounds."""
 
     def awake(self, t: int, learners: Array) -> Array:
         return ~self._in_spells("sleep", self.sleep, self.away, t, learners)

@@ -12,10 +12,12 @@ from raydomd.faults.compressor import Compressor, sparse_bytes
 
 @dataclass(frozen=True, kw_only=True)
 class TopK(Compressor):
-    """Only the k largest entries are sent, with their positions. `bits` rounds them too."""
+    """Only the k largest entries are sent, with their positions."""
 
     k: Annotated[int, Ge(1)]
+    """The number of entries that are sent."""
     bits: BitCount | None = None
+    """If set, those entries are also rounded to this many bits."""
 
     def compress(self, values: Array, local: Any) -> Array:
         return in_kernel(values, *self._levels(values.shape[1]))

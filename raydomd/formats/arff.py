@@ -28,7 +28,7 @@ def read_arff(path: Path, encoding: str | None) -> Table:
     start = next((i for i, line in enumerate(lines) if line[:5].lower() == "@data"), len(lines))
     places = [i for i in range(start + 1, len(lines)) if lines[i] and lines[i][0] != "%"]
     if not places:
-        raise InputError(f"{path} has no rows after a line '@data'. It needs one example a line.")
+        raise InputError(f"{path} has no rows after a line '@data'. It needs one example per line.")
     is_sparse = all(lines[place][0] == "{" for place in places)
     header = (_declaration(line, path, number) for number, line in enumerate(lines[:start], 1))
     rows = map(_row, lines[start:])

@@ -32,7 +32,7 @@ def label_array(labels: Any, height: int, source: Path | str) -> Array:
     try:
         values = labels.toarray() if scipy.sparse.issparse(labels) else np.asarray(labels)
     except (TypeError, ValueError) as error:
-        raise InputError(f"y in {source} must be one label a row: {brief(error, 120)}.") from None
+        raise InputError(f"y in {source} must be one label per row: {brief(error, 120)}.") from None
     if values.shape not in ((height,), (height, 1)):
         raise InputError(
             f"{source} needs X of shape [rows, features] and y of shape [rows]. X has {height:,} "
@@ -49,7 +49,9 @@ def label_array(labels: Any, height: int, source: Path | str) -> Array:
         known = values[~gaps].tolist()
         values = np.where(gaps, known[0] if known else 0, values.astype(object))
         if not all(np.isscalar(each) or hasattr(each, "__float__") for each in known):
-            raise InputError(f"y in {source} must be one number or name a row. Convert it to such.")
+            raise InputError(
+                f"y in {source} must be one number or name per row. Convert it to such."
+            )
         values = np.array(values.tolist())
         values = values.astype(float) if values.dtype.kind == "O" else values
     if values.dtype.kind == "c":

@@ -114,7 +114,7 @@ def _table(
     # pandas saves its row labels as columns of this name.
     kept = [i for i, name in enumerate(names) if not name.startswith("__index_level_")]
     if not (height and kept):
-        raise InputError(f"{source} is empty. It needs one example a row.")
+        raise InputError(f"{source} is empty. It needs one example per row.")
     return Table(
         source,
         [names[index] for index in kept],

@@ -45,7 +45,7 @@ def detect_format(path: Path) -> Format:
         raise InputError(
             f"{path} holds neither images in class folders, LEAF's JSON nor CIFAR's .bin batches "
             "(its Python version is a pickle, and is never read). For a table, name the file "
-            "itself, and for one file a learner, set data.sites."
+            "itself, and for one file per learner, set data.sites."
         )
     refuse_foreign_text(path, start.text, _FIX)
     return next(each.name for each in _PLAIN_TEXT if each.recognises(start))

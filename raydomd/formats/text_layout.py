@@ -28,13 +28,13 @@ def find_layout(text: str, path: Path, settings: ReadingSettings) -> TextLayout:
     _check_width(first_lines(text), path)
     delimiter, text = find_delimiter(text, settings.delimiter)
     if not (rows := first_rows(text, delimiter)):
-        raise InputError(f"{path} is empty. It needs one example a line.")
+        raise InputError(f"{path} is empty. It needs one example per line.")
     sample = Sample(rows, text, settings)
     header, first = sample.header_and_first_row(path)
     titles = [row for at, row in enumerate(rows[:first]) if at != header]
     sample.warn_of_skipped(first_rows("\n".join(passed), delimiter), titles, path)
     if first >= len(rows):
-        raise InputError(f"{path} has column names but no rows. It needs one example a line.")
+        raise InputError(f"{path} has column names but no rows. It needs one example per line.")
     above = [*passed, *first_lines(text).split("\n", rows[first][0] - 1)[:-1]]
     skipped, width = sum(bool(line.strip()) for line in above), sample.width
     if header is None:

@@ -26,8 +26,8 @@ class Bounds(FeasibleSet):
             )
         if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
             raise InputError(
-                "geometry.lower is above geometry.upper, so the box is empty. One that is left out "
-                "is ±geometry.radius: set both."
+                "geometry.lower is above geometry.upper, so the box is empty. A bound that is left "
+                "out is ±geometry.radius, so set both."
             )
         ends = np.abs(np.concatenate([low, high]))
         return cls(low, high, float(ends.max(where=np.isfinite(ends), initial=0)) or 1.0)

@@ -16,18 +16,54 @@ FAR = 1e6
 
 
 class FeasibleSet(ABC):
-    """A closed convex set that the decisions stay in. Its dataclass fields are its options."""
+    """A closed convex set that the decisions stay in, which is named in `geometry.set`.
 
-    radius: float = 1.0  # about how far its points lie from 0
+    Its dataclass fields are its options. It must constrain each output's column of weights on its
+    own. It works with the Euclidean map, but not with `loss.l1` or bandit feedback.
+
+    Example:
+        >>> import numpy as np
+        >>> import raydomd
+        >>> class UnitCube(raydomd.FeasibleSet):
+        ...     def project(self, points):
+        ...         return np.clip(points, 0, 1)
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "geometry": {"set": UnitCube},
+        ... }, quiet=True)
+        >>> bool(run.decisions["domd-madgc"].min() >= 0)
+        True
+    """
+
+    radius: float = 1.0
+    """Roughly how far its points lie from 0. If you make it a field, `geometry.radius` sets it."""
     # Whether it has any number of features, and keeps a point whose signs are changed.
     _is_centred: ClassVar[bool] = False
 
     @abstractmethod
     def project(self, points: Array) -> Array:
-        """The nearest points of the set, for [points, features, outputs]. It may overwrite them."""
+        """Project onto the set.
+
+        Args:
+            points: Any points, as [points, features, outputs]. They may be overwritten.
+
+        Returns:
+            The nearest points of the set, in the same shape.
+        """
 
     def lowest(self, direction: Array) -> Array:
-        """A point of the set with the least ⟨direction, w⟩."""
+        """Minimise a linear function over the set, for Frank-Wolfe and the solver's certificate.
+
+        The default projects a point that is 10⁶ × `radius` away. That is approximate, so override
+        it if you know the answer.
+
+        Args:
+            direction: The directions, as [points, features, outputs].
+
+        Returns:
+            The points w of the set with the least ⟨direction, w⟩, in the same shape.
+        """
         norms = np.linalg.norm(direction.astype(float), axis=(-2, -1), keepdims=True)
         far = -FAR * self.radius * (direction / np.where(norms > 0, norms, 1))
         return np.asarray(self.project(far), direction.dtype)
@@ -79,7 +115,7 @@ class FeasibleSet(ABC):
             is_alike = np.allclose(self.project(points[1:2].copy()), found[1:2])
             if not (is_alike and self.holds(found)):
                 raise InputError(
-                    f"{name} is no projection. It must treat each point on its own, and leave a "
+                    f"{name} is not a projection. It must treat each point on its own, and leave a "
                     "point of the set where it is."
                 )
 

@@ -14,16 +14,49 @@ FEWEST_OUTPUTS = 8  # that fill a vector register
 
 @dataclass(frozen=True)
 class Geometry(ABC):
-    """Decisions have the shape [learners, entries, outputs]; most often they are the weights."""
+    """A mirror map on a feasible set, which is named in `geometry.mirror`.
+
+    Decisions have the shape [learners, entries, outputs]. By default they are the weights
+    themselves.
+
+    Example:
+        >>> import raydomd
+        >>> class Cautious(raydomd.Geometry):  # the mirror map ‖x‖², which halves each step
+        ...     def step(self, y, gradient, step, out):
+        ...         out[...] = self.feasible.project(y - step / 2 * gradient)
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "geometry": {"mirror": Cautious},
+        ... }, quiet=True)
+        >>> run.status
+        'done'
+    """
 
     feasible: FeasibleSet
+    """The set that `geometry.set` names, with its `radius` and `project`."""
 
     def start(self, features: int, outputs: int) -> Array:
-        """One learner's first decision."""
+        """Choose the first decision.
+
+        Args:
+            features: The number of features.
+            outputs: The number of outputs.
+
+        Returns:
+            One learner's decision, as [entries, outputs]. By default it is the projection of 0.
+        """
         return np.asarray(self.feasible.project(np.zeros((1, features, outputs)))[0])
 
     def weights(self, decisions: Array) -> Array:
-        """The model weights that decisions stand for. This map must be linear."""
+        """Map decisions to the model's weights. This map must be linear.
+
+        Args:
+            decisions: The decisions, as [..., entries, outputs].
+
+        Returns:
+            The weights, as [..., features, outputs].
+        """
         return decisions
 
     def _decisions(self, weights: Array) -> Array:
@@ -32,7 +65,14 @@ class Geometry(ABC):
 
     @abstractmethod
     def step(self, y: Array, gradient: Array, step: float, out: Array) -> None:
-        """Write argmin over the set of ⟨x, gradient⟩ + D(x, y) / step. `out` may be `y`."""
+        """Find the minimiser over the set of ⟨x, gradient⟩ + D(x, y) / step.
+
+        Args:
+            y: The decisions to step from, as [learners, entries, outputs].
+            gradient: The gradients, as [learners, features, outputs].
+            step: The step size.
+            out: The array to write the answer into, which may be `y` itself.
+        """
 
     def _compiled_steps(self, y: Array, gradient: Array, step: float, out: Array) -> int:
         """Take `step` for as many of the first learners as a kernel can, and say how many."""

@@ -6,6 +6,8 @@ from raydomd.metrics.metric import Usual
 
 
 class Accuracy(Usual):
+    """The accuracy of the decisions on all of the round's data, before they learn from it."""
+
     title, better, over_rounds = "Accuracy on each round's rows", "higher", "late"
     _sampled, _tuned_by = True, None
 
@@ -18,6 +20,8 @@ class Accuracy(Usual):
 
 
 class LocalAccuracy(Usual):
+    """The accuracy of each decision on its own learner's batch."""
+
     better, over_rounds, _tuned_by = "higher", "late", None
 
     def _measure(self, seen: Seen) -> Array | None:

@@ -1,4 +1,4 @@
-"""The built-in metrics. docs/metrics.md says what each means."""
+"""The built-in metrics. The reference of columns is generated from their docstrings."""
 
 from raydomd.metrics.accuracy import Accuracy, LocalAccuracy
 from raydomd.metrics.comparator import OptimalityGap, OptimalLoss, PathLength

@@ -8,11 +8,15 @@ from raydomd.metrics.metric import Usual
 
 
 class OptimalLoss(Usual):
+    """fₜ(x*ₜ), the global loss at the round's minimiser."""
+
     def _measure(self, seen: Seen) -> Array | None:
         return np.ma.masked_invalid(seen.least) if seen.scope.minimiser else None
 
 
 class OptimalityGap(Usual):
+    """The solver's certified bound on the error of `optimal_loss`."""
+
     def _measure(self, seen: Seen) -> Array | None:
         if not seen.scope.minimiser:
             return None
@@ -21,6 +25,11 @@ class OptimalityGap(Usual):
 
 
 class PathLength(Usual):
+    """The running sum of ‖w*ₜ − w*ₜ₋₁‖₂, which is how far the minimiser has moved.
+
+    Without `loss.l2` the minimiser need not be unique, and this is the path of the one found.
+    """
+
     title, running = "Path length of the minimiser", True
 
     def _measure(self, seen: Seen) -> Array | None:

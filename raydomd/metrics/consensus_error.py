@@ -10,6 +10,8 @@ from raydomd.metrics.metric import Usual
 
 
 class ConsensusError(Usual):
+    """The mean of ‖wᵢ − w̄‖₂, the distance of a learner's weights from the mean of all."""
+
     _tuned_by = None
 
     def _measure(self, seen: Seen) -> Array:

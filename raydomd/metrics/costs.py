@@ -17,18 +17,24 @@ class _Count(Usual):
 
 
 class Messages(_Count):
-    pass
+    """The number of messages that the simulated network carries in the round.
+
+    On a perfect network, that is the non-zero off-diagonal entries of W, times K, times the number
+    of mixes.
+    """
 
 
 class LostMessages(_Count):
-    pass
+    """The number of those messages that did not arrive."""
 
 
 class Bytes(_Count):
-    pass
+    """The total size of the messages, after any compression."""
 
 
 class SimulatedSeconds(Usual):
+    """The round's time on the simulated network, or by the learners' own clocks."""
+
     over_rounds = "sum"
 
     def _measure(self, seen: Seen) -> Array | None:
@@ -46,6 +52,8 @@ class SimulatedSeconds(Usual):
 
 
 class Seconds(Usual):
+    """The learners' wall time for the round. Small rounds are timed several at once."""
+
     over_rounds = "sum"
 
     def _measure(self, seen: Seen) -> Array:

@@ -11,6 +11,8 @@ from raydomd.metrics.metric import Metric
 
 
 class Epsilon(Metric):
+    """The ε of differential privacy that has been spent by the end of the round."""
+
     title, over_learners, over_rounds = "Privacy spent, ε", "max", "last"
     _after_the_round, _tuned_by = True, "played_loss"
 

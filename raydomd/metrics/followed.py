@@ -13,6 +13,8 @@ MOST_FOLLOWED_WEIGHTS = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class RegretOf(Usual):
+    """That learner's own dynamic regret."""
+
     column: str
     place: int  # among the followed
     running, _tuned_by = True, None
@@ -24,6 +26,8 @@ class RegretOf(Usual):
 
 @dataclass(frozen=True, kw_only=True)
 class WeightsOf(Usual):
+    """That learner's weights as a flat list, if the model has at most 10,000."""
+
     column: str
     place: int
     _dtype = "list"
@@ -35,6 +39,12 @@ class WeightsOf(Usual):
 
 @dataclass(frozen=True, kw_only=True)
 class ComparatorWeights(Usual):
+    """The weights of the point that regret is measured against, in the same form.
+
+    Under the personal objective, each followed learner has a column `comparator_weights_of_NAME` in
+    its place.
+    """
+
     column: str
     learner: int | None = None  # whose own it is, under the personal objective
     _dtype = "list"

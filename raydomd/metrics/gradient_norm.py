@@ -8,7 +8,10 @@ from raydomd.metrics.metric import Metric
 
 
 class GradientNorm(Metric):
-    """The norm of the global loss's gradient, at the mean of the scored learners' weights."""
+    """The norm of the global loss's gradient, at the mean of the scored learners' weights.
+
+    It ignores the feasible set, and a neural model's gradient has dropout switched on.
+    """
 
     over_rounds = "late"
 

@@ -10,6 +10,11 @@ from raydomd.problems.sequence import squared_norms
 
 
 class TestLoss(Usual):
+    """The loss of the scored decisions on the held-out rows, on the scale of `loss`.
+
+    It includes the penalties, and is the sum over a batch under `loss.reduction = "sum"`.
+    """
+
     over_rounds = "last"
 
     def _measure(self, seen: Seen) -> Array | None:
@@ -25,6 +30,8 @@ class TestLoss(Usual):
 
 
 class TestExampleLoss(Usual):
+    """The mean loss of the scored decisions on one held-out row, without the penalties."""
+
     title, over_rounds = "Test loss per example", "last"
 
     def _measure(self, seen: Seen) -> Array | None:
@@ -32,6 +39,8 @@ class TestExampleLoss(Usual):
 
 
 class TestAccuracy(Usual):
+    """The accuracy of the scored decisions on the held-out rows."""
+
     better, over_rounds, _sampled, _tuned_by = "higher", "last", True, "accuracy"
 
     def _measure(self, seen: Seen) -> Array | None:

@@ -9,6 +9,11 @@ from raydomd.metrics.metric import Usual
 
 
 class LocalLoss(Usual):
+    """The mean of fᵢ,ₜ(xᵢ,ₜ), each learner's loss on its own batch.
+
+    It rewards fitting one's own data, so do not rank by it.
+    """
+
     _tuned_by = None
 
     def _measure(self, seen: Seen) -> Array:
@@ -16,6 +21,8 @@ class LocalLoss(Usual):
 
 
 class Loss(Usual):
+    """The mean over the learners of the global loss fₜ(xᵢ,ₜ)."""
+
     title, _sampled, _tuned_by = "Global loss", True, None
 
     def _measure(self, seen: Seen) -> Array | None:
@@ -23,6 +30,8 @@ class Loss(Usual):
 
 
 class LossStderr(Usual):
+    """The standard error of `loss` where decisions are sampled, and 0 otherwise."""
+
     def _measure(self, seen: Seen) -> Array | None:
         if seen.scope.personal:  # every learner reports its own
             return np.zeros(1)
@@ -32,6 +41,8 @@ class LossStderr(Usual):
 
 
 class PlayedLoss(Usual):
+    """Under bandit feedback, `loss` at the points played, which are those that were queried."""
+
     _stand_in, _tuned_by = "loss", None
 
     def _measure(self, seen: Seen) -> Array | None:

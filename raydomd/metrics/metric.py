@@ -26,19 +26,44 @@ _REDUCTIONS: dict[str, tuple[np.ufunc, float]] = {
 
 
 class Metric:
-    """A column of the metrics table. Its dataclass fields are its options.
+    """A further column of the metrics, which is listed in `metrics.add`.
 
-    Give it either `of_learners` or `of_network`. It must keep nothing between calls, since a
-    resumed run starts in the middle.
+    Its dataclass fields are its options. Give it either `of_learners` or `of_network`. It cannot
+    change what it is shown, and must keep nothing between calls, because a resumed run starts in
+    the middle. Byzantine learners are left out.
+
+    Example:
+        >>> import numpy as np
+        >>> import raydomd
+        >>> class LargestWeight(raydomd.Metric):
+        ...     over_learners = "max"
+        ...     def of_learners(self, state, local):
+        ...         return np.abs(state["x"]).max(axis=(1, 2))
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8},
+        ...     "metrics": {"add": [LargestWeight]},
+        ... }, quiet=True)
+        >>> run.metrics["largest_weight"][0].as_py()
+        0.0
     """
 
-    column: str = ""  # by default the class's name: GradientNorm gives gradient_norm
-    title: str = ""  # of its chart
+    column: str = ""
+    """The column's name. By default the class `GradientNorm` gives `gradient_norm`."""
+    title: str = ""
+    """The label of its axis in a figure. By default it follows from the column's name."""
     over_learners: OverLearners = "mean"
-    running: bool = False  # whether the column holds the sum over the rounds so far
+    """How the learners' numbers become one: `"mean"`, `"sum"`, `"max"` or `"min"`."""
+    running: bool = False
+    """Whether the column holds the sum over the rounds so far."""
     better: Better = "lower"
-    # How a run's rounds become one figure: by default "last" if it is running, or else "mean".
+    """Whether a `"lower"` or a `"higher"` value ranks first."""
     over_rounds: OverRounds | None = None
+    """How the rounds become the one number that a run is ranked by.
+
+    It is `"mean"`, `"sum"`, `"last"`, or `"late"` for the mean over the last tenth of the rounds.
+    The default is `"last"` for a running sum, and `"mean"` otherwise.
+    """
 
     _dtype: ClassVar[str] = "float64"
     _reads_all: ClassVar[bool] = False  # whether the observer needs every decision for it
@@ -50,21 +75,27 @@ class Metric:
     _tuned_by: ClassVar[str | None] = None
 
     def of_learners(self, state: State, local: Local) -> Array | None:
-        """A number for each learner, or None for null. It runs on the actors as a round begins.
+        """Measure each learner. This runs on the actors, as a round begins.
 
         Args:
             state: One algorithm's arrays, each with a row for each of `local.learners`.
             local: The round, the step and the learners' own losses, as an algorithm sees them.
+
+        Returns:
+            A number for each learner, or `None` for a null.
         """
         return None
 
     def of_network(self, t: int, weights: Array, loss: RoundLoss) -> float | Array | None:
-        """One number, a number for each row of `weights`, or None. It runs at the observer.
+        """Measure the network as a whole. This runs at the observer.
 
         Args:
             t: The round.
-            weights: The scored learners' weights, as [learners, features, outputs].
-            loss: The round's global loss, with `value(w)`, `gradient(w)` and `minimiser`.
+            weights: The weights of the scored learners, as [learners, features, outputs].
+            loss: The round's global loss, as a `RoundLoss`.
+
+        Returns:
+            One number, or a number for each row of `weights`, or `None` for a null.
         """
         return None
 

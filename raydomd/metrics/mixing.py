@@ -8,11 +8,15 @@ from raydomd.metrics.metric import Usual
 
 
 class Sigma2(Usual):
+    """σ₂, the second largest singular value of the round's mixing matrix W."""
+
     def _measure(self, seen: Seen) -> Array:
         return np.ma.masked_invalid(np.array([[order.sigma2] for order in seen.orders], float))
 
 
 class ConsensusSteps(Usual):
+    """K, the number of consensus steps in the round."""
+
     title, _dtype = "Consensus steps K", "int64"
 
     def _measure(self, seen: Seen) -> Array:

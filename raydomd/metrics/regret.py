@@ -8,6 +8,8 @@ from raydomd.metrics.metric import Usual
 
 
 class Regret(Usual):
+    """Dynamic regret, which is the running sum of `loss` − `optimal_loss`."""
+
     title, running, _sampled, _tuned_by = "Dynamic regret", True, True, "loss"
 
     def _measure(self, seen: Seen) -> Array | None:
@@ -17,6 +19,12 @@ class Regret(Usual):
 
 
 class WorstRegret(Usual):
+    """The largest of the learners' own running sums of fₜ(xᵢ,ₜ) − fₜ(x*ₜ).
+
+    It is null unless every decision is scored, and in a resumed run whose checkpoint lacks the
+    sums.
+    """
+
     title, running, _tuned_by = "Dynamic regret of the worst learner", True, None
 
     def _measure(self, seen: Seen) -> Array | None:
@@ -28,6 +36,11 @@ class WorstRegret(Usual):
 
 
 class PlayedRegret(Usual):
+    """Under bandit feedback, `regret` at the points played.
+
+    It is null in a resumed run whose checkpoint lacks its sum.
+    """
+
     title, running, _stand_in = "Dynamic regret at the points played", True, "regret"
 
     def _measure(self, seen: Seen) -> Array | None:

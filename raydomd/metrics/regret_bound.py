@@ -8,6 +8,8 @@ from raydomd.metrics.metric import Usual
 
 
 class RegretBound(Usual):
+    """A proven upper bound on `regret`, where its assumptions hold."""
+
     title, running = "Proven bound on regret", True
 
     def _measure(self, seen: Seen) -> Array | None:

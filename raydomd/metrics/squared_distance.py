@@ -8,7 +8,10 @@ from raydomd.metrics.metric import Metric
 
 
 class SquaredDistance(Metric):
-    """The learners' mean squared distance to the round's minimiser."""
+    """The scored learners' mean squared distance to the round's minimiser.
+
+    It is null where regret is.
+    """
 
     title, over_rounds = "Squared distance to the minimiser", "late"
 

@@ -8,6 +8,12 @@ from raydomd.metrics.metric import Usual
 
 
 class StaticRegret(Usual):
+    """Regret against the best fixed decision for rounds 1 to t.
+
+    It is given in rounds 1 to 9, 10, 20, …, 100, 200 and so on, and only for linear models on
+    stored rows, the moving target, and a `[problem]` that asks for it.
+    """
+
     running, _sampled, _tuned_by = True, True, "loss"
 
     def _measure(self, seen: Seen) -> Array | None:

@@ -20,19 +20,22 @@ class _Seconds(Metric):
 
 
 class ComputingSeconds(_Seconds):
-    """The seconds of a round in which a learner actor computes, on average."""
+    """The seconds of a round in which a learner actor computes, as a mean over the actors."""
 
 
 class TransferSeconds(_Seconds):
-    """Those in which it packs, stores and fetches payloads."""
+    """The seconds in which a learner actor packs, stores and fetches payloads."""
 
 
 class WaitingSeconds(_Seconds):
-    """Those in which it waits for the coordinator, for other actors or for the observer."""
+    """The seconds in which a learner actor waits for the coordinator, its peers or the observer."""
 
 
 class RoundSeconds(_Seconds):
-    """A round's seconds by the clock: computing, transfers and waiting together."""
+    """The sum of a round's seconds of computing, transfers and waiting.
+
+    All four columns are null in round 1, and differ from run to run.
+    """
 
     title = "Seconds a round"
 

@@ -11,7 +11,10 @@ PRICE_FACTOR = 2
 
 
 class PenalisedLoss(Metric):
-    """The loss with a price on violation, so high that no decision beats the minimiser."""
+    """`loss` plus the round's hard violation, at twice the largest Lagrange multiplier.
+
+    No decision gets below `optimal_loss` in this measure.
+    """
 
     _reads_all = _sampled = True
 
@@ -26,6 +29,8 @@ class PenalisedLoss(Metric):
 
 
 class HardViolation(Metric):
+    """Σₜ Σₖ max(cₖ, 0) over rounds and constraints. No round makes up for another."""
+
     running = _reads_all = _sampled = True
 
     def _measure(self, seen: Seen) -> Array:
@@ -33,6 +38,8 @@ class HardViolation(Metric):
 
 
 class NetViolation(Metric):
+    """Σₖ max(Σₜ cₖ, 0), in which rounds with slack make up for rounds with violation."""
+
     running = _reads_all = _sampled = True
 
     def _measure(self, seen: Seen) -> Array:

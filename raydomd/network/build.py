@@ -28,13 +28,34 @@ MOST_LEARNERS_AT_ONCE = 8_000_000
 
 
 class GraphSchedule(ABC):
-    """A user's own sequence of graphs."""
+    """A sequence of graphs of your own, which is named in `network.schedule`.
+
+    Example:
+        >>> import networkx as nx
+        >>> import raydomd
+        >>> class Shuffled(raydomd.GraphSchedule):
+        ...     def graph(self, t, learners, random):
+        ...         return nx.cycle_graph(random.permutation(learners).tolist())
+        >>> run = raydomd.run({
+        ...     "data": {"name": "moving-target"},
+        ...     "network": {"learners": 8, "schedule": Shuffled},
+        ...     "algorithms": [{"name": "domd"}],
+        ... }, quiet=True)
+        >>> run.metrics["messages"][0].as_py()
+        16
+    """
 
     @abstractmethod
     def graph(self, t: int, learners: int, random: Generator) -> Any:
-        """Round t's NetworkX graph on the nodes 0 to `learners` − 1, or its weight matrix.
+        """Make the graph of one round, from the arguments alone.
 
-        It must depend on the arguments alone. `random` is seeded for this round.
+        Args:
+            t: The round, counted from 1.
+            learners: The number of learners, n.
+            random: A NumPy generator that is seeded for this run and round.
+
+        Returns:
+            A NetworkX graph on the nodes 0 to n − 1, or a mixing matrix of [n, n].
         """
 
 

@@ -25,10 +25,12 @@ class Rates(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Stragglers(Rates):
-    """A share of the learners, chosen by the seed, fire at `rate`, and the others at 1."""
+    """Some learners, chosen by the seed, are slow, and the others fire at the rate 1."""
 
     share: Annotated[float, Interval(ge=0, le=1)] = 0.1
+    """The share of the learners that are slow."""
     rate: Rate = 0.1
+    """The rate of a slow learner."""
 
     def draw(self, n: int, random: Generator) -> Array:
         return np.where(random.permutation(n) < round(self.share * n), self.rate, 1.0)
@@ -36,10 +38,12 @@ class Stragglers(Rates):
 
 @dataclass(frozen=True, kw_only=True)
 class Uniform(Rates):
-    """Rates between `low` and `high`."""
+    """The rates are drawn uniformly from an interval."""
 
     low: Rate = 0.5
+    """The least rate."""
     high: Rate = 1.5
+    """The greatest rate."""
 
     def draw(self, n: int, random: Generator) -> Array:
         if self.low > self.high:
@@ -49,10 +53,12 @@ class Uniform(Rates):
 
 @dataclass(frozen=True, kw_only=True)
 class LogNormal(Rates):
-    """The rates' logarithms are normal, with the deviation `sigma`."""
+    """The rates' logarithms are drawn from a normal distribution."""
 
     median: Rate = 1.0
+    """The median rate."""
     sigma: Annotated[float, Ge(0)] = 0.5
+    """The standard deviation of the rates' logarithms."""
 
     def draw(self, n: int, random: Generator) -> Array:
         return self.median * random.lognormal(0, self.sigma, n)
@@ -67,8 +73,11 @@ RATES: dict[str, type[Rates]] = {
 
 class RateSettings(Section):
     rates: float | list[float] | NamedPart | None = None
-    """Firings a simulated second: one number for all, one for each learner, or a distribution."""
+    """How often each learner fires in a simulated second: one number, a list with one per learner,
+    or a built-in distribution.
+    """
     waits: Literal["exponential", "fixed"] = "exponential"
+    """The distribution of the waits between two firings."""
 
     def of_learners(self, n: int, seed: int) -> Array:
         if isinstance(self.rates, NamedPart):

@@ -199,7 +199,7 @@ def _refuse_doubtful_comments(rows: TextRows) -> None:
 
 
 def _empty(path: Path) -> InputError:
-    return InputError(f"{path} is empty. It needs one link or one node a line.")
+    return InputError(f"{path} is empty. It needs one link or one node per line.")
 
 
 def _seconds(cell: str) -> float:

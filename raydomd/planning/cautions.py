@@ -53,7 +53,7 @@ def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -
     if given is not None and not workload.geometry.feasible.holds(given):
         yield "The problem's minimiser() lies outside the set, so no learner can reach it."
     if given is not None and workload.honest is not None and not scope.personal:
-        yield "Regret is against minimiser(), which knows nothing of who is Byzantine."
+        yield "Regret is against minimiser(), which does not leave the Byzantine learners out."
 
 
 def _followed(workload: Workload) -> Iterator[str]:
@@ -82,7 +82,8 @@ def _faults(workload: Workload) -> Iterator[str]:
     labels = [each.label for each in workload.algorithms if each.rule.accumulates_faults]
     if labels and workload.faults.shifts_sums:
         yield (
-            f"Lost, late, noisy and false messages add up in {', '.join(labels)}: the learners "
+            f"The errors of lost, late, noisy and falsified messages add up in "
+            f"{', '.join(labels)}: the learners "
             "can agree on a wrong point, and stay there."
         )
 
@@ -127,7 +128,7 @@ def _steps(workload: Workload) -> Iterator[str]:
     if automatic and len({algorithm.step for algorithm in workload.algorithms}) > 1:
         yield (
             'step = "auto" is safe rather than good, and gives the algorithms different steps, so '
-            'the ranking may be that of the steps. step = "tune" compares them fairly.'
+            'the ranking may only reflect those steps. step = "tune" compares them fairly.'
         )
     if workload.tuning and not workload.source.depends_on_seed:
         yield (

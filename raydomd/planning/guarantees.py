@@ -23,7 +23,7 @@ def regret_bound(workload: Workload, algorithm: ConfiguredAlgorithm) -> RegretBo
     if not (type(rule) is DomdMadgc and problem.bounds_gradients and sees_true_gradients):
         return None
     if workload.is_personal:
-        return "it is of the shared objective"
+        return "it holds only for the shared objective"
     if workload.start.given is not None:
         return "it needs the usual first decisions"
     reach = workload.geometry.feasible.reach(problem.features, problem.outputs)

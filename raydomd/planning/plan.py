@@ -188,7 +188,7 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
     if is_short and (capacity.has_workers or not wants_each):
         return 0, routed, f"it takes only about {duration(here)}"
     if in_study:
-        return 1, routed, "runs side by side use the machine better than one spread thin"
+        return 1, routed, "runs side by side use the machine better than one run on many actors"
     if not wants_each:
         why = f"it takes about {duration(here)}, and few actors are quickest"
     elif consensus == "fused":

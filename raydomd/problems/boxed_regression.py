@@ -17,12 +17,15 @@ class BoxedRegression(Problem):
 
         fᵢ,ₜ(x) = ½ (aᵀx − b)²,   with the local constraints ±xₖ − `bound` ≤ 0
 
-    The test problem of Yuan, Proutiere and Shi.
+    This is the test problem of Yuan, Proutiere and Shi.
     """
 
     dimension: Annotated[int, Ge(2)] = 4
+    """The number of features."""
     bound: Annotated[float, Gt(0)] = 0.15
+    """The half-width of the box that the constraints describe."""
     noise: Annotated[float, Ge(0)] = 1.0
+    """The standard deviation of the noise."""
     geometry: ClassVar[Mapping[str, Any]] = {"radius": 0.3}
 
     def examples(self, t: int, learners: Array) -> tuple[Array, Array]:

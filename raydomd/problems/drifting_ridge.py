@@ -21,9 +21,13 @@ class DriftingRidge(Problem):
     """
 
     dimension: Annotated[int, Ge(2)] = 10
+    """The number of features."""
     drift: Annotated[float, Ge(0)] = 0.01
+    """The angle by which θₜ turns in a round."""
     noise: Annotated[float, Ge(0)] = 0.1
+    """The standard deviation of the noise."""
     l2: Annotated[float, Gt(0)] = 0.01
+    """The weight of the ridge penalty."""
 
     def __post_init__(self) -> None:
         # ‖a‖² is χ², and exceeds this with a chance under e⁻¹⁶ (Laurent and Massart).

@@ -8,21 +8,59 @@ from raydomd.base.arrays import Array
 
 
 class Loss(ABC):
-    """A convex loss. Scores and targets have the shape [..., outputs]."""
+    """The convex loss of one example, which is named in `loss.name`.
 
-    curvature: float | None = None  # a bound on the second derivative, if one is known
-    rest_target = -1.0  # the target of the other classes' outputs; the true class has 1
-    output_per_class = False  # even for two classes
-    regression = True  # whether targets may be any numbers
+    It is tried at 4,000 random points before the run. If it is not convex there, or `slope` is not
+    its derivative, the run goes on without regret and says why.
+
+    Example:
+        >>> import numpy as np
+        >>> import raydomd
+        >>> class PseudoHuber(raydomd.Loss):
+        ...     curvature = 1.0
+        ...     def value(self, scores, targets):
+        ...         return np.hypot(1, scores - targets) - 1
+        ...     def slope(self, scores, targets):
+        ...         return (scores - targets) / np.hypot(1, scores - targets)
+        >>> experiment = {"loss": {"name": PseudoHuber}, "network": {"learners": 2}}
+        >>> run = raydomd.run(experiment, data=([[1], [2], [3]], [0.5, 1, 1.5]), quiet=True)
+        >>> run.predict([[4]]).round(1).tolist()
+        [2.0]
+    """
+
+    curvature: float | None = None
+    """A bound on the second derivative, which `step = "auto"` and the regret bound need."""
+    rest_target = -1.0
+    """The target of the outputs of the other classes. The true class has the target 1."""
+    output_per_class = False
+    """Whether two classes have two outputs, and not one."""
+    regression = True
+    """Whether any number is a valid target."""
     _separable = False  # whether each output's loss depends on that output's score alone
 
     @abstractmethod
     def value(self, scores: Array, targets: Array) -> Array:
-        """The loss, with a last axis that is still to be summed."""
+        """Evaluate the loss.
+
+        Args:
+            scores: The model's outputs wᵀω, as [..., outputs].
+            targets: The targets, which broadcast to that shape.
+
+        Returns:
+            The loss, with a last axis that the run then sums over.
+        """
 
     @abstractmethod
     def slope(self, scores: Array, targets: Array) -> Array:
-        """The derivative of the summed loss with respect to each score."""
+        """Differentiate the loss.
+
+        Args:
+            scores: The model's outputs wᵀω, as [..., outputs].
+            targets: The targets, which broadcast to that shape.
+
+        Returns:
+            The derivative of the summed loss with respect to each score, as [..., outputs].
+        """
 
     def _bend(self, scores: Array, targets: Array) -> Array:
         """Second derivatives [..., outputs, outputs]. They only steer the solver."""
@@ -40,7 +78,7 @@ class Loss(ABC):
 
 
 class Squared(Loss):
-    """(s − z)²."""
+    """The squared error (s − z)². Its targets are 1 for the class and 0 for the rest."""
 
     curvature = 2.0
     _separable = True
@@ -54,7 +92,7 @@ class Squared(Loss):
 
 
 class Logistic(Loss):
-    """ln(1 + exp(−z s))."""
+    """The logistic loss ln(1 + exp(−z s)). Its targets are +1 for the class and −1 for the rest."""
 
     curvature = 0.25
     _separable = True
@@ -73,7 +111,7 @@ class Logistic(Loss):
 
 
 class Softmax(Loss):
-    """Cross-entropy: ln Σ exp(s) − the true class's score."""
+    """The cross-entropy ln Σ exp(s) − the true class's score, with one output per class."""
 
     curvature = 0.5
     rest_target = 0.0
@@ -95,7 +133,7 @@ class Softmax(Loss):
 
 
 class Huber(Loss):
-    """½ r² up to |r| = 1 and |r| − ½ beyond, where r = s − z."""
+    """½ r² up to |r| = 1 and |r| − ½ beyond, where r = s − z. Its targets are 1 and 0."""
 
     curvature = 1.0
     _separable = True
@@ -110,7 +148,7 @@ class Huber(Loss):
 
 
 class Hinge(Loss):
-    """max(0, 1 − z s)."""
+    """The hinge loss max(0, 1 − z s). Its targets are +1 and −1."""
 
     _separable = True
     regression = False

@@ -20,15 +20,26 @@ class Portfolio(Problem):
 
     The noise is normal, with the deviation `volatility`. The assets take turns to lead.
 
-    With a table in data.path, r is a day's price ratios. It has a row a day and a column an asset.
+    With a table in data.path, r is a day's price ratios. The table has one row per day and one
+    column per asset.
     """
 
     dimension: Annotated[int, Ge(2)] = 10
+    """The number of assets."""
     trend: Annotated[float, Ge(0)] = 0.05
+    """The amplitude of the trend in the log-returns."""
     period: Annotated[float, Gt(0)] = 500.0
+    """The number of rounds in one cycle of the trend."""
     volatility: Annotated[float, Ge(0)] = 0.1
-    holds: Literal["prices", "ratios"] | None = None  # what the table's numbers are
-    dealt: bool = False  # whether a round has the next n days, one a learner, and not one for all
+    """The standard deviation of the noise in the log-returns."""
+    holds: Literal["prices", "ratios"] | None = None
+    """Whether a table holds prices, or the ratio of each price to the previous day's. A table needs
+    this key.
+    """
+    dealt: bool = False
+    """With `true`, a round takes the next n days of the table, one per learner. Otherwise all
+    learners see day t in round t.
+    """
     takes_table: ClassVar[bool] = True
     geometry: ClassVar[Mapping[str, Any]] = {"mirror": "entropy", "set": "simplex", "radius": 1.0}
 

@@ -40,7 +40,7 @@ def flaw_along(here: Array, ahead: Array, behind: Array, slopes: Array, method: 
     if not is_above.any():
         return None
     if np.nanmean(np.sign(slopes) * np.sign(ahead - behind)) < 0:
-        return f"has a {method}() of the wrong sign, so the learners climb"
+        return f"has a {method}() of the wrong sign, so the learners raise their loss"
     return f"has a {method}() that is not the derivative of its value()"
 
 

@@ -16,64 +16,160 @@ MOST_DRAWN_UNASKED = 256  # numbers of a round, over all learners
 
 
 class Problem(ABC):
-    """The losses fᵢ,ₜ. Its dataclass fields are its keys in [problem].
+    """Any losses fᵢ,ₜ, in place of `[data]` and `[loss]`. It is named in `problem.name`.
 
-    `learners` is an array of learners' numbers, in any order and with repeats. `x` has a row for
-    each, [len(learners), dimension]. A row's answer may depend on t, its learner and its x alone.
+    Its dataclass fields are its options, and every actor gets the whole object. The methods are
+    asked about rows, each of which has a learner and a decision. Learners come in any order and
+    with repeats, so a row's answer may depend only on the round, its learner and its decision.
 
-    For long-term constraints, add two methods with the arguments of `value`. `constraints` gives
-    [rows, m] values that should be ≤ 0, and `jacobian` their gradients, [rows, m, dimension].
+    Example:
+        >>> import raydomd
+        >>> class MeanOfNumbers(raydomd.Problem):  # learner i is drawn towards the number i
+        ...     dimension = 1
+        ...     def value(self, t, learners, x):
+        ...         return 0.5 * (x[:, 0] - learners) ** 2
+        ...     def gradient(self, t, learners, x):
+        ...         return x - learners[:, None]
+        >>> run = raydomd.run({
+        ...     "problem": {"name": MeanOfNumbers},
+        ...     "network": {"learners": 8},
+        ...     "algorithms": [{"step": 0.5}],
+        ... }, quiet=True)
+        >>> run.decisions["domd-madgc"][0].round(2).tolist()
+        [[3.5]]
     """
 
     dimension: int
-    convex: bool = True  # if not, regret needs `minimiser`
-    convexity: float = 0.0  # each loss is at least this strongly convex
-    smoothness: float | None = None  # a bound on the second derivatives, for step = "auto"
-    objective: Any  # "personal" makes that the default of metrics.objective
+    """The number of entries in a decision."""
+    convex: bool = True
+    """Whether the losses are convex. If not, regret needs `minimiser`."""
+    convexity: float = 0.0
+    """λ, the strong convexity of every loss. The solver's certificate needs it if there is no set.
+    """
+    smoothness: float | None = None
+    """β, a bound on the second derivatives, which `step = "auto"` needs."""
+    objective: Any
+    """Set this to `"personal"` to make that the default of `metrics.objective`."""
     # These have no defaults, which a subclass's field of the same name would inherit.
     constraints: Any
+    """An optional method with the arguments of `value`, for m long-term constraints.
+
+    It returns the values that should be at most 0, as [rows, m].
+    """
     jacobian: Any
-    coupled: Any  # True constrains the sum over the learners, and makes the objective personal
-    geometry: ClassVar[Mapping[str, Any]] = {}  # defaults for [geometry]
-    # The run sets these two, before any method is called.
+    """The method that returns the gradients of those constraints, as [rows, m, dimension]."""
+    coupled: Any
+    """Set this to `True` to constrain the sum over the learners. The objective is then personal."""
+    geometry: ClassVar[Mapping[str, Any]] = {}
+    """Defaults for the keys of `[geometry]`."""
     seed: int
+    """The run's seed, which is set before `__post_init__` is called.
+
+    Reading it keeps a study from running its seeds together as stacked rows.
+    """
     learner_count: int
-    # With this, data.path may name a table. Its numbers are set likewise, [rows, columns].
+    """The number of learners, which is set at the same time."""
     takes_table: ClassVar[bool] = False
-    data_table: Any  # None without one
-    last_round: Any  # set it where the table runs out, and a longer run is refused
+    """Whether `data.path` or `data=` may give the problem a table of numbers."""
+    data_table: Any
+    """That table as [rows, columns], without any columns of dates, or `None`."""
+    last_round: Any
+    """Set this if the losses end with the table, so that a longer run is refused."""
     # In place of the seed, where rows are those of several runs, one run after another.
     _stacked_seeds: ClassVar[Seeds] = ()
 
     @abstractmethod
     def value(self, t: int, learners: Array, x: Array) -> Array:
-        """fᵢ,ₜ(xᵢ) for each row."""
+        """Evaluate each row's loss fᵢ,ₜ.
+
+        Args:
+            t: The round, counted from 1.
+            learners: The learner of each row.
+            x: The decisions, as [rows, dimension].
+
+        Returns:
+            The losses, as [rows].
+        """
 
     @abstractmethod
     def gradient(self, t: int, learners: Array, x: Array) -> Array:
-        """∇fᵢ,ₜ(xᵢ) for each row."""
+        """Differentiate each row's loss fᵢ,ₜ.
+
+        Args:
+            t: The round, counted from 1.
+            learners: The learner of each row.
+            x: The decisions, as [rows, dimension].
+
+        Returns:
+            The gradients, as [rows, dimension].
+        """
 
     def minimiser(self, t: int) -> Array | None:
-        """The point that minimises the mean of round t's losses, if it is known.
+        """Give the point with the least mean loss in a round, if it is known.
 
-        Under the personal objective, a row for each learner: the point that minimises its loss.
+        The point is checked. If it is outside the set or not the minimum, the solver's point is
+        used and the run says so. It is taken as it is with `metrics.comparator = "given"`, and
+        wherever the problem is not convex.
+
+        Args:
+            t: The round.
+
+        Returns:
+            The point, as [dimension], or `None`. Under the personal objective, it is each learner's
+            own minimiser, as [learners, dimension].
         """
         return None
 
     def start(self, learners: Array) -> Array | None:
-        """The first decisions: a row for each, or one point for all."""
+        """Choose the first decisions.
+
+        Args:
+            learners: The learner of each row.
+
+        Returns:
+            The decisions, as [rows, dimension] or as one point for all, or `None` for the default.
+        """
         return None
 
     def figures(self, t: int, learners: Array, x: Array) -> Mapping[str, Array]:
-        """Further metrics by name, with a number for each row. Their means become columns."""
+        """Measure further metrics, whose means over the scored learners become columns.
+
+        Args:
+            t: The round, counted from 1.
+            learners: The learner of each row.
+            x: The decisions, as [rows, dimension].
+
+        Returns:
+            A number for each row, by the name of the column. Return every name from round 1 on.
+        """
         return {}
 
     def normal(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
-        """[len(learners), *shape] standard normal numbers, fixed by the seed and the arguments."""
+        """Draw standard normal numbers that depend only on the run's seed and the arguments.
+
+        Args:
+            name: What the numbers are for. Another name gives independent ones.
+            t: The round.
+            learners: The learner of each row.
+            *shape: The shape of one row's numbers.
+
+        Returns:
+            The numbers, as [rows, *shape].
+        """
         return _draw(self, randomness.normal, f"problem {name}", t, learners, shape)
 
     def uniform(self, name: str, t: int, learners: Array | int, *shape: int) -> Array:
-        """Likewise, in (0, 1)."""
+        """Draw uniform numbers between 0 and 1, in the same way as `normal`.
+
+        Args:
+            name: What the numbers are for. Another name gives independent ones.
+            t: The round.
+            learners: The learner of each row.
+            *shape: The shape of one row's numbers.
+
+        Returns:
+            The numbers, as [rows, *shape].
+        """
         return _draw(self, randomness.uniform, f"problem {name}", t, learners, shape)
 
 

@@ -17,10 +17,12 @@ class ResourceAllocation(Problem):
 
         fᵢ(x) = i·x on [0, 1],   with the coupled constraint Σᵢ (`demand` − ln(1 + xᵢ)) ≤ 0
 
-    With five learners, the least summed cost is √e − 1. From Mateos-Núñez and Cortés's code.
+    With five learners, the least summed cost is √e − 1. The problem is from Mateos-Núñez and
+    Cortés's code.
     """
 
     demand: Annotated[float, Ge(0)] = 0.1
+    """The demand per learner."""
     dimension, coupled = 1, True
     geometry: ClassVar[Mapping[str, Any]] = {"lower": 0.0, "upper": 1.0}
 

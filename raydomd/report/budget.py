@@ -12,18 +12,20 @@ from raydomd.report.comparison import Series
 from raydomd.report.contents import Report
 from raydomd.report.summary import Shown, TextColumn, cells_of, number
 
+_HELD_OUT = ("test_accuracy", "test_example_loss")
 COSTS = {"bytes": "bytes", "seconds": "simulated_seconds"}
-_FIGURES = (
-    "test_accuracy",
-    "test_example_loss",
-    "excess_loss",
-    "loss",
-    *COSTS.values(),
-    "violation",
-)
-SCHEMA = pa.schema(
-    [("name", pa.string()), ("rounds", pa.int64()), *((name, pa.float64()) for name in _FIGURES)]
-)
+FIELDS = {
+    "name": (pa.string(), "The algorithm's label, with its swept values."),
+    "rounds": (pa.int64(), "The number of rounds that it can afford."),
+    "test_accuracy": (pa.float64(), "The held-out accuracy of the decisions after those rounds."),
+    "test_example_loss": (pa.float64(), "The held-out loss per example of those decisions."),
+    "excess_loss": (pa.float64(), "This table's `loss`, less the least loss of the same rounds."),
+    "loss": (pa.float64(), "The mean loss over the last tenth of the affordable rounds."),
+    "bytes": (pa.float64(), "The bytes that were spent."),
+    "simulated_seconds": (pa.float64(), "The simulated time that was spent."),
+    "violation": (pa.float64(), "The mean hard violation per round over that last tenth."),
+}
+SCHEMA = pa.schema([(name, kind) for name, (kind, _) in FIELDS.items()])
 
 
 def at_budget(series: list[Series], limits: dict[str, float]) -> pa.Table:
@@ -50,7 +52,7 @@ def _row(series: Series, limits: dict[str, float]) -> dict[str, Any]:
         "excess_loss": (loss - series.values("optimal_loss"))[:, late].mean(),
         "loss": loss[:, late].mean(),
         "violation": _late_violation(series, late),
-        **{name: series.values(name)[:, paid].mean() for name in _FIGURES[:2]},
+        **{name: series.values(name)[:, paid].mean() for name in _HELD_OUT},
         **{column: totals[paid] for column, totals in spent.items() if series.has(column)},
     }
     known = {name: value for name, value in row.items() if not math.isnan(value)}

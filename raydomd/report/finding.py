@@ -91,7 +91,11 @@ def _comparison(contest: Contest, series: list[Series]) -> str:
 
 def _caveat(contest: Contest) -> str:
     is_local = contest.column.name == "local_loss"
-    return " Local loss rewards fitting one's own data, so this is no ranking." if is_local else ""
+    return (
+        " Local loss rewards fitting one's own data, so it is a poor basis for a ranking."
+        if is_local
+        else ""
+    )
 
 
 def _violations(series: list[Series]) -> str:

@@ -52,7 +52,8 @@ def doubts(report: Report) -> list[str]:
     for over in report.best or ["step"]:
         if names := at_an_end(over, report.all_series):
             found.append(
-                f"The best {over} is at an end of the sweep for {_some(names)}. One beyond it may "
+                f"The best {over} is at an end of the sweep for {_some(names)}. A value beyond it "
+                f"may "
                 "do better."
             )
     return found
@@ -100,7 +101,7 @@ def _nothing_learned(series: list[Series], records: dict[Path, dict[str, Any]]) 
     accuracy, share, record = max(tested, key=lambda each: each[0])
     fix = "Check data.label and data.drop against the line that starts with 'Data:'"
     if len(record["classes"]) > 2 and not isinstance(record["classes"][0], str):
-        fix = f'If the labels are amounts, set data.task = "regression". {fix}'
+        fix = f'If the labels are regression targets, set data.task = "regression". {fix}'
     return [
         f"The best held-out accuracy, {accuracy:.1%}, is no better than always naming the "
         f"commonest class, {share:.1%}. {fix}; if that is right, try another step or more rounds."

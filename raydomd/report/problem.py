@@ -26,7 +26,7 @@ def describe(record: dict[str, Any], swept: list[str]) -> str:
     clauses += [f"{name} = {size:g}" for name in ("l2", "l1") if (size := tables["loss"][name])]
     clauses += _set_clauses(experiment.geometry)
     if experiment.metrics.objective == "personal":
-        clauses.append("each judged by its own loss")
+        clauses.append("each scored on its own loss")
     sentence = f"{counted(network['learners'], 'learner')} on {graphs} {', '.join(clauses)}."
     if swept:
         sentence += f" That is the first run; the study varies {', '.join(swept)}."

@@ -35,6 +35,7 @@ class _Results(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
+        """The folder that holds the results."""
         self._best: tuple[str, ...] = ()
         self._by: tuple[str | None, ...] = ()
         self._members: frozenset[str] | None = None
@@ -56,30 +57,59 @@ class _Results(ABC):
     @property
     @abstractmethod
     def record(self) -> dict[str, Any]:
-        """The content of run.json or study.json."""
+        """The content of `run.json` or `study.json`."""
 
     def _contents(self) -> Report:
         return Report([self.path], self._best, by=self._by, members=self._members)
 
     @property
     def status(self) -> str:
-        """running, done, interrupted, diverged or failed."""
+        """One of `"running"`, `"done"`, `"interrupted"`, `"diverged"` and `"failed"`."""
         return str(self.record["status"])
 
     @property
     def summary(self) -> pa.Table:
-        """The comparison table: one row for each algorithm and variant."""
+        """The comparison table, with one row for each algorithm and combination of swept values."""
         show_summaries_as_tables()
         return self._contents().summary
 
     def at_budget(self, *, bytes: float | None = None, seconds: float | None = None) -> pa.Table:
-        """Each algorithm's figures for the decisions that so many bytes, or seconds, buy."""
+        """Compare the algorithms after they have all spent the same amount.
+
+        Args:
+            bytes: The number of bytes that each algorithm may send.
+            seconds: The simulated time that each may take. If both are given, both limits hold.
+
+        Returns:
+            A row for each algorithm, which scores the decisions after the last round it can afford.
+
+        Example:
+            >>> import raydomd
+            >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+            >>> run = raydomd.run(experiment | {"algorithms": [{"name": "domd"}]}, quiet=True)
+            >>> ten_rounds = 10 * run.metrics["bytes"][0].as_py()
+            >>> run.at_budget(bytes=ten_rounds)["rounds"].to_pylist()
+            [10]
+        """
         limits = {"bytes": bytes, "seconds": seconds}
         given = {name: limit for name, limit in limits.items() if limit is not None}
         return at_budget(self._contents().series, given)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
-        """Write the HTML page, by default as report.html in the folder. Returns its path."""
+        """Write the report, which is one HTML page that needs no network.
+
+        Args:
+            path: The file or folder to write to. By default it is `report.html` beside the results.
+
+        Returns:
+            The path of the page.
+
+        Example:
+            >>> import raydomd
+            >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+            >>> raydomd.run(experiment, quiet=True).report("page.html").name
+            'page.html'
+        """
         from raydomd.report.page import write_page  # Matplotlib is slow to import
 
         page = Path(path or self.path).expanduser()
@@ -95,7 +125,29 @@ class _Results(ABC):
         *,
         coordinates: Sequence[int] | None = None,
     ) -> "Axes":
-        """Draw a column, a figure of the report or a swept key. By default, the best measure."""
+        """Draw one figure with Matplotlib.
+
+        Args:
+            name: A column to draw against the rounds, which may end in `_by_bytes`, `_by_time` or
+                `_by_violation` for another horizontal axis. A swept key draws the ranking column
+                against that key, and `"trajectories"` draws the weights of the learners in
+                `metrics.follow` beside the comparator's. By default it is the ranking column.
+            ax: The axes to draw on. By default a new figure is made, whose PDFs embed TrueType
+                fonts.
+            coordinates: For trajectories, two weights to draw against each other, or one to draw
+                against the rounds. They are counted from 0, and the default is the first two.
+
+        Returns:
+            The axes, which you can change further or save.
+
+        Example:
+            >>> import raydomd
+            >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+            >>> axes = raydomd.run(experiment, quiet=True).plot("regret_by_bytes")
+            >>> axes.get_ylabel()
+            'Dynamic regret'
+            >>> axes.figure.savefig("regret.pdf")
+        """
         from raydomd.report import canvas, charts
         from raydomd.report.sweep_chart import draw_sweep
         from raydomd.report.trajectories import draw_trajectories, followed
@@ -141,32 +193,49 @@ class _Results(ABC):
 
 
 class Run(_Results):
-    """One experiment with one seed."""
+    """The results of one experiment with one seed.
+
+    Example:
+        >>> import raydomd
+        >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+        >>> run = raydomd.run(experiment, quiet=True)
+        >>> run.decisions["domd-madgc"].shape
+        (8, 10, 1)
+        >>> run.summary["name"].to_pylist()
+        ['domd-madgc']
+    """
 
     @property
     def record(self) -> dict[str, Any]:
+        """The content of `run.json`."""
         return RunFolder(self.path).read()
 
     @property
     def metrics(self) -> pa.Table:
-        """One row for each algorithm and round."""
+        """The metrics, with one row for each algorithm and round."""
         return RunFolder(self.path).metrics.read()
 
     @property
     def decisions(self) -> dict[str, Array]:
-        """The last model weights by label, [learners, features, outputs]. Empty until the end."""
+        """Each algorithm's last weights by label, as [learners, features, outputs].
+
+        The dictionary is empty until the run has ended.
+        """
         labels = [entry["label"] for entry in self.record["experiment"]["algorithms"]]
         paths = {label: RunFolder(self.path).decisions_path(label) for label in labels}
         return {label: np.load(path, "c") for label, path in paths.items() if path.exists()}
 
     @property
     def state(self) -> dict[str, dict[str, Array]]:
-        """Each algorithm's arrays at the newest checkpoint, by label and name, a row a learner."""
+        """Each algorithm's state at the newest checkpoint, by label and then by name.
+
+        Every array has one row per learner. Results that were loaded from a URI have no state.
+        """
         saved, entries = RunFolder(self.path).checkpoints.newest(), self.record["experiment"]
         if saved is None and self.status == "done":
             raise InputError(
-                f"{self.path} has no sound checkpoint, which holds the state. A URI is loaded "
-                "without them: copy the whole folder here, and load the copy."
+                f"{self.path} has no undamaged checkpoint, which holds the state. A URI is loaded "
+                f"without its checkpoints: copy the whole folder here, and load the copy."
             )
         return {
             entry["label"]: saved.arrays(str(which), "c")
@@ -175,35 +244,66 @@ class Run(_Results):
         }
 
     def predict(self, X: Any, label: str | None = None, learner: int | str | None = None) -> Array:
-        """Classes or amounts for raw rows, which are scaled as the run's were.
+        """Predict the labels of raw rows, which are first scaled as the run's rows were.
 
         Args:
-            X: An array [rows, features]. A DataFrame's or Arrow table's columns go by name.
-            label: The algorithm whose model to use; by default the first.
-            learner: A learner's number or name; by default the mean of all their weights.
+            X: An array of [rows, features]. The columns of a DataFrame or an Arrow table are found
+                by name, if the data had names, and its categories and missing values are treated as
+                in the run.
+            label: The algorithm whose model to use. By default it is the first.
+            learner: The number or name of the learner whose weights to use. By default the mean of
+                the honest learners' weights is used.
+
+        Returns:
+            One class, as the data names it, or one regression value for each row.
+
+        Example:
+            >>> import raydomd
+            >>> X, y = [[-2], [-1], [1], [2]], ["low", "low", "high", "high"]
+            >>> run = raydomd.run({"network": {"learners": 2}}, data=(X, y), quiet=True)
+            >>> run.predict([[3], [-3]]).tolist()
+            ['high', 'low']
         """
         return predict(self.path, X, label, learner)
 
 
 class Study(_Results):
-    """A run for each seed and each combination of the swept values."""
+    """The results of a study, which has one member run for each seed and swept combination.
+
+    Example:
+        >>> import raydomd
+        >>> experiment = {"data": {"name": "moving-target"}, "network": {"learners": 8}}
+        >>> experiment |= {"seeds": [0, 1], "sweep": {"step": [0.001, 0.1]}}
+        >>> study = raydomd.run(experiment, quiet=True)
+        >>> study.best("step").summary["step"].to_pylist()
+        [0.1]
+        >>> len(study.where(step=0.001).runs)
+        2
+        >>> study.member(step=0.1, seed=1).status
+        'done'
+    """
 
     @property
     def record(self) -> dict[str, Any]:
+        """The content of `study.json`."""
         return StudyFolder(self.path).read()
 
     @property
     def runs(self) -> dict[str, Run]:
-        """The members that have started, by name."""
+        """The members that have started, by the names of their folders."""
         return {path.name: Run(path) for path in self._kept()}
 
     def best(self, over: str = "step", by: str | None = None) -> "Study":
-        """The study with only each algorithm's best value of a swept key.
+        """Keep only each algorithm's best value of a swept key.
 
         Args:
             over: The swept key.
-            by: The column whose mean over seeds decides. By default it is metrics.rank_by, or else
-                the last regret, or else the mean loss; a bandit's are those at the points played.
+            by: The column whose mean over the seeds decides. By default it is `metrics.rank_by`, or
+                else the last regret, or else the mean loss. Under bandit feedback, those are taken
+                at the points played.
+
+        Returns:
+            A view of the study, on which every method works.
         """
         view = self._view()
         view._best, view._by = (*self._best, over), (*self._by, by)
@@ -211,7 +311,15 @@ class Study(_Results):
         return view
 
     def where(self, **values: Any) -> "Study":
-        """The study with only the members that have these values."""
+        """Keep only the members that have some values.
+
+        Args:
+            **values: Swept keys or `seed`, each with one value. A key may go by its last part, as
+            in `step=0.1`, and a file by its name. The name in `[sweep.networks]` is `network`.
+
+        Returns:
+            A view of the study, on which every method works.
+        """
         record = self.record
         members = {name: record["members"][name] for name in record["members"] if self._has(name)}
         known = [*dict.fromkeys(key for each in members.values() for key in each)]
@@ -228,7 +336,14 @@ class Study(_Results):
         return view
 
     def member(self, **values: Any) -> Run:
-        """The one run that has these values."""
+        """Find the one member that has some values.
+
+        Args:
+            **values: As for `where`, and enough of them to leave one member.
+
+        Returns:
+            That member's results.
+        """
         runs = [*self.where(**values).runs.values()]
         if not runs:
             raise InputError(
@@ -242,7 +357,18 @@ class Study(_Results):
         return runs[0]
 
     def predict(self, X: Any, label: str | None = None, learner: int | str | None = None) -> Array:
-        """Like `Run.predict`, with the model of the best member's first seed."""
+        """Predict with the model of the best member, on its first seed.
+
+        If a key of `[data]`, `[loss]` or `[model]` was swept, choose its value with `where` first.
+
+        Args:
+            X: As for `Run.predict`.
+            label: The algorithm whose model to use. By default it is the best one.
+            learner: As for `Run.predict`.
+
+        Returns:
+            One class or one regression value for each row.
+        """
         series = self._contents().series
         labels = [*dict.fromkeys(each.label for each in series)]
         if label is not None and label not in labels:
@@ -280,7 +406,7 @@ class Study(_Results):
 
     @property
     def metrics(self) -> pa.Table:
-        """All members' rows, with the member's name in `run` and a column for each swept key."""
+        """All members' metrics, with the member's name in `run` and a column for each swept key."""
         kept = self._kept()
         runs = {path.name: Run(path) for path in kept}
         tables = [

@@ -25,17 +25,35 @@ from raydomd.report.ranking import CONFIDENCE, contests, gap, ranking
 
 # Its heading, the key whose null leaves a cell empty, and how a row's cell is written.
 TextColumn = tuple[str, str, Callable[[dict[str, Any]], str]]
-_FIGURES = ("regret", "regret_sd", "loss", "local_loss", "accuracy", "test_accuracy")
 _COSTS = ("messages", "bytes", "seconds")
-SCHEMA = pa.schema(
-    [("name", pa.string()), ("seeds", pa.int64()), ("rounds", pa.int64())]
-    + [(name, pa.float64()) for name in (*_FIGURES, *_COSTS)]
-    + [("sampled", pa.bool_()), ("diverged", pa.int64()), ("algorithm", pa.string())]
-    + [(name, pa.float64()) for name in ("step", "regret_stderr", "passes")]
-    + [(name, pa.float64()) for name in ("test_accuracy_sd", "test_example_loss", "loss_sd")]
-    + [("setting", pa.string())]
-    + [(f"played_{name}", pa.float64()) for name in ("regret", "regret_sd", "loss", "loss_sd")]
-)
+# Readers may count on this order, so a new field goes last.
+FIELDS = {
+    "name": (pa.string(), "The algorithm's label, with its swept values."),
+    "seeds": (pa.int64(), "The number of seeds."),
+    "rounds": (pa.int64(), "The number of rounds that were run."),
+    "regret": (pa.float64(), "The regret after the last round."),
+    "regret_sd": (pa.float64(), "The standard deviation of `regret` over the seeds."),
+    "loss": (pa.float64(), "The mean of `loss` over the rounds."),
+    "local_loss": (pa.float64(), "The mean of `local_loss` over the rounds."),
+    "accuracy": (pa.float64(), "The mean of `accuracy` over the last tenth of the rounds."),
+    "test_accuracy": (pa.float64(), "The held-out accuracy in the last round."),
+    **{name: (pa.float64(), f"The sum of `{name}` over the rounds.") for name in _COSTS},
+    "sampled": (pa.bool_(), "Whether only a sample of the decisions was scored."),
+    "diverged": (pa.int64(), "The number of seeds on which the algorithm diverged."),
+    "algorithm": (pa.string(), "The algorithm's label alone."),
+    "step": (pa.float64(), "The step size, or its geometric mean if it differs by seed."),
+    "regret_stderr": (pa.float64(), "The standard error that sampling adds to `regret`."),
+    "passes": (pa.float64(), "How often a row was used on average, or 0 if none came twice."),
+    "test_accuracy_sd": (pa.float64(), "The standard deviation of `test_accuracy` over the seeds."),
+    "test_example_loss": (pa.float64(), "The held-out loss per example in the last round."),
+    "loss_sd": (pa.float64(), "The standard deviation of `loss` over the seeds."),
+    "setting": (pa.string(), "The swept values that describe the problem and the network."),
+    **{
+        f"played_{name}": (pa.float64(), f"`{name}` at the points played, under bandit feedback.")
+        for name in ("regret", "regret_sd", "loss", "loss_sd")
+    },
+}
+SCHEMA = pa.schema([(name, kind) for name, (kind, _) in FIELDS.items()])
 
 
 class Marked(str):
@@ -204,7 +222,7 @@ def as_text(summary: pa.Table) -> Shown:
         ("Test loss", "test_example_loss", lambda row: number(row["test_example_loss"])),
         ("Regret", "regret", _regret),
         (
-            "As played",
+            "Regret as played",
             "played_regret",
             lambda row: with_spread(row["played_regret"], row["played_regret_sd"]),
         ),
@@ -220,6 +238,11 @@ def as_text(summary: pa.Table) -> Shown:
         "Seeds": "Figures are means over the seeds, ± one standard deviation.",
         "Behind the best": f"Behind the best is a {CONFIDENCE:.0%} interval, seed by seed.",
         f"{seen} accuracy": f"{seen} accuracy is the mean over the last tenth of the rounds.",
+    }
+    notes |= {
+        each.phrase.capitalize(): f"The {each.phrase} is a mean over the last tenth of the rounds."
+        for each in added
+        if each.over_rounds == "late"
     }
     caption = " ".join(note for heading, note in notes.items() if cells and heading in cells[0])
     return Shown(cells, caption, 1 + len(keys))

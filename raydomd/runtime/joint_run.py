@@ -38,7 +38,7 @@ def play_jointly(runs: list[Workload], groups: Groups) -> list[list[Event]]:
     """Each run's events, as if it had been played alone. Those of a seed must follow each other.
 
     Raises:
-        NotStackableError: They must be played apart.
+        NotStackableError: They must be run separately.
     """
     by_seed = [[*own] for _, own in groupby(runs, lambda run: run.experiment.seed)]
     problem = runs[0].problem
@@ -51,7 +51,9 @@ def play_jointly(runs: list[Workload], groups: Groups) -> list[list[Event]]:
     except Exception as error:
         if isinstance(error, AttributeError) and "'seed'" in str(error):
             raise NotStackableError("the problem reads self.seed") from None
-        raise NotStackableError(f"on stacked rows a run {failed_with(error)}") from None
+        raise NotStackableError(
+            f"with several members stacked as rows, a run {failed_with(error)}"
+        ) from None
     for place in _telling(runs, len(by_seed[0])) if is_checked else ():
         if not _is_same(played[place], _played([[runs[place]]], groups)[0]):
             raise NotStackableError(

@@ -241,7 +241,9 @@ class StudyRunner:
             return []
         except NotStackableError as why:
             has_seeds = len(family.by_seed) > 1
-            self._say_once(f"{'Seeds' if has_seeds else 'Steps'} are played apart, because {why}.")
+            self._say_once(
+                f"{'Seeds' if has_seeds else 'Steps'} are run separately, because {why}."
+            )
             return family.by_seed if has_seeds else family.apart
         except Exception:  # each of their runs will say so
             return family.apart

@@ -134,7 +134,7 @@ def _of_scales(stream: Stored) -> list[str]:
     if not len(sizes) or sizes[-1] <= WIDE_SCALES * (usual := sizes[(len(sizes) - 1) // 2]):
         return []
     return [
-        f"The largest feature reaches {sizes[-1]:.3g} and the usual one {usual:.3g}, so a step "
+        f"The largest feature reaches {sizes[-1]:.3g} and a typical one {usual:.3g}, so a step "
         "that is stable for the first barely moves the others, and little is learned. Set "
         'data.scale = "standard" and data.intercept = true.'
     ]

@@ -114,8 +114,8 @@ class File(Source, DataSettings):
         if len(classes) and test and (unseen := np.mean(~np.isin(test_labels, labels))) > 0.5:
             built.cautions.append(
                 f"{unseen:.0%} of the held-out rows have a label that no training row has. If the "
-                'labels are amounts, set data.task = "regression". Otherwise check data.label'
-                + ("." if self.shuffle or apart else ", or set data.shuffle = true.")
+                'labels are regression targets, set data.task = "regression". Otherwise check '
+                "data.label" + ("." if self.shuffle or apart else ", or set data.shuffle = true.")
             )
         is_dealt_at_random = self.site is None and self.partition in ("iid", "dirichlet")
         built.depends_on_seed = self.shuffle or is_dealt_at_random

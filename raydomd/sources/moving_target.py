@@ -14,15 +14,17 @@ from raydomd.sources.source import BuiltSource, Context, MadeAsItGoes
 class MovingTarget(MadeAsItGoes):
     name: Name | None = None
     features: PositiveInt | None = None
-    """The dimension, by default 10."""
+    """The dimension of the moving target, which is 10 by default."""
     path_length: NonNegativeFloat = 1.0
-    """How far the target travels in all."""
+    """How far the moving target travels in all."""
     moves: NonNegativeInt | None = None
-    """In how many equal moves, after which it rests. By default it moves in every round."""
+    """The number of equal moves after which the moving target rests. By default it moves in every
+    round.
+    """
     spread: NonNegativeFloat = 1.0
-    """How far the learners' own minimisers lie from it."""
+    """How far the learners' own minimisers lie from the moving target."""
     condition: float = Field(default=4.0, ge=1)
-    """Curvatures are drawn from 1 to this."""
+    """The moving target's curvatures are drawn between 1 and this number."""
 
     @classmethod
     def is_named(cls, tables: dict[str, Any]) -> bool:

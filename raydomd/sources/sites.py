@@ -31,7 +31,7 @@ def _located(pattern: Any, info: ValidationInfo) -> object:
 
 class Sites(Source, DataSettings):
     sites: Annotated[str | None, BeforeValidator(_located)] = None
-    """A pattern such as "folder/*.parquet", or a URI."""
+    """One file per learner, as a pattern such as `"folder/*.parquet"` or as a URI."""
 
     @classmethod
     def is_named(cls, tables: dict[str, Any]) -> bool:

@@ -14,7 +14,7 @@ from raydomd.sources.source import BuiltSource, Context, MadeAsItGoes
 
 class Stream(MadeAsItGoes):
     stream: str | None = None
-    """A subclass of `raydomd.Stream`, as module:Class."""
+    """Your own subclass of `raydomd.Stream`, which makes the examples as the run goes."""
     batch: PositiveInt = 10
     """The stream's own takes its place."""
 

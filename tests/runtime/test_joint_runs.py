@@ -152,7 +152,7 @@ class WantsOneStep(Sometimes):
 def test_what_cannot_be_stacked_is_played_apart_with_the_reason(keys, axes, reason, capsys):
     experiment = changed(OWN, metrics__evaluation="local", **keys)
     study, held = played(experiment, **axes)
-    assert capsys.readouterr().err.count(f"are played apart, because {reason}") == 1
+    assert capsys.readouterr().err.count(f"are run separately, because {reason}") == 1
     assert held[-4:] == [1] * 4
     assert_equals_its_single_run(study.runs["0001"], experiment)
 

@@ -16,6 +16,15 @@ def mlp(
     activation: Literal["relu", "tanh"] = "relu",
     dropout: Annotated[float, Ge(0), Lt(1)] = 0.0,
 ) -> Any:
+    """A multilayer perceptron.
+
+    Args:
+        features: The number of inputs, which the run supplies.
+        outputs: The number of outputs, which the run supplies.
+        hidden: The width of the hidden layer, or a list with the width of each.
+        activation: `"relu"` or `"tanh"`.
+        dropout: The probability of dropout after each hidden layer.
+    """
     widths = [features, *([hidden] if isinstance(hidden, int) else hidden)]
     layers = []
     for before, after in pairwise(widths):
