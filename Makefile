@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/has-product
 	$(BIN)/raydomd demo --out runs/demo-$$(date +%Y%m%d-%H%M%S)
@@ -17,6 +17,12 @@ lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict raydomd
 	$(BIN)/lint-imports
+
+# It rewrites the generated pages, and fails at any broken link.
+docs: .venv/has-docs
+	PYTHONPATH=docs $(BIN)/python -m generator
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	cp build/site/README.html build/site/index.html
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "raydomd needs Python 3.11 to 3.14, for which Ray has wheels. Name one, as in: make demo PYTHON=python3.12")'

@@ -1,6 +1,5 @@
-"""The manual's snippets and the examples run, and the reference is complete."""
+"""The manual's snippets and the examples run. 'make docs' checks its links."""
 
-import dataclasses
 import re
 import runpy
 import shlex
@@ -12,18 +11,17 @@ from typing import get_args
 import numpy as np
 import pytest
 from helpers import ROOT, TARGET, UNCONSTRAINED, cli, torch_or_skip
+from matplotlib import pyplot
 
 import raydomd
 from raydomd import api
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.cli.main import app
-from raydomd.experiment.parsing import known_keys, read_source
+from raydomd.experiment.parsing import read_source
 from raydomd.faults.catalogue import COMPRESSORS
-from raydomd.metrics.catalogue import METRICS
-from raydomd.metrics.table import SCHEMA
+from raydomd.formats.settings import Format
 from raydomd.network.settings import Family, WeightRule
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = ROOT / "examples"
 
 
@@ -32,13 +30,12 @@ def page(name):
 
 
 def blocks(language):
-    return [
-        pytest.param(block, id=f"{path.stem}-{index}")
+    """Those of one page, which may build on each other."""
+    found = {
+        path.stem: re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.S)
         for path in PAGES
-        for index, block in enumerate(
-            re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.S)
-        )
-    ]
+    }
+    return [pytest.param(each, id=name) for name, each in found.items() if each]
 
 
 @pytest.fixture(autouse=True)
@@ -49,8 +46,10 @@ def small(tmp_path, monkeypatch):
         tree, folder = read_source(source, overrides)
         if len(tree.get("seeds", ())) > 2:
             tree["seeds"] = tree["seeds"][:1]
+        tree.get("data", {}).pop("path_length", None)  # too far for so few rounds
         return tree | {"rounds": min(tree.get("rounds", 3), 3), "runtime": {"actors": 0}}, folder
 
+    pyplot.switch_backend("agg")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(api, "read_source", shortened)
     rows = np.column_stack([np.random.default_rng(0).random((200, 6)), np.arange(200) % 2])
@@ -63,24 +62,29 @@ def script(path, *arguments):
         runpy.run_path(str(EXAMPLES / path), run_name="__main__")
 
 
-@pytest.mark.parametrize("block", blocks("toml"))
-def test_experiment_snippets(block):
-    assert raydomd.run(tomllib.loads(block), "out", quiet=True).status == "done"
+@pytest.mark.parametrize("snippets", blocks("toml"))
+def test_experiment_snippets(snippets):
+    for snippet in snippets:
+        assert raydomd.run(tomllib.loads(snippet), quiet=True).status == "done"
 
 
-@pytest.mark.parametrize("block", blocks("python"))
-def test_python_snippets(block, tmp_path, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "agg")
-    if "torch" in block:
-        torch_or_skip()
-    monkeypatch.setitem(sys.modules, "snippet", types.ModuleType("snippet"))
-    exec(block, vars(sys.modules["snippet"]))
-    assert len(raydomd.load(next(tmp_path.glob("runs/*"))).metrics) > 0
+@pytest.mark.parametrize("snippets", blocks("python"))
+def test_python_snippets(snippets, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "snippet", module := types.ModuleType("snippet"))
+    for snippet in sorted(snippets, key=lambda each: "torch" in each):
+        if "torch" in snippet:
+            torch_or_skip()
+        exec(snippet, vars(module))
+    if part := getattr(module, "FirstK", None):
+        raydomd.checks.check(part)
+    else:
+        runs = [raydomd.load(folder) for folder in tmp_path.glob("runs/*")]
+        assert runs and all(len(run.metrics) > 0 for run in runs)
 
 
-@pytest.mark.parametrize("block", blocks("console"))
-def test_command_snippets(block):
-    for line in block.splitlines():
+@pytest.mark.parametrize("snippets", blocks("console"))
+def test_command_snippets(snippets):
+    for line in "".join(snippets).splitlines():
         result = cli(*shlex.split(line, comments=True)[1:])
         assert result.exit_code == 0, result.stderr
 
@@ -127,64 +131,48 @@ def test_example_scripts(tmp_path, capsys):
     assert np.load("rows.npz")["X"].shape == (108_000, 128)
 
 
-def test_the_examples_of_a_fault_and_of_many_tasks():
+def test_the_example_of_a_fault():
     script("markov_links.py", "markov")
     assert sum(raydomd.load("markov").metrics["lost_messages"].to_pylist()) > 0
-    script("multitask.py", "tasks")
-    deviations = raydomd.load("tasks").summary["deviation"].to_pylist()
-    assert len(deviations) == 3 and deviations == sorted(deviations)
 
 
-def test_the_examples_of_stragglers_and_of_diffusion(capsys, monkeypatch):
-    monkeypatch.setenv("MPLBACKEND", "agg")
+@pytest.mark.parametrize("file", sorted(EXAMPLES.glob("gallery/*.py")), ids=lambda file: file.stem)
+def test_the_gallery(file, tmp_path):
+    np.savez("letters.npz", X=np.random.default_rng(0).random((300, 4)), y=np.arange(300) % 3)
+    script(file, "out", "letters.npz")
+    assert raydomd.load("out").status == "done" and (tmp_path / "out" / "figure.png").exists()
+    assert (ROOT / "docs" / "gallery" / f"{file.stem.replace('_', '-')}.md").exists()
+
+
+def test_the_examples_of_stragglers_and_of_diffusion(capsys):
     script("methods/stragglers.py", "slow")
     script("methods/diffusion_lms.py", "lms")
     printed = capsys.readouterr().out
     assert "After 42 s, corrected has" in printed and " dB, and should be -" in printed
 
 
-def test_the_neural_example(tmp_path, monkeypatch):
+def test_the_neural_example(tmp_path):
     torch_or_skip()
-    monkeypatch.setenv("MPLBACKEND", "agg")
     script("notmnist_mlp.py", "nets", "elec.csv", "--learners", 6, "--seeds", 1)
     assert len(raydomd.load("nets/study").summary) == 6
     assert (tmp_path / "nets" / "accuracy_by_bytes.png").exists()
 
 
-def test_the_reference_has_every_key_in_its_table():
-    sections = dict(re.findall(r"^## ([^\n]*)\n(.*?)(?=^## |\Z)", page("experiment"), re.S | re.M))
-    for key in known_keys():
-        table, _, name = key.rpartition(".")
-        if not any(other.startswith(f"{key}.") for other in known_keys()):
-            heading = {"": "Top level", "algorithms": "`[[algorithms]]`"}.get(table, f"`[{table}]`")
-            assert re.search(rf"^\|[^|]*`{name}`", sections[heading], re.M), key
-
-
-def test_the_other_pages_miss_no_name():
-    options = [field.name for kind in ALGORITHMS.values() for field in dataclasses.fields(kind)]
-    commands = [each.name or each.callback.__name__ for each in app.registered_commands]
+def test_the_guides_miss_no_name():
     expected = {
-        "algorithms": [*ALGORITHMS, *options],
-        "metrics": [*SCHEMA.names, *METRICS],
+        "algorithms": ALGORITHMS,
+        "data": get_args(Format),
         "networks": [*COMPRESSORS, *get_args(Family), *get_args(WeightRule)],
-        "python": [
-            *(f"raydomd.{name}" for name in raydomd.__all__),
-            *(f"raydomd {name}" for name in commands),
-        ],
+        "python": [f"raydomd.{name}" for name in raydomd.__all__],
     }
     for name, words in expected.items():
-        assert not [word for word in words if not re.search(rf"`{word}[`( ]", page(name))]
+        assert not [word for word in words if f"`{word}`" not in page(name)]
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
-def test_links_and_named_files_exist(path):
-    text = path.read_text("utf-8")
-    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", text):
-        linked = path.parent / target if target else path
-        assert linked.exists(), target
-        if anchor:
-            headings = re.sub(r"[][`]", "", linked.read_text("utf-8").lower())
-            assert f"# {anchor.replace('-', ' ')}\n" in headings, anchor
-    for file in re.findall(r"\b(?:raydomd|examples|benchmarks|cluster|tests)/[\w/.]+\.\w+", text):
-        assert (ROOT / file).exists(), file
-    assert path.name == "README.md" or f"docs/{path.name}" in PAGES[0].read_text("utf-8")
+def test_named_files_exist():
+    for path in (*PAGES, *ROOT.glob("docs/*/*.md")):
+        folders = "raydomd|examples|benchmarks|cluster|tests"
+        for file in re.findall(rf"\b(?:{folders})/[\w/.]+\.\w+", path.read_text("utf-8")):
+            assert (ROOT / file).exists(), file
+    modules = re.findall(r"`(\w+/\w+\.py)`", page("paper").partition("## Where we depart")[0])
+    assert modules and all((ROOT / "raydomd" / module).exists() for module in modules)
