@@ -45,7 +45,8 @@ TABLES = {
     ),
     "`[[algorithms]]`": (
         "Write this table once for each algorithm. Any further keys are "
-        "[that algorithm's options](parts.md#algorithms).",
+        "[that algorithm's options](parts.md#algorithms). If a class of your own has a field "
+        "with the name of a key from `feedback` on, the key sets that field instead.",
         [settings.AlgorithmSettings, settings.SharedOptions],
     ),
     "`algorithms.privacy`": (

@@ -21,8 +21,7 @@ def page() -> Blocks:
     yield (
         "These are the values of `algorithms.name`. P projects onto the feasible set, and D is the "
         "mirror map's Bregman divergence. [The needs](classes.md#algorithmneeds) are those with "
-        "the "
-        "default options."
+        "the default options."
     )
     for name, kind in ALGORITHMS.items():
         yield from _part(name, kind)

@@ -44,8 +44,7 @@ def functions_page() -> Blocks:
     yield (
         "These names are all in the package `raydomd`, except for `check`, which is in "
         "`raydomd.checks`. A `Study` also has `summary`, `plot`, `at_budget`, `report`, `status` "
-        "and "
-        "`path`, which work as for a `Run`."
+        "and `path`, which work as for a `Run`."
     )
     for function in FUNCTIONS:
         yield f"## `{function.__name__}`"
@@ -57,8 +56,7 @@ def classes_page() -> Blocks:
     yield "# Base classes"
     yield (
         "Subclass one of these to write a part of your own. `Local`, `Net` and `RoundLoss` are "
-        "what "
-        "your methods are given. [Your own parts](../extending.md) is the guide."
+        "what your methods are given. [Your own parts](../extending.md) is the guide."
     )
     yield from _classes(PARTS)
 

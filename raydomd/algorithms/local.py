@@ -280,8 +280,7 @@ class Local:
         if self.losses.kinked:
             raise InputError(
                 "The proximal map is found by gradient steps, which stall where this loss is not "
-                "differentiable. "
-                'Use a smooth loss, such as loss.name = "logistic".'
+                'differentiable. Use a smooth loss, such as loss.name = "logistic".'
             )
         return loss_prox(
             lambda x: self.gradient(x, with_l1=False),

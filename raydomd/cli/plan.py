@@ -62,7 +62,7 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
             ]
         )
     print_table(plain_console(), Shown(cells))
-    print(f"Placement: {plan.placement_line(problem.learners)}")
+    print(plan.placement_line(problem.learners))
     print(
         plan.evaluation.sentences(), *plan.remarks, *cautions(workload, plan.evaluation), sep="\n"
     )

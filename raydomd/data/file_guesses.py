@@ -1,4 +1,4 @@
-"""What `init` makes of the files around the data: one a learner, or a file of labels."""
+"""What `init` makes of the files around the data: one per learner, or a file of labels."""
 
 import glob
 import re
@@ -40,8 +40,7 @@ def source_keys(named: Path) -> dict[str, str]:
     if apart := [each for each in files if re.search(r"(?i)(?<![a-z])test(?![a-z])", each.name)]:
         raise InputError(
             f"{named} holds {apart[0].name}, so its files may not belong to one learner each. Name "
-            f"the "
-            f"training file and add --set data.test_path={apart[0]}, or give a quoted pattern "
+            f"the training file and add --set data.test_path={apart[0]}, or give a quoted pattern "
             "for the learners' files."
         )
     endings = Counter(each.name.removeprefix(Path(plain_name(each.name)).stem) for each in files)

@@ -59,10 +59,11 @@ class Plan:
         if self.actors == 0:
             where = "on one of the study's workers" if self.on_worker else "in this process"
         elif self.actors == learners:
-            where = "with an actor each"
+            where = "on an actor each"
         else:
             where = f"on {counted(self.actors, 'actor')}"
-        line = f"{counted(learners, 'learner')} {where}, {self.consensus} consensus: {self.reason}."
+        line = f"Placement: {counted(learners, 'learner')} {where}, with {self.consensus} "
+        line += f"consensus, because {self.reason}."
         if self.renumbers:
             line += " Neighbours share an actor, whatever their numbers."
         if self.scoring_cpus > 1:
@@ -158,7 +159,7 @@ def _memory(costs: Costs, actors: int, routed: bool) -> float:
 
 def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, str]:
     runtime, n = costs.workload.experiment.runtime, costs.problem.learners
-    consensus, as_set = runtime.consensus, "as set"
+    consensus, as_set = runtime.consensus, "the experiment says so"
     if costs.workload.is_imperfect and consensus != "routed":
         consensus, as_set = "routed", "an imperfect network's steps cannot be fused"
 
@@ -171,9 +172,9 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
         if consensus != "auto":
             return actors, consensus == "routed", as_set
         if costs.workload.is_trial:
-            return actors, False, "a trial"
+            return actors, False, "this is a tuning trial"
         if actors <= 1:
-            return actors, False, "one block has nobody to send messages to"
+            return actors, False, "there is no other actor to route messages to"
         seconds = routed_seconds(actors)
         why = f"routing every message takes about {duration(seconds)}"
         if seconds < AFFORDABLE_SECONDS:
@@ -186,11 +187,11 @@ def _place(costs: Costs, capacity: Capacity, scope: Scope) -> tuple[int, bool, s
     is_short = here < IN_PROCESS_SECONDS and costs.array_bytes(routed) < IN_PROCESS_BYTES
     is_short &= not (costs.problem.is_with_learners and costs.problem.stored_bytes() > LARGE_BYTES)
     if is_short and (capacity.has_workers or not wants_each):
-        return 0, routed, f"it takes only about {duration(here)}"
+        return 0, routed, f"the run takes only about {duration(here)}"
     if in_study:
         return 1, routed, "runs side by side use the machine better than one run on many actors"
     if not wants_each:
-        why = f"it takes about {duration(here)}, and few actors are quickest"
+        why = f"the run takes about {duration(here)}, and few actors are quickest"
     elif consensus == "fused":
         why = "fused consensus is quickest on few actors"
     elif _memory(costs, n, True) > capacity.memory / 2:
