@@ -45,11 +45,12 @@ class Algorithm(ABC):
         ...     def round(self, state, local, net):
         ...         y = yield net.mix(state["x"])
         ...         return {"x": local.mirror_step(y, local.gradient(y))}
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "algorithms": [{"name": MixThenStep, "step": 0.1}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.status
         'done'
     """

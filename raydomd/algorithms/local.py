@@ -35,11 +35,12 @@ class Local:
         ...         gradient = local.gradient(x)
         ...         noise = local.normal(*gradient.shape[1:]) / local.t
         ...         return {"x": local.mirror_step(x, gradient + noise)}
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "algorithms": [{"name": NoisyDescent, "step": 0.1}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.state["NoisyDescent"]["x"].shape
         (8, 10, 1)
     """

@@ -78,11 +78,12 @@ class Net:
         ...         heard, arrived = yield net.exchange(x)
         ...         y = x + np.einsum("nd,ndfo->nfo", net.weights * arrived, heard - x[:, None])
         ...         return {"x": local.mirror_step(y, local.gradient(x))}
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8, "graph": "ring"},
         ...     "algorithms": [{"name": name, "step": 0.1} for name in (MixByHand, "domd")],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> np.allclose(run.decisions["MixByHand"], run.decisions["domd"])
         True
     """

@@ -31,11 +31,12 @@ class Pairwise(Algorithm):
         ...     def fire(self, state, heard, local):
         ...         mean = {"x": (state["x"] + heard["x"]) / 2}
         ...         return mean, mean
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "algorithms": [{"name": Gossip, "step": 0}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.status
         'done'
     """

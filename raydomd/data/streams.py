@@ -20,14 +20,16 @@ class Stream(ABC):
         >>> import raydomd
         >>> class Sums(raydomd.Stream):
         ...     features, batch = 3, 5
+        ...
         ...     def examples(self, t, learners):
         ...         rows = np.stack([self.random(t, i).normal(size=(5, 3)) for i in learners])
         ...         return rows, rows.sum(axis=2)
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"stream": Sums},
         ...     "network": {"learners": 8},
         ...     "algorithms": [{"step": 0.1}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.decisions["domd-madgc"][0].round(2).tolist()
         [[1.0], [1.0], [1.0]]
     """

@@ -22,13 +22,15 @@ class Compressor(ABC):
         >>> class Single(raydomd.Compressor):
         ...     def compress(self, values, local):
         ...         return values.astype(np.float32)
+        ...
         ...     def bytes(self, entries, itemsize):
         ...         return 4 * entries
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "algorithms": [{"name": "domd", "compressor": Single}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.summary["bytes"][0].as_py() / run.summary["messages"][0].as_py()
         40.0
     """

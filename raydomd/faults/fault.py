@@ -33,11 +33,12 @@ class Fault:
         >>> class DeafFirst(raydomd.Fault):
         ...     def arrives(self, t, step, senders, receivers):
         ...         return receivers != 0
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8, "graph": "ring", "faults": [DeafFirst]},
         ...     "algorithms": [{"name": "domd"}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.metrics["lost_messages"][0].as_py()
         2
     """

@@ -27,11 +27,12 @@ class FeasibleSet(ABC):
         >>> class UnitCube(raydomd.FeasibleSet):
         ...     def project(self, points):
         ...         return np.clip(points, 0, 1)
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "geometry": {"set": UnitCube},
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> bool(run.decisions["domd-madgc"].min() >= 0)
         True
     """

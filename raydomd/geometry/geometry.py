@@ -24,11 +24,12 @@ class Geometry(ABC):
         >>> class Cautious(raydomd.Geometry):  # the mirror map ‖x‖², which halves each step
         ...     def step(self, y, gradient, step, out):
         ...         out[...] = self.feasible.project(y - step / 2 * gradient)
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "geometry": {"mirror": Cautious},
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.status
         'done'
     """

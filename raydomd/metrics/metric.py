@@ -37,13 +37,15 @@ class Metric:
         >>> import raydomd
         >>> class LargestWeight(raydomd.Metric):
         ...     over_learners = "max"
+        ...
         ...     def of_learners(self, state, local):
         ...         return np.abs(state["x"]).max(axis=(1, 2))
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8},
         ...     "metrics": {"add": [LargestWeight]},
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.metrics["largest_weight"][0].as_py()
         0.0
     """

@@ -36,11 +36,12 @@ class GraphSchedule(ABC):
         >>> class Shuffled(raydomd.GraphSchedule):
         ...     def graph(self, t, learners, random):
         ...         return nx.cycle_graph(random.permutation(learners).tolist())
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "data": {"name": "moving-target"},
         ...     "network": {"learners": 8, "schedule": Shuffled},
         ...     "algorithms": [{"name": "domd"}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.metrics["messages"][0].as_py()
         16
     """

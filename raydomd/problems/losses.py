@@ -18,8 +18,10 @@ class Loss(ABC):
         >>> import raydomd
         >>> class PseudoHuber(raydomd.Loss):
         ...     curvature = 1.0
+        ...
         ...     def value(self, scores, targets):
         ...         return np.hypot(1, scores - targets) - 1
+        ...
         ...     def slope(self, scores, targets):
         ...         return (scores - targets) / np.hypot(1, scores - targets)
         >>> experiment = {"loss": {"name": PseudoHuber}, "network": {"learners": 2}}

@@ -26,15 +26,18 @@ class Problem(ABC):
         >>> import raydomd
         >>> class MeanOfNumbers(raydomd.Problem):  # learner i is drawn towards the number i
         ...     dimension = 1
+        ...
         ...     def value(self, t, learners, x):
         ...         return 0.5 * (x[:, 0] - learners) ** 2
+        ...
         ...     def gradient(self, t, learners, x):
         ...         return x - learners[:, None]
-        >>> run = raydomd.run({
+        >>> experiment = {
         ...     "problem": {"name": MeanOfNumbers},
         ...     "network": {"learners": 8},
         ...     "algorithms": [{"step": 0.5}],
-        ... }, quiet=True)
+        ... }
+        >>> run = raydomd.run(experiment, quiet=True)
         >>> run.decisions["domd-madgc"][0].round(2).tolist()
         [[3.5]]
     """
