@@ -127,7 +127,7 @@ class ReadsLosses(raydomd.Algorithm):
         (private({"noise": 1.0}, "admm", network__pool=1), "minimises the whole loss"),
         (private({"noise": 1.0}, ReadsLosses), "values of the loss"),
         (private({"noise": 1.0}, algorithms__feedback="two-point"), "values of the loss"),
-        (private({"noise": 1.0, "link_noise": 1.0}, "ad-psgd"), "firings are apart"),
+        (private({"noise": 1.0, "link_noise": 1.0}, "ad-psgd"), "fire at different times"),
         (private({"noise": 1.0, "link_noise": 1.0}, network__schedule="fresh"), "in advance"),
         (
             private(

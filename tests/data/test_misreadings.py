@@ -59,7 +59,7 @@ def test_twenty_rows_of_two_classes(name, keys, features):
         ("lags.csv", {"label": "label"}, r"line 2, column 2 \('mean6'\) is empty.*data.missing"),
         ("lags.csv", {}, "line 2, column 2"),
         ("train.csv", {"test_path": "test.csv"}, r'data.relabel = \{ "high." = "high", "low." ='),
-        ("list-labels.parquet", {}, "holds list.*one value a row"),
+        ("list-labels.parquet", {}, "holds list.*one value in each row"),
         ("apart.data", {"labels_path": "train.csv"}, "labels, but .* has 20 rows"),
     ],
 )

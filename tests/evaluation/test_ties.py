@@ -1,13 +1,14 @@
 """Figures that would otherwise hang on the last bit."""
 
 import numpy as np
-import pyarrow as pa
 import pytest
 import scipy.sparse
+from helpers import TARGET, changed
 
+import raydomd
 from raydomd.data.sparse_rows import as_stack
 from raydomd.problems.predictor import score_rounding, weight_sizes, winners
-from raydomd.report import summary
+from raydomd.report.contents import Report
 from raydomd.report.ranking import ranking
 
 
@@ -32,8 +33,8 @@ def test_features_in_very_different_units_make_no_tie():
     assert predicted(rows, weights).tolist() == [1]
 
 
-@pytest.mark.parametrize("last_bit", [-1e-15, 1e-15])
-def test_algorithms_that_are_equal_to_rounding_keep_their_order(last_bit):
-    rows = [{"name": "a", "regret": 2.0}, {"name": "b", "regret": 2 + last_bit}]
-    table = pa.Table.from_pylist([row | {"rounds": 1, "seeds": 1} for row in rows], summary.SCHEMA)
-    assert [row["name"] for row in ranking(table)[1]] == ["a", "b"]
+@pytest.mark.parametrize("nudge", [-1e-13, 1e-13])
+def test_algorithms_that_are_equal_to_rounding_keep_their_order(nudge):
+    algorithms = [{"label": "a", "step": 0.1}, {"label": "b", "step": 0.1 + nudge}]
+    run = raydomd.run(changed(TARGET, algorithms=algorithms), quiet=True)
+    assert [each.name for each in ranking(Report([run.path]).series)[1]] == ["a", "b"]

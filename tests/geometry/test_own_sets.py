@@ -95,7 +95,7 @@ def own(project):
         ({"set": "bal"}, "Did you mean 'ball'"),
         ({"set": Disc, "mirror": "entropy"}, "not defined on"),
         (own(lambda x: x[..., 0]), r"geometry.set.*\[3, 4\].*\[3, 4, 1\]"),
-        (own(lambda x: x / 2), "no projection"),
+        (own(lambda x: x / 2), "not a projection"),
         (own(lambda x: x / max(1, np.linalg.norm(x))), "each point on its own"),
     ],
 )

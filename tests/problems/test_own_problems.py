@@ -165,7 +165,7 @@ def test_otherwise_regret_is_null_with_the_reason(kind, where, reason):
         ({"metrics__comparator": "given"}, "there is none here"),
         ({"metrics__follow": [5]}, "no learner 5"),
         ({"start": [1, 2, 3]}, r"shape \[3\]"),
-        ({"start": [[1], [2, 3]]}, "no array of numbers"),
+        ({"start": [[1], [2, 3]]}, "not an array of numbers"),
         ({"algorithms__step": "auto"}, "tune"),
     ],
 )

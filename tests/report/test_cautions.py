@@ -91,7 +91,7 @@ def told(capsys, tmp_path, monkeypatch):
         (
             AMOUNTS,
             {"algorithms": [{}, {"name": "gradient-tracking"}], "network__degree": 3},
-            "that of the steps",
+            "only reflect those steps",
         ),
         (AMOUNTS, {"sweep": {"step": [1e-3, 2e-3, 4e-3]}}, "best step is at an end"),
     ],

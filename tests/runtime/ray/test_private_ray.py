@@ -41,7 +41,7 @@ def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):
         "Network: random-regular",
         "Steps tuned",
         "gradient-tracking",
-        "10 learners",
+        "Placement: 10 learners",
         "Evaluation",
         "No regret bound",
         "domd",
