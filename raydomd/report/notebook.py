@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from raydomd.report.summary import SCHEMA, Shown, as_text
 from raydomd.report.templates import TEMPLATES
-from raydomd.report.terminal import in_notebook, plain_console, print_table
+from raydomd.report.terminal import in_notebook, plain_console, print_prose, print_table
 
 # The columns that a narrow terminal leaves to the report, in this order.
 _SPARE = (
@@ -28,7 +28,7 @@ def show_table(table: Shown, sentences: list[str]) -> None:
     console = plain_console()
     with console.capture() as captured:
         print_table(console, table, _SPARE)
-        console.print("\n".join(sentences), soft_wrap=True)
+        print_prose(console, "\n".join(sentences))
     if in_notebook():
         forms = {"text/html": as_html(table, sentences), "text/plain": captured.get()}
         sys.modules["IPython.display"].display(forms, raw=True)

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskID, TextColumn
 from raydomd.experiment.workload import Workload
 from raydomd.planning.plan import Plan
 from raydomd.report.summary import number
-from raydomd.report.terminal import in_notebook, plain_console
+from raydomd.report.terminal import in_notebook, plain_console, print_prose
 
 FIRST_LOG_SECONDS = 5.0
 LONGEST_LOG_SECONDS = 60.0
@@ -42,13 +42,11 @@ class Display:
         self._started = self._logged = time.monotonic()
 
     def say(self, text: str) -> None:
-        self.console.print(text, soft_wrap=True)
+        print_prose(self.console, text)
 
     def warn(self, text: str) -> None:
         """Also where the rest is kept quiet."""
-        (plain_console(stderr=True) if self.console.quiet else self.console).print(
-            text, soft_wrap=True
-        )
+        print_prose(plain_console(stderr=True) if self.console.quiet else self.console, text)
 
     @contextmanager
     def following(self, workload: Workload, plan: Plan) -> Iterator[None]:

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 
 from rich import box
@@ -35,6 +36,14 @@ def plain_console(stderr: bool = False, quiet: bool = False) -> Console:
     if not console.is_terminal:
         console.width = 200
     return console
+
+
+def print_prose(console: Console, text: str) -> None:
+    """A terminal would wrap it within a number. A path that is too long stays whole."""
+    if console.is_terminal:
+        words = textwrap.TextWrapper(console.width, break_long_words=False, break_on_hyphens=False)
+        text = "\n".join(map(words.fill, text.split("\n")))
+    console.print(text, soft_wrap=True)
 
 
 def print_table(console: Console, shown: Shown, spare: Sequence[str] = ()) -> None:

@@ -20,7 +20,7 @@ from raydomd.report.contents import Report
 from raydomd.report.finding import finding
 from raydomd.report.page import figures, rendered
 from raydomd.report.summary import Marked, Shown
-from raydomd.report.terminal import print_table
+from raydomd.report.terminal import print_prose, print_table
 
 STEPS, GRAPHS, SEEDS = [0.05, 0.2], ["ring", "complete"], [0, 1, 2]
 
@@ -164,6 +164,10 @@ def test_a_narrow_terminal_breaks_no_number(width):
     text = console.export_text()
     assert all(cell in text for cell in [*numbers, "gradient-tracking"])
     assert max(map(len, text.split("\n"))) <= width
+    terminal = Console(width=width, record=True, force_terminal=True)
+    print_prose(terminal, sentence := "gradient-tracking sent 4,171,600 messages. " * 9)
+    text = terminal.export_text()
+    assert text.split() == sentence.split() and max(map(len, text.split("\n"))) <= width
 
 
 def test_exported_figures_are_fit_for_a_paper(study):
