@@ -3,13 +3,14 @@
 import doctest
 import inspect
 import re
+from collections import Counter
 
 import pytest
 from matplotlib import pyplot
 
 import raydomd
 from generator import ROOT, pages
-from generator.markdown import sections
+from generator.markdown import described, own_doc, sections
 from generator.python import FUNCTIONS, PARTS, RESULTS
 from raydomd.experiment.parsing import known_keys
 
@@ -51,9 +52,17 @@ def test_every_key_is_in_its_table():
 def test_arguments_and_results_are_described(function):
     signature = inspect.signature(function)
     found = {each.kind.value: each.value for each in sections(inspect.getdoc(function))}
-    described = [each.name.lstrip("*") for each in found.get("parameters", [])]
-    assert described == [name for name in signature.parameters if name != "self"]
+    arguments = [each.name.lstrip("*") for each in found.get("parameters", [])]
+    assert arguments == [name for name in signature.parameters if name != "self"]
     assert ("returns" in found) == (signature.return_annotation is not None)
+
+
+@pytest.mark.parametrize("item", [*FUNCTIONS, *CLASSES, *METHODS], ids=name_of)
+def test_no_word_of_a_docstring_is_lost(item):
+    """The parser drops a line that is badly indented, and what comes before a result's colon."""
+    written, shown = own_doc(item), " ".join(described(own_doc(item)))
+    lost = Counter(re.findall(r"\w+", written)) - Counter(re.findall(r"\w+", shown))
+    assert lost.keys() <= {"Args", "Example"}
 
 
 @pytest.mark.parametrize("item", WITH_EXAMPLES, ids=name_of)

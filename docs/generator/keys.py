@@ -10,7 +10,6 @@ from pydantic_core import PydanticUndefined
 from generator.markdown import Blocks, as_toml, attribute_doc, table
 from raydomd.data.settings import DataSettings
 from raydomd.experiment import settings
-from raydomd.formats.settings import ReadingSettings
 from raydomd.parts.tables import keys_of
 from raydomd.sources.catalogue import SOURCES
 from raydomd.sources.settings import LossSettings, ModelSettings
@@ -20,7 +19,7 @@ _COLUMNS = "A column is given by its name, or by its position: 1 is the first, a
 TABLES = {
     "`[data]`": (
         f"[Data](../data.md) explains these keys. {_COLUMNS}",
-        [ReadingSettings, DataSettings, *SOURCES],
+        [DataSettings, *SOURCES],
     ),
     "`[loss]`": ("The [built-in losses](parts.md#losses) have their formulas.", [LossSettings]),
     "`[problem]`": (

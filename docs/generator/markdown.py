@@ -16,14 +16,14 @@ Blocks = Iterator[str]
 
 
 @cache
-def _package() -> griffe.Module:
+def package() -> griffe.Module:
     return griffe.load("raydomd", search_paths=[Path(raydomd.__file__).parents[1]])
 
 
 def attribute_doc(kind: type, name: str) -> str:
     """The text below an attribute, in this class or the nearest of its bases that has one."""
     for base in (each for each in kind.__mro__ if each.__module__.startswith("raydomd.")):
-        source = _package()[f"{base.__module__.removeprefix('raydomd.')}.{base.__name__}"]
+        source = package()[f"{base.__module__.removeprefix('raydomd.')}.{base.__name__}"]
         if name in source.members and source[name].docstring:
             return source[name].docstring.value
     raise LookupError(f"{kind.__name__}.{name} needs a docstring, for the reference.")
@@ -48,7 +48,7 @@ def described(text: str) -> Blocks:
                 yield section.value
             case griffe.DocstringSectionParameters():
                 yield "\n".join(f"- `{one.name}`: {line(one.description)}" for one in section.value)
-            case griffe.DocstringSectionReturns() if not section.value[0].annotation:  # no colon
+            case griffe.DocstringSectionReturns():
                 yield f"**Returns:** {line(section.value[0].description)}"
             case griffe.DocstringSectionRaises():
                 for one in section.value:

@@ -2,11 +2,10 @@
 
 import ast
 import dataclasses
-from pathlib import Path
+import textwrap
 
-import raydomd
 from generator.keys import key_table
-from generator.markdown import Blocks, as_toml, line, own_doc, sections, table
+from generator.markdown import Blocks, as_toml, own_doc, package, sections, table
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.faults.catalogue import COMPRESSORS
 from raydomd.network.rates import RATES
@@ -49,23 +48,18 @@ def page() -> Blocks:
 def _part(name: str, kind: type) -> Blocks:
     yield f"### `{name}`"
     for paragraph in own_doc(kind).split("\n\n"):
-        is_formula = "←" in paragraph.partition("\n")[0] or paragraph.startswith(" ")
-        lines = "\n".join(each.strip() for each in paragraph.split("\n"))
-        yield f"```text\n{lines}\n```" if is_formula else paragraph
+        is_formula = paragraph.startswith(" ")
+        yield f"```text\n{textwrap.dedent(paragraph)}\n```" if is_formula else paragraph
     if dataclasses.is_dataclass(kind):
         yield key_table([kind], "Option")
 
 
 def _mlp_options() -> str:
     """From its source, since importing it needs PyTorch."""
-    source = Path(raydomd.__file__).with_name("problems") / "neural" / "mlp.py"
-    mlp = ast.parse(source.read_text("utf-8")).body[-1]
-    defaults = [ast.literal_eval(each) for each in mlp.args.defaults]
-    options = sections(ast.get_docstring(mlp))[1].value[-len(defaults) :]
-    return table(
-        ["Option", "Default", "Meaning"],
-        (
-            [f"`{option.name}`", as_toml(default), line(option.description)]
-            for option, default in zip(options, defaults, strict=True)
-        ),
-    )
+    mlp = package()["problems.neural.mlp.mlp"]
+    rows = [
+        [f"`{option.name}`", as_toml(ast.literal_eval(default)), option.description]
+        for option in sections(mlp.docstring.value)[1].value
+        if (default := mlp.parameters[option.name].default)
+    ]
+    return table(["Option", "Default", "Meaning"], rows)

@@ -235,7 +235,7 @@ class Run(_Results):
         if saved is None and self.status == "done":
             raise InputError(
                 f"{self.path} has no undamaged checkpoint, which holds the state. A URI is loaded "
-                f"without its checkpoints: copy the whole folder here, and load the copy."
+                "without its checkpoints: copy the whole folder here, and load the copy."
             )
         return {
             entry["label"]: saved.arrays(str(which), "c")
@@ -315,7 +315,7 @@ class Study(_Results):
 
         Args:
             **values: Swept keys or `seed`, each with one value. A key may go by its last part, as
-            in `step=0.1`, and a file by its name. The name in `[sweep.networks]` is `network`.
+                in `step=0.1`, and a file by its name. The name in `[sweep.networks]` is `network`.
 
         Returns:
             A view of the study, on which every method works.
