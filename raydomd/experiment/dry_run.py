@@ -231,7 +231,7 @@ def _check_state(state: object, x: Array, what: str) -> None:
             kind = values.dtype if isinstance(values, np.ndarray) else type(values).__name__
             raise InputError(
                 f"{what} has '{name}' as {kind}. Make it a NumPy array of numbers, with one row "
-                f"per learner."
+                "per learner."
             )
         wanted = [1, *x.shape] if name == "x" else [1, *values.shape[1:]]
         if list(values.shape) != wanted or not values.size:

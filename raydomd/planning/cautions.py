@@ -82,9 +82,8 @@ def _faults(workload: Workload) -> Iterator[str]:
     labels = [each.label for each in workload.algorithms if each.rule.accumulates_faults]
     if labels and workload.faults.shifts_sums:
         yield (
-            f"The errors of lost, late, noisy and falsified messages add up in "
-            f"{', '.join(labels)}: the learners "
-            "can agree on a wrong point, and stay there."
+            "The errors of lost, late, noisy and falsified messages add up in "
+            f"{', '.join(labels)}: the learners can agree on a wrong point, and stay there."
         )
 
 

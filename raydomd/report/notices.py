@@ -53,7 +53,7 @@ def doubts(report: Report) -> list[str]:
         if names := at_an_end(over, report.all_series):
             found.append(
                 f"The best {over} is at an end of the sweep for {_some(names)}. A value beyond it "
-                f"may do better."
+                "may do better."
             )
     return found
 

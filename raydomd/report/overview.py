@@ -32,7 +32,7 @@ def overview(series: list[Series]) -> Shown | None:
     seeds = max(len(each.seeds) for each in series)
     caption = f"{phrase_of(column).capitalize()} after {found[0].best.rounds:,} rounds"
     caption += f", as the mean ± the standard deviation over {seeds} seeds." if seeds > 1 else "."
-    if any(" (" in cell for each in by_setting.values() for cell in each.values()):
+    if any(_chosen(*entrant) for each in found for entrant in each.entrants.items()):
         caption += " Each algorithm is at its best swept options, which are in brackets."
     if diverged := sum(bool(each.diverged) for each in series):
         caption += f" It leaves out {counted(diverged, 'result')} that diverged."
@@ -46,17 +46,21 @@ def overview(series: list[Series]) -> Shown | None:
     return Shown(cells, caption, max(1, len(keys)) if cells[1:] == rows else 1)
 
 
+def _chosen(name: str, series: Series) -> str:
+    """The swept options at which an entrant did best, unless its name has them already."""
+    return ", ".join(
+        value if isinstance(value, str) else named({key: value})
+        for key, value in series.options.items()
+        if name == series.label or (is_step(key) and name != series.name)
+    )
+
+
 def _cells(contest: Contest) -> dict[str, str]:
     leaders, cells = contest.leaders, {}
     for name, each in contest.entrants.items():
         text = with_spread(figure(each, contest.column), spread(each.figures(contest.column)))
-        options = {
-            key: value
-            for key, value in each.options.items()
-            if name == each.label or (is_step(key) and name != each.name)
-        }
         is_winner = leaders == [name] and len(contest.entrants) > 1
-        told = [own if isinstance(own, str) else named({key: own}) for key, own in options.items()]
-        text += ("*" if is_winner else "") + (f" ({', '.join(told)})" if told else "")
+        text += "*" if is_winner else ""
+        text += f" ({chosen})" if (chosen := _chosen(name, each)) else ""
         cells[name] = Marked(text) if is_winner else text
     return cells
