@@ -1,5 +1,6 @@
 """The manual's snippets and the examples run. 'make docs' checks its links."""
 
+import dataclasses
 import re
 import runpy
 import shlex
@@ -16,12 +17,16 @@ from matplotlib import pyplot
 import raydomd
 from raydomd import api
 from raydomd.algorithms.catalogue import ALGORITHMS
+from raydomd.cli.main import app
 from raydomd.experiment.parsing import read_source
 from raydomd.faults.catalogue import COMPRESSORS
 from raydomd.formats.settings import Format
+from raydomd.metrics.catalogue import METRICS
+from raydomd.metrics.table import SCHEMA
 from raydomd.network.settings import Family, WeightRule
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONTRIBUTING = ROOT / "CONTRIBUTING.md"
 EXAMPLES = ROOT / "examples"
 
 
@@ -29,13 +34,16 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
-def blocks(language):
-    """Those of one page, which may build on each other."""
-    found = {
-        path.stem: re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.S)
-        for path in PAGES
-    }
-    return [pytest.param(each, id=name) for name, each in found.items() if each]
+def blocks(language, pages=PAGES):
+    """A block of Python that does not start with an import goes on from the one before it."""
+    found = {}
+    for path in pages:
+        fenced = re.findall(rf"```{language}\n(.*?)```", path.read_text("utf-8"), re.S)
+        for index, block in enumerate(fenced):
+            if language != "python" or block.startswith(("import ", "from ")):
+                name = f"{path.stem}-{index}"
+            found[name] = found.get(name, "") + block
+    return [pytest.param(block, id=name) for name, block in found.items()]
 
 
 @pytest.fixture(autouse=True)
@@ -46,7 +54,8 @@ def small(tmp_path, monkeypatch):
         tree, folder = read_source(source, overrides)
         if len(tree.get("seeds", ())) > 2:
             tree["seeds"] = tree["seeds"][:1]
-        tree.get("data", {}).pop("path_length", None)  # too far for so few rounds
+        if "path_length" in (data := tree.get("data", {})):  # which takes more moves than are left
+            data.setdefault("moves", tree["rounds"] - 1)
         return tree | {"rounds": min(tree.get("rounds", 3), 3), "runtime": {"actors": 0}}, folder
 
     pyplot.switch_backend("agg")
@@ -62,29 +71,34 @@ def script(path, *arguments):
         runpy.run_path(str(EXAMPLES / path), run_name="__main__")
 
 
-@pytest.mark.parametrize("snippets", blocks("toml"))
-def test_experiment_snippets(snippets):
-    for snippet in snippets:
-        assert raydomd.run(tomllib.loads(snippet), quiet=True).status == "done"
-
-
-@pytest.mark.parametrize("snippets", blocks("python"))
-def test_python_snippets(snippets, tmp_path, monkeypatch):
+def executed(block, monkeypatch):
     monkeypatch.setitem(sys.modules, "snippet", module := types.ModuleType("snippet"))
-    for snippet in sorted(snippets, key=lambda each: "torch" in each):
-        if "torch" in snippet:
-            torch_or_skip()
-        exec(snippet, vars(module))
-    if part := getattr(module, "FirstK", None):
-        raydomd.checks.check(part)
-    else:
-        runs = [raydomd.load(folder) for folder in tmp_path.glob("runs/*")]
-        assert runs and all(len(run.metrics) > 0 for run in runs)
+    exec(block, vars(module))
+    return module
 
 
-@pytest.mark.parametrize("snippets", blocks("console"))
-def test_command_snippets(snippets):
-    for line in "".join(snippets).splitlines():
+@pytest.mark.parametrize("block", blocks("toml"))
+def test_experiment_snippets(block):
+    assert raydomd.run(tomllib.loads(block), "out", quiet=True).status == "done"
+
+
+@pytest.mark.parametrize("block", blocks("python"))
+def test_python_snippets(block, tmp_path, monkeypatch):
+    if "torch" in block:
+        torch_or_skip()
+    executed(block, monkeypatch)
+    runs = [raydomd.load(folder) for folder in tmp_path.glob("runs/*")]
+    assert runs and all(len(run.metrics) > 0 for run in runs)
+
+
+@pytest.mark.parametrize("block", blocks("python", [CONTRIBUTING]))
+def test_the_contributors_compressor_conforms(block, monkeypatch):
+    raydomd.checks.check(executed(block, monkeypatch).FirstK)
+
+
+@pytest.mark.parametrize("block", blocks("console"))
+def test_command_snippets(block):
+    for line in block.splitlines():
         result = cli(*shlex.split(line, comments=True)[1:])
         assert result.exit_code == 0, result.stderr
 
@@ -144,6 +158,12 @@ def test_the_gallery(file, tmp_path):
     assert (ROOT / "docs" / "gallery" / f"{file.stem.replace('_', '-')}.md").exists()
 
 
+def test_the_example_of_many_tasks_is_ranked_by_its_own_error():
+    script("gallery/multitask.py", "tasks")
+    deviations = raydomd.load("tasks").summary["squared_distance"].to_pylist()
+    assert len(deviations) == 3 and deviations == sorted(deviations)
+
+
 def test_the_examples_of_stragglers_and_of_diffusion(capsys):
     script("methods/stragglers.py", "slow")
     script("methods/diffusion_lms.py", "lms")
@@ -158,9 +178,14 @@ def test_the_neural_example(tmp_path):
     assert (tmp_path / "nets" / "accuracy_by_bytes.png").exists()
 
 
-def test_the_guides_miss_no_name():
+def test_the_pages_miss_no_name():
+    options = [field.name for kind in ALGORITHMS.values() for field in dataclasses.fields(kind)]
+    commands = [each.name or each.callback.__name__ for each in app.registered_commands]
     expected = {
         "algorithms": ALGORITHMS,
+        "reference/parts": [*ALGORITHMS, *options],
+        "reference/columns": [*SCHEMA.names, *METRICS],
+        "reference/commands": [f"raydomd {name}" for name in commands],
         "data": get_args(Format),
         "networks": [*COMPRESSORS, *get_args(Family), *get_args(WeightRule)],
         "python": [f"raydomd.{name}" for name in raydomd.__all__],
@@ -170,7 +195,7 @@ def test_the_guides_miss_no_name():
 
 
 def test_named_files_exist():
-    for path in (*PAGES, *ROOT.glob("docs/*/*.md")):
+    for path in (*PAGES, CONTRIBUTING, *ROOT.glob("docs/*/*.md")):
         folders = "raydomd|examples|benchmarks|cluster|tests"
         for file in re.findall(rf"\b(?:{folders})/[\w/.]+\.\w+", path.read_text("utf-8")):
             assert (ROOT / file).exists(), file

@@ -45,7 +45,8 @@ def test_every_key_is_in_its_table():
     tables = {heading.strip("`[]"): text for heading, text in found}
     for key in {*known_keys()} - tables.keys():
         table, _, name = key.rpartition(".")
-        assert f"`{name}`" in tables[table or "Top level"], key
+        row = f"Its key `{name}`" if table == "problem" else rf"^\| `{name}` \|"
+        assert re.search(row, tables[table or "Top level"], re.M), key
 
 
 @pytest.mark.parametrize("function", [*FUNCTIONS, *METHODS], ids=name_of)

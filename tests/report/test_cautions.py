@@ -102,6 +102,12 @@ def test_remarks(told, data, keys, remark):
     assert ("loss__name" in keys) == (result.metrics["regret"].null_count > 0)
 
 
+def test_accuracy_on_rows_that_come_again_is_headed_as_training(told):
+    _, terminal, report = told(COIN_FLIPS, seeds=[0, 1])
+    assert "Training accuracy" in report
+    assert "Training" in terminal and "Late" not in terminal  # a heading may take two lines
+
+
 @pytest.mark.parametrize("loss", ["squared", Absolute, Sound])
 def test_a_sound_run_has_none(told, loss):
     run, terminal, report = told(AMOUNTS, loss__name=loss)
