@@ -28,7 +28,7 @@ class OwnLosses(LossSequence):
 
     def __init__(self, problem: Problem, learners: int) -> None:
         self.problem, self.learners, self.features = problem, learners, problem.dimension
-        self.convex = problem.convex
+        self.convex, self.shares_examples = problem.convex, problem._shares_examples()
         self._warned: set[str] = set()  # which its copies share
         self.score_elements = 10 * self.features  # a guess
 

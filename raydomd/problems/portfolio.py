@@ -80,6 +80,10 @@ class Portfolio(Problem):
         if unused := [key for key in synthetic if getattr(self, key) != getattr(type(self), key)]:
             raise InputError(f"problem.{unused[0]} has no effect on a table. Leave it out.")
 
+    def _shares_examples(self) -> bool:
+        """A price is part of two days' ratios, so only dealt ratios go to one learner each."""
+        return super()._shares_examples() and not (self.dealt and self.holds == "ratios")
+
     def returns(self, t: int, learners: Array) -> Array:
         if self.holds:
             ratios: Array = vars(self)["_ratios"]

@@ -175,6 +175,10 @@ class Problem(ABC):
         """
         return _draw(self, randomness.uniform, f"problem {name}", t, learners, shape)
 
+    def _shares_examples(self) -> bool:
+        """Every learner may read any row of a table."""
+        return self.takes_table and self.data_table is not None
+
 
 def _draw(
     problem: Problem,

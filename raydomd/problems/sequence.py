@@ -114,6 +114,7 @@ class LossSequence(ABC):
     is_replayed = False  # whether the best fixed decision is found by asking for every round again
     constraint_count = 0  # of each learner
     is_coupled = False  # whether it is their sum over the learners that is constrained
+    shares_examples = False  # whether one example may reach every learner
     bounds_gradients = True  # whether its `curvature` can do that
     figure_names: tuple[str, ...] = ()
     row_width = row_scores = 0  # the features and the scores of an example

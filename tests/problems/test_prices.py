@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-from helpers import changed, column
+from helpers import changed, column, workload_of
 
 import raydomd
 from raydomd import InputError
@@ -119,3 +119,18 @@ def test_a_users_problem_takes_a_table():
     experiment = changed(MARKET, problem={"name": Tracking}, algorithms__step=1.0)
     losses = column(raydomd.run(experiment, data=RATIOS, quiet=True).metrics, "loss")
     np.testing.assert_allclose(losses[1:], (np.diff(RATIOS, axis=0) ** 2).sum(axis=1) / 2)
+
+
+@pytest.mark.parametrize(
+    ("problem", "data", "is_shared"),
+    [
+        ({"name": "portfolio"}, None, False),
+        ({"name": "portfolio", "holds": "ratios"}, RATIOS, True),
+        ({"name": "portfolio", "holds": "ratios", "dealt": True}, RATIOS, False),
+        ({"name": "portfolio", "holds": "prices", "dealt": True}, PRICES, True),
+        ({"name": Tracking}, RATIOS, True),
+    ],
+)
+def test_a_tables_rows_reach_every_learner_unless_they_are_dealt(problem, data, is_shared):
+    workload = workload_of(changed(MARKET, rounds=5, problem=problem), data)
+    assert workload.problem.shares_examples == is_shared
