@@ -3,8 +3,10 @@
 from dataclasses import replace
 from typing import Literal
 
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
+from raydomd.faults.faults import Faults
 from raydomd.metrics.catalogue import COLUMNS, USUAL
 from raydomd.metrics.column import Column
 from raydomd.metrics.violation import PENALISED
@@ -18,6 +20,7 @@ SCORED = 5  # decisions a round; every step gets the same sample
 FEWEST_ROUNDS = 50
 MOST_CHEAP_ROUNDS = 1000
 CHEAP_ELEMENTS = 1 << 23
+PROBED_ROUNDS = 20
 
 
 def tuning_seed(seed: int) -> int:
@@ -56,6 +59,18 @@ def for_trials(workload: Workload) -> Workload:
         metrics=[each for each in known if each._column.name in needed],
         is_trial=True,
     )
+
+
+def redrawn(trial: Workload, draw: int) -> Workload:
+    """With the same losses and graphs, which are built, but other random numbers in its rounds."""
+    seed = trial.experiment.seed + draw
+    return replace(trial, experiment=trial.experiment.changed({"seed": seed}))
+
+
+def probe_of(trial: Workload, algorithms: list[ConfiguredAlgorithm]) -> Workload:
+    """The first rounds without the faults, so that only the algorithms can draw in them."""
+    experiment = trial.experiment.changed({"rounds": min(trial.experiment.rounds, PROBED_ROUNDS)})
+    return replace(trial, experiment=experiment, algorithms=algorithms, faults=Faults())
 
 
 def trial_scope(workload: Workload) -> Scope:

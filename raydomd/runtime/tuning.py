@@ -2,10 +2,10 @@
 
 import json
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from statistics import fmean, stdev
 from typing import Any
 
@@ -14,18 +14,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.base.threads import cut
 from raydomd.engine.observer import Observed
 from raydomd.experiment.workload import Workload, keeps_its_graphs
 from raydomd.metrics.column import Column
+from raydomd.parts.own_code import is_built_in
 from raydomd.planning.durations import is_small
 from raydomd.planning.step_search import POINTS, StepSearch
-from raydomd.planning.trials import tuning_column
+from raydomd.planning.trials import probe_of, redrawn, tuning_column
 from raydomd.storage.trial_log import TrialLog
 
-# One set of a bandit's random directions can favour a step by luck.
-BANDIT_REPEATS = 4
+# One draw of an algorithm's random numbers can favour a step by luck, most of all on few weights.
+DRAWS = 4
+DRAWS_IF_SMALL = 8
 
 
 def tuning_key(workload: Workload) -> list[Any]:
@@ -46,7 +49,7 @@ class Tuner:
     run: Workload
     trial: Workload
     log: TrialLog
-    play: Callable[[Workload, Callable[[Iterable[Observed]], list[float]]], list[float]]
+    play: Callable[[Workload, Callable[[Iterable[Observed]], Any]], Any]
 
     @property
     def column(self) -> Column:
@@ -70,30 +73,55 @@ class Tuner:
             "seed": self.trial.experiment.seed,
             "rounds": self.trial.experiment.rounds,
             "by": self.column.name if self.run.experiment.metrics.rank_by else None,
-            "steps": {label: _chosen(label, search) for label, search in searches.items()},
+            "steps": {label: self._chosen(label, search) for label, search in searches.items()},
             "tried": {
                 label: _tried(search, self.column.sign) for label, search in searches.items()
             },
         }
 
+    @cached_property
+    def _draws(self) -> dict[str, int]:
+        """By label, how often a step is tried: once, unless another seed changes what is learnt."""
+        draws = {each.label: 1 for each in self.trial.algorithms}
+        if suspects := [
+            each
+            for each in self.trial.algorithms
+            if each.draws_by_learner or not is_built_in(type(each.rule))
+        ]:
+            probe, count = probe_of(self.trial, suspects), len(suspects)
+            courses = (self.play(redrawn(probe, k), partial(_courses, count)) for k in (0, 1))
+            for each, one, other in zip(suspects, *courses, strict=True):
+                if one.shape != other.shape or not np.allclose(one, other, 1e-9, 0, equal_nan=True):
+                    draws[each.label] = DRAWS_IF_SMALL if is_small(self.trial) else DRAWS
+        return draws
+
     def _key(self, algorithm: ConfiguredAlgorithm) -> tuple[str, float]:
-        return json.dumps([*tuning_key(self.run), algorithm.label]), algorithm.step
+        draws = self._draws[algorithm.label]
+        search = [*tuning_key(self.run), algorithm.label, *([draws] if draws > 1 else [])]
+        return json.dumps(search), algorithm.step
 
     def _try(self, algorithms: list[ConfiguredAlgorithm]) -> None:
-        repeats = [(self._key(each), one) for each in algorithms for one in _repeats(each)]
-        scores: dict[tuple[str, float], list[float]] = {key: [] for key, _ in repeats}
-        counts = Counter(key for key, _ in repeats)
         # No trial of a large workload needs more memory than the run.
-        at_once = len(repeats) if is_small(self.trial) else len(self.trial.algorithms)
-        for some in cut(len(repeats), at_once):
-            keys, together = zip(*repeats[some], strict=True)
-            trial = replace(self.trial, algorithms=list(together))
-            found = self.play(trial, partial(self._scores, trial.algorithms))
-            for key, score in zip(keys, found, strict=True):
-                scores[key].append(score)
-            self.log.add(
-                {key: _cautious(scores[key]) for key in keys if len(scores[key]) == counts[key]}
+        at_once = len(algorithms) if is_small(self.trial) else len(self.trial.algorithms)
+        for some in cut(len(algorithms), at_once):
+            scores: dict[tuple[str, float], list[float]] = defaultdict(list)
+            for draw in range(max(self._draws[each.label] for each in algorithms[some])):
+                together = [each for each in algorithms[some] if draw < self._draws[each.label]]
+                trial = redrawn(replace(self.trial, algorithms=together), draw)
+                found = self.play(trial, partial(self._scores, together))
+                for each, score in zip(together, found, strict=True):
+                    scores[self._key(each)].append(score)
+            self.log.add({key: _cautious(own) for key, own in scores.items()})
+
+    def _chosen(self, label: str, search: StepSearch) -> float:
+        step = search.chosen()
+        if step is None:
+            raise InputError(
+                f"'{label}' diverged at every step that was tried, down to "
+                f"{search.step(min(search.scores)):g}, or its {self.column.name} was not finite in "
+                "some round. Check its other options, the faults, and metrics.rank_by."
             )
+        return step
 
     def _scores(
         self, algorithms: list[ConfiguredAlgorithm], seen: Iterable[Observed]
@@ -137,10 +165,14 @@ class Tuner:
         return [*np.where(is_sound & np.isfinite(totals), column.sign * totals, math.inf).tolist()]
 
 
-def _repeats(algorithm: ConfiguredAlgorithm) -> list[ConfiguredAlgorithm]:
-    if not (bandit := algorithm.bandit):
-        return [algorithm]
-    return [replace(algorithm, bandit=replace(bandit, repeats=(k,))) for k in range(BANDIT_REPEATS)]
+def _courses(count: int, seen: Iterable[Observed]) -> list[Array]:
+    """Each algorithm's figures by round, of the kinds that no sample of the decisions enters."""
+    parts = [
+        np.column_stack([each.places, each.table["local_loss"], each.table["consensus_error"]])
+        for each in seen
+    ]
+    rows = np.concatenate(parts)
+    return [rows[rows[:, 0] == place] for place in range(count)]
 
 
 def _cautious(scores: list[float]) -> float:
@@ -148,16 +180,6 @@ def _cautious(scores: list[float]) -> float:
     if len(scores) == 1 or math.inf in scores:
         return max(scores)
     return fmean(scores) + stdev(scores) / math.sqrt(len(scores))
-
-
-def _chosen(label: str, search: StepSearch) -> float:
-    step = search.chosen()
-    if step is None:
-        raise InputError(
-            f"'{label}' diverged at every step that was tried, down to "
-            f"{search.step(min(search.scores)):g}. Check its other options, and the faults."
-        )
-    return step
 
 
 def _tried(search: StepSearch, sign: int) -> list[list[float | None]]:

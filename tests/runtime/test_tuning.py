@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -116,6 +117,58 @@ def test_a_bandit_is_tuned_to_learn_despite_its_noise():
     study = raydomd.run(experiment | {"algorithms": grid, "seeds": range(12)}, quiet=True)
     tuned, *others, resting = study.summary["played_regret"].to_pylist()
     assert tuned < resting and tuned < 1.3 * min(others)
+
+
+def test_a_private_step_is_not_clearly_worse_than_standing_still():
+    """On the tuning seed, the first draw of the noise happens to point at the target."""
+    private = {"name": "local-steps", "privacy": {"clip": 1.0, "epsilon": 0.5}}
+    experiment = {
+        "rounds": 30,
+        "data": {"name": "moving-target", "features": 2, "path_length": 0.0},
+        "network": {"learners": 64, "graph": "exponential"},
+        "runtime": {"actors": 0},
+        "algorithms": [private | {"step": "tune", "step_schedule": "inverse"}],
+    }
+    [step] = raydomd.run(experiment, quiet=True).summary["step"].to_pylist()
+    study = raydomd.run(experiment | {"seeds": range(12), "sweep": {"step": [step, 0]}}, quiet=True)
+    tuned, still = study.summary["regret"].to_pylist()
+    assert tuned < 1.25 * still
+
+
+class Shaken(raydomd.Algorithm):
+    def round(self, state, local, net):
+        x = yield net.mix(state["x"])
+        return {"x": local.mirror_step(x, local.gradient(x) + local.normal(*x.shape[1:]))}
+
+
+def test_only_what_draws_random_numbers_is_tried_again(monkeypatch):
+    drawing = {
+        "own": {"name": Shaken},
+        "private": {"privacy": {"clip": 1.0, "noise": 1.0}},
+        "bandit": {"feedback": "two-point"},
+        "quantised": {"compressor": {"name": "qsgd", "bits": 4}},
+        "randomly late": {"feedback_delay": [0, 2]},
+    }
+    others = {
+        "plain": {},
+        "late": {"feedback_delay": 2},
+        "sparse": {"compressor": {"name": "top-k", "k": 2}},
+    }
+    tried, scores = Counter(), tuning.Tuner._scores
+
+    def counted(self, algorithms, seen):
+        tried.update(each.label for each in algorithms)
+        return scores(self, algorithms, seen)
+
+    monkeypatch.setattr(tuning.Tuner, "_scores", counted)
+    monkeypatch.setattr(StepSearch, "wanted", lambda self: [] if self.scores else [0])
+    entries = [
+        {"name": "domd", "label": label, "step": "tune"} | entry
+        for label, entry in (drawing | others).items()
+    ]
+    lossy = changed(TARGET, rounds=5, algorithms=entries, network__drop=0.2)
+    raydomd.run(changed(lossy, metrics={"evaluation": "sampled", "sample": 2}), quiet=True)
+    assert tried == dict.fromkeys(drawing, 8) | dict.fromkeys(others, 1)
 
 
 def test_only_shuffled_rows_get_a_shorter_trial():
