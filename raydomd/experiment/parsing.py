@@ -3,8 +3,9 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -17,7 +18,7 @@ from raydomd.base.errors import InputError, suggestion
 from raydomd.base.files import read_text
 from raydomd.base.section import located
 from raydomd.data.streams import Stream
-from raydomd.experiment.settings import Experiment
+from raydomd.experiment.settings import Experiment, SharedOptions
 from raydomd.faults.compressor import Compressor
 from raydomd.faults.fault import Fault
 from raydomd.geometry.feasible import FeasibleSet
@@ -121,36 +122,47 @@ def override(tree: Tree, key: str, value: Any, folder: Path = Path()) -> None:
         value = located(value, folder)
     targets = [tree]
     if tables[:1] == ["algorithms"]:
-        label, inner = ".".join(tables[1:]), tables[-1]
-        if inner == "privacy" and label not in _labels(tree):  # a key inside that table
-            entries = _algorithms(tree, ".".join(tables[1:-1]), key)
-            entries = [each for each in entries if inner in each] or entries
-            targets = [each.setdefault(inner, {}) for each in entries]
-            if not all(isinstance(each, dict) for each in targets):
-                raise InputError(f"Cannot set {key}: {inner} is a value, not a table.")
-        else:
-            targets = _algorithms(tree, label, key)
-    else:
-        for table in tables:
-            targets = [targets[0].setdefault(table, {})]
-            if not isinstance(targets[0], dict):
-                raise InputError(f"Cannot set {key}: {table} is a value, not a table.")
+        targets, tables = _algorithms(tree, key)
+    for table in tables:
+        targets = [each.setdefault(table, {}) for each in targets]
+        if not all(isinstance(each, dict) for each in targets):
+            raise InputError(f"Cannot set {key}: {table} is a value, not a table.")
     for target in targets:
         target[name] = as_plain(value)
 
 
-def _labels(tree: Tree) -> list[str]:
+def _labels(entry: Tree) -> list[str]:
+    """A class without a label of its own also goes by module:Class."""
+    name = str(entry.get("name", "domd-madgc"))
+    usual = re.split("[:.]", name)[-1]
+    return [usual, name] if (label := str(entry.get("label") or usual)) == usual else [label]
+
+
+def split_option(key: str, labels: Iterable[str]) -> tuple[str, list[str]]:
+    """The label in a key of the algorithms, if it has one, and the path within their tables."""
+    rest = key.removeprefix("algorithms.")
+    label = max((each for each in labels if rest.startswith(f"{each}.")), key=len, default="")
+    return label, rest.removeprefix(f"{label}.").split(".")
+
+
+def takers(key: str, entries: list[Tree]) -> list[Tree]:
+    """The algorithms that a key is for. One within a table is for those that have the table."""
+    label, (option, *within) = split_option(key, chain(*map(_labels, entries)))
+    named = [entry for entry in entries if label in ("", *_labels(entry))]
+    return [entry for entry in named if within and entry.get(option) is not None] or named
+
+
+def _algorithms(tree: Tree, key: str) -> tuple[list[Tree], list[str]]:
+    """Those that a key is for, and the tables within them that lead to it."""
     entries = tree.setdefault("algorithms", [{}])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError("Write each algorithm under [[algorithms]], with double brackets.")
-    return [str(entry.get("label") or entry.get("name", "domd-madgc")) for entry in entries]
-
-
-def _algorithms(tree: Tree, label: str, key: str) -> list[Tree]:
-    labels, entries = _labels(tree), tree["algorithms"]
-    if label and label not in labels:
-        raise InputError(f"Cannot set {key}: no label is '{label}'. {suggestion(label, labels)}")
-    return [entry for entry, own in zip(entries, labels, strict=True) if label in ("", own)]
+    labels, entries = [*chain(*map(_labels, entries))], takers(key, entries)
+    label, (*tables, _) = split_option(key, labels)
+    if tables and tables[0] not in {*SharedOptions.model_fields, *chain(*entries)}:
+        wanted = ".".join(filter(None, [label, *tables]))
+        raise InputError(f"Cannot set {key}: no label is '{wanted}'. {suggestion(wanted, labels)}")
+    return entries, tables
 
 
 def validate(tree: Tree, folder: Path) -> Experiment:

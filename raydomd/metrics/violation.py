@@ -47,4 +47,4 @@ class NetViolation(Metric):
 
 
 OF_CONSTRAINTS = (PenalisedLoss(), HardViolation(), NetViolation())
-PENALISED = PenalisedLoss()._column.name
+PENALISED, HARD = PenalisedLoss()._column.name, HardViolation()._column.name

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from raydomd.base.errors import InputError, suggestion
-from raydomd.report.comparison import Series, applies, swept_keys
+from raydomd.report.comparison import Series, swept_keys
 from raydomd.report.ranking import ranking
 
 
@@ -66,11 +66,7 @@ def at_an_end(over: str, series: list[Series]) -> list[str]:
             values: set[Any] = {
                 each.variant.get(key) for each in group if is_number(each.variant.get(key))
             }
-            if (
-                applies(key, best.label)
-                and len(values) > 2
-                and best.variant[key] in (min(values), max(values))
-            ):
+            if len(values) > 2 and best.variant[key] in (min(values), max(values)):
                 found.append(best.name)
     return found
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,19 +13,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.arrays import Array
-from raydomd.experiment.parsing import without_defaults
+from raydomd.experiment.parsing import split_option, takers, without_defaults
 from raydomd.metrics.catalogue import COLUMNS
 from raydomd.metrics.column import Column
 from raydomd.metrics.static_regret import last_milestone
+from raydomd.metrics.violation import HARD, PENALISED
 from raydomd.storage import migrate
 from raydomd.storage.run_folder import RunFolder
+
+# No algorithm gets to choose what it learns of its loss, how late, or what it must keep private.
+IMPOSED = {"feedback", "feedback_delay", "privacy"}
 
 
 @dataclass
 class Series:
     name: str
     label: str  # of its algorithm
-    variant: dict[str, Any]  # the swept keys' values, of which a file's is its name alone
+    variant: dict[str, Any]  # the swept values that concern it; a file's is its name alone
     peers: tuple[str, ...] = ()  # the labels of all the algorithms that it was run with
     seeds: list[int] = field(default_factory=list)
     runs: list[Path] = field(default_factory=list)
@@ -35,6 +39,7 @@ class Series:
     diverged: int = 0  # how many of the seeds
     columns: dict[str, Column] = field(default_factory=dict)  # those with one number a round
     rank_by: str | None = None
+    comparisons: int = 1  # how many pairs its study compares, which widens every interval
     _figures: dict[Column, Array] = field(default_factory=dict)
 
     @cached_property
@@ -45,7 +50,7 @@ class Series:
     @property
     def setting_values(self) -> dict[str, Any]:
         """The swept values that are no algorithm's own choice."""
-        return {key: each for key, each in self.variant.items() if not _is_chosen(key)}
+        return {key: each for key, each in self.variant.items() if key not in self.options}
 
     @property
     def setting(self) -> str:
@@ -54,8 +59,7 @@ class Series:
     @property
     def options(self) -> dict[str, Any]:
         """The swept values that are this algorithm's own choice."""
-        chosen = filter(_is_chosen, self.variant)
-        return {key: self.variant[key] for key in chosen if applies(key, self.label)}
+        return {key: each for key, each in self.variant.items() if _is_chosen(key, self.peers)}
 
     @property
     def sampled(self) -> bool:
@@ -72,15 +76,23 @@ class Series:
         return self._figures[column]
 
     def _reduced(self, column: Column) -> Array:
+        if column.name == PENALISED and PENALISED not in self.columns:  # no constraints to break
+            return self.figures(COLUMNS["played_loss"])
         name = column.name if self.has(column.name) else column.stand_in
         if not (name and self.has(name)):
             return np.full(len(self.tables), np.nan)
         known = np.asarray(self._joined[name].is_valid()).reshape(len(self.tables), -1)
         figures = np.array([*map(column.figure, self.values(name), known)])
-        # Regret that has lost its comparator must not pass for that of the whole run.
+        # A figure that has lost its comparator must not pass for that of the whole run.
         last = last_milestone(self.rounds) if name == "static_regret" else self.rounds
-        is_sum = column.running and not column.tabled
-        return np.where(known[:, last - 1], figures, np.nan) if is_sum else figures
+        needs_it = name == PENALISED or (column.running and not column.tabled)
+        return np.where(known[:, last - 1], figures, np.nan) if needs_it else figures
+
+    def rounds_of_nan(self, column: str) -> list[int]:
+        """Those in which some seed has NaN, which is not null."""
+        if not self.has(column):
+            return []
+        return sorted(self._joined.filter(pc.is_nan(self._joined[column]))["round"].to_pylist())
 
     def spent_before(self, cost: str) -> Array:
         """For each round, what its decisions have cost: they were made before its messages."""
@@ -112,16 +124,22 @@ class Series:
         return set.intersection(*map(_filled_columns, self.tables))
 
 
-def _is_chosen(key: str) -> bool:
-    """No algorithm gets to choose its delay or its ε."""
-    is_imposed = key.endswith((".feedback_delay", ".privacy", ".privacy.epsilon", ".privacy.noise"))
-    return key.startswith("algorithms.") and not is_imposed
+def _is_chosen(key: str, labels: Iterable[str]) -> bool:
+    return key.startswith("algorithms.") and IMPOSED.isdisjoint(split_option(key, labels)[1])
 
 
-def applies(key: str, label: str) -> bool:
-    """algorithms.LABEL.step is nothing to the other algorithms."""
-    table = key.rpartition(".")[0].removesuffix(".privacy")
-    return not table.startswith("algorithms.") or table == f"algorithms.{label}"
+def _own_values(variant: dict[str, Any], record: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """By label. An option of one algorithm is nothing to the others, but a setting is to all."""
+    entries = record["experiment"]["algorithms"]
+    labels = [entry["label"] for entry in entries]
+    return {
+        entry["label"]: {
+            key: value
+            for key, value in variant.items()
+            if not _is_chosen(key, labels) or entry in takers(key, entries)
+        }
+        for entry in entries
+    }
 
 
 def _filled_columns(table: pa.Table) -> set[str]:
@@ -133,12 +151,32 @@ def columns_of(series: list[Series]) -> dict[str, Column]:
     return COLUMNS | {name: column for each in series for name, column in each.columns.items()}
 
 
-def ranked_column(series: list[Series]) -> Column | None:
+def asked_column(series: list[Series]) -> Column | None:
     """The one that they were all asked to be ranked by, if any has a value in it."""
     name, *others = {each.rank_by for each in series} or {None}
     column = None if others else columns_of(series).get(name or "")
     names = filter(None, (column.name, column.stand_in)) if column else ()
     return column if any(each.has(own) for own in names for each in series) else None
+
+
+def is_unpriced(series: list[Series]) -> bool:
+    """Whether there are constraints, and no figure that weighs breaking them against the loss."""
+    asked, penalised = asked_column(series), _penalised(series)
+    if not penalised or asked not in (None, penalised):
+        return False
+    return any(np.isnan(each.figures(penalised)).any() for each in series if not each.diverged)
+
+
+def _penalised(series: list[Series]) -> Column | None:
+    columns = columns_of(series)
+    return columns.get(PENALISED) if HARD in columns else None
+
+
+def ranked_column(series: list[Series]) -> Column | None:
+    """The one that ranks in place of regret or loss, which would reward breaking constraints."""
+    if is_unpriced(series):
+        return columns_of(series)[HARD]
+    return asked_column(series) or _penalised(series)
 
 
 def collect(paths: Sequence[Path]) -> list[Series]:
@@ -148,29 +186,27 @@ def collect(paths: Sequence[Path]) -> list[Series]:
     repeats: dict[str, list[int]] = defaultdict(list)
     for index, record in enumerate(records):
         repeats[_identity(record)].append(index)
+    firsts = [first for first, *_ in repeats.values()]
     swept = _shortened([record["variant"] or {} for record in records])
-    variants = [named(swept[first]) for first, *_ in repeats.values()]
-    entries = (entry for record in records for entry in record["experiment"]["algorithms"])
-    peers = tuple(dict.fromkeys(entry["label"] for entry in entries))
-    # A member of a study that sweeps nothing goes by its study's folder.
-    homes = [p.parents[1] if r["variant"] == {} else p for p, r in zip(paths, records, strict=True)]
-    folder_names = [homes[first].name for first, *_ in repeats.values()]
-    if len(set(variants)) < len(variants):
-        distinct = len(set(folder_names)) == len(folder_names)
-        variants = folder_names if distinct else [str(paths[i]) for i, *_ in repeats.values()]
+    values = {first: _own_values(swept[first], records[first]) for first in firsts}
+    peers = tuple(dict.fromkeys(label for own in values.values() for label in own))
+    # A member of a study goes by its study's folder.
+    homes = {i: paths[i] if records[i]["variant"] is None else paths[i].parents[1] for i in firsts}
+    origins = _origins(values, homes, {i: paths[i] if swept[i] else homes[i] for i in firsts})
 
     found: dict[str, Series] = {}
-    for variant, members in zip(variants, repeats.values(), strict=True):
+    for first, members in zip(firsts, repeats.values(), strict=True):
+        own: dict[str, Series] = {}
         for index in members:
             metrics, record = folders[index].metrics.read(), records[index]
             further = [each.name for each in metrics.schema if each.type == pa.float64()]
             further = [name for name in further if name not in COLUMNS]
             columns = COLUMNS | {each.name: each for each in migrate.columns(record, further)}
-            for entry in record["experiment"]["algorithms"]:
-                label = entry["label"]
-                name = f"{label} ({variant})" if variant and len(repeats) > 1 else label
+            for label, variant in values[first].items():
+                brackets = origins.get(first) or named(variant)
+                name = f"{label} ({brackets})" if brackets and len(repeats) > 1 else label
                 if rows := metrics.filter(pc.equal(metrics["label"], label)):
-                    series = found.setdefault(name, Series(name, label, swept[index], peers))
+                    series = own.setdefault(name, Series(name, label, variant, peers))
                     series.seeds.append(record["experiment"]["seed"])
                     series.runs.append(paths[index])
                     series.steps.append(record["plan"]["steps"][label])
@@ -179,7 +215,29 @@ def collect(paths: Sequence[Path]) -> list[Series]:
                     series.columns = columns
                     series.rank_by = record["experiment"]["metrics"].get("rank_by")
                     series.diverged += label in record["diverged"]
+        # An algorithm runs again with each value of another's option. Its fullest run is kept.
+        for name, series in own.items():
+            found[name] = max(found.get(name, series), series, key=_rows)
     return list(found.values())
+
+
+def _rows(series: Series) -> int:
+    return sum(map(len, series.tables))
+
+
+def _origins(
+    values: dict[int, dict[str, dict[str, Any]]], homes: dict[int, Path], paths: dict[int, Path]
+) -> dict[int, str]:
+    """By run, the folders that name the experiments, unless the swept values tell them apart."""
+    owners, wholes = defaultdict(set), set()
+    for run, by_label in values.items():
+        wholes.add(named({key: own[key] for own in by_label.values() for key in own}))
+        for label, variant in by_label.items():
+            owners[label, named(variant)].add((homes[run], repr(variant)))
+    if len(wholes) == len(values) and all(len(each) == 1 for each in owners.values()):
+        return {}
+    is_distinct = len({path.name for path in paths.values()}) == len(paths)
+    return {run: path.name if is_distinct else str(path) for run, path in paths.items()}
 
 
 def _shortened(variants: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -10,9 +10,9 @@ import pyarrow as pa
 from raydomd.base.errors import InputError, suggestion
 from raydomd.metrics.catalogue import METRICS
 from raydomd.report.best import best_over
-from raydomd.report.comparison import collect, columns_of, ranked_column, swept_keys
+from raydomd.report.comparison import asked_column, collect, columns_of, ranked_column, swept_keys
 from raydomd.report.overview import overview
-from raydomd.report.ranking import in_order
+from raydomd.report.ranking import count_comparisons, in_order
 from raydomd.report.summary import Shown, as_text, summarise
 from raydomd.storage.study_folder import StudyFolder, is_study
 
@@ -43,6 +43,7 @@ class Report:
         ]
         self.best, self.budget, self.coordinates = best, budget, coordinates
         self.series = self.all_series = collect(self.runs)
+        count_comparisons(self.all_series)  # those that `best` sets aside were compared too
         for over, column in zip_longest(best, by):
             if column:
                 self._rank_by(column)
@@ -68,7 +69,7 @@ class Report:
     def _rank_by(self, name: str) -> None:
         for each in self.all_series:
             each.rank_by = name.replace("-", "_") if name in METRICS else name
-        if self.all_series and not ranked_column(self.all_series):
+        if self.all_series and not asked_column(self.all_series):
             known = [
                 name for name in columns_of(self.series) if any(s.has(name) for s in self.series)
             ]

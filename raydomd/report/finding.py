@@ -5,8 +5,18 @@ from collections import Counter
 
 from raydomd.base.errors import counted
 from raydomd.metrics.catalogue import COLUMNS
+from raydomd.metrics.column import Column
 from raydomd.report.comparison import Series, ranked_column
-from raydomd.report.ranking import CONFIDENCE, Contest, contests, figure, gap, phrase_of
+from raydomd.report.ranking import (
+    CONFIDENCE,
+    Contest,
+    after,
+    contests,
+    figure,
+    gap,
+    phrase_of,
+    ranking,
+)
 from raydomd.report.summary import number
 
 
@@ -14,7 +24,15 @@ def finding(series: list[Series]) -> str:
     if not series:
         return "No round has ended yet."
     if not (found := contests(series)):
-        return "Nothing can be compared: the run diverged."
+        if all(each.diverged for each in series):
+            return "Nothing can be compared: the run diverged."
+        return f"Nothing can be compared: no algorithm has a {phrase_of(ranking(series)[0])}."
+    if found[0].is_unpriced and len(series) > 1:
+        only = [*found[0].entrants.values()][:3] if len(found) == 1 else []
+        return (
+            f"After {after(found)}, no winner is named, since without a comparator nothing weighs "
+            f"the loss against breaking the constraints.{_violations(only) if only else ''}"
+        )
     if len({each.setting for each in series}) > 1:
         return _across_settings(found)
     [contest] = found
@@ -28,7 +46,7 @@ def _extreme(contest: Contest, is_best: bool = True) -> str:
 
 
 def _across_settings(found: list[Contest]) -> str:
-    first, start = found[0], f"After {found[0].best.rounds:,} rounds"
+    first, start = found[0], f"After {after(found)}"
     if all(len(each.entrants) == 1 for each in found):
         low, *others = sorted(found, key=lambda each: figure(each.best, each.column))
         ends = [
@@ -100,17 +118,18 @@ def _caveat(contest: Contest) -> str:
 
 def _violations(series: list[Series]) -> str:
     """Regret alone would flatter an algorithm that breaks the constraints."""
-    names = ("regret", "hard_violation", "net_violation")
-    columns = [
-        series[0].columns[name]
-        for name in names
-        if all(
-            each.has(name) and not math.isnan(figure(each, each.columns[name])) for each in series
-        )
-    ]
+
+    def known(*names: str) -> list[Column]:
+        return [
+            series[0].columns[name]
+            for name in names
+            if all(s.has(name) and not math.isnan(figure(s, s.columns[name])) for s in series)
+        ]
+
+    columns = known("regret", "loss", "local_loss")[:1] + known("hard_violation", "net_violation")
     if len(columns) < 2 or not all(each.has("net_violation") for each in series):
         return ""
-    *others, last = (column.name.replace("_", " ") for column in columns)
+    *others, last = (column.phrase for column in columns)
     each = "; ".join(
         f"{', '.join(number(figure(own, column)) for column in columns)} for {own.name}"
         for own in series

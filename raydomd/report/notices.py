@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from raydomd.evaluation.scope import Scope
+from raydomd.metrics.violation import PENALISED
 from raydomd.report.best import at_an_end
-from raydomd.report.comparison import Series, columns_of
+from raydomd.report.comparison import Series, columns_of, is_unpriced, ranked_column
 from raydomd.report.contents import Report
 from raydomd.runtime.tuning import tuning_line
 from raydomd.storage.run_folder import RunFolder
@@ -46,7 +47,8 @@ def doubts(report: Report) -> list[str]:
     found = [caution for record in records.values() for caution in record["cautions"]]
     found = list(dict.fromkeys(found))[:MOST_NOTICES]
     found += _held_back(report.series, records) + _solver_doubts(report.series)
-    found += _empty_columns(report.series) + _nothing_learned(report.series, records)
+    found += _unranked(report.series) + _empty_columns(report.series)
+    found += _nothing_learned(report.series, records)
     if any(each.sampled and len(each.tables) == 1 and each.has("regret") for each in report.series):
         found.append("Regret is estimated from a sample of the decisions, ± one standard error.")
     for over in report.best or ["step"]:
@@ -58,6 +60,30 @@ def doubts(report: Report) -> list[str]:
     return found
 
 
+def _unranked(series: list[Series]) -> list[str]:
+    if is_unpriced(series):
+        return [
+            "The penalised loss needs a comparator up to the last round, so the order is that of "
+            'the hard violation alone. metrics.evaluation = "exact" solves for the comparator '
+            "where there is one, and metrics.rank_by can name a metric of your own."
+        ]
+    if not (column := ranked_column(series)):
+        return []
+    first_rounds = {
+        each.name: rounds[0]
+        for each in series
+        if not each.diverged and np.isnan(each.figures(column)).any()
+        if (rounds := each.rounds_of_nan(column.name))
+    }
+    if not first_rounds:
+        return []
+    return [
+        f"{column.name} is NaN for {_some([*first_rounds])}, first in round "
+        f"{min(first_rounds.values()):,}, and so gives no figure to rank by. A metric should "
+        "return None for a round that has no value."
+    ]
+
+
 def _empty_columns(series: list[Series]) -> list[str]:
     asked = {each.rank_by for each in series}
     return [
@@ -65,6 +91,7 @@ def _empty_columns(series: list[Series]) -> list[str]:
         + (", so the ranking does not go by it." if name in asked else ".")
         for name, column in columns_of(series).items()
         if (column.tabled or name in asked)
+        and name != PENALISED  # which has its own notice
         and not any(each.has(name) or each.has(column.stand_in or name) for each in series)
     ]
 

@@ -2,7 +2,15 @@
 
 from raydomd.base.errors import counted
 from raydomd.report.comparison import Series, is_step, named, swept_keys
-from raydomd.report.ranking import CONFIDENCE, Contest, contests, entrant_names, figure, phrase_of
+from raydomd.report.ranking import (
+    CONFIDENCE,
+    Contest,
+    after,
+    contests,
+    entrant_names,
+    figure,
+    phrase_of,
+)
 from raydomd.report.summary import Marked, Shown, headings_of, spread, with_spread
 
 
@@ -30,16 +38,17 @@ def overview(series: list[Series]) -> Shown | None:
     elif len(keys) == 1 and len(names) > max(len(rows), 3):  # then it is narrower on its side
         cells = [[*each] for each in zip(*cells, strict=True)]
     seeds = max(len(each.seeds) for each in series)
-    caption = f"{phrase_of(column).capitalize()} after {found[0].best.rounds:,} rounds"
+    caption = f"{phrase_of(column).capitalize()} after {after(found)}"
     caption += f", as the mean ± the standard deviation over {seeds} seeds." if seeds > 1 else "."
     if any(_chosen(*entrant) for each in found for entrant in each.entrants.items()):
         caption += " Each algorithm is at its best swept options, which are in brackets."
     if diverged := sum(bool(each.diverged) for each in series):
         caption += f" It leaves out {counted(diverged, 'result')} that diverged."
-    if len(names) > 1:
+    if len(names) > 1 and not found[0].is_unpriced:
         caption += f" A * marks the {'lowest' if column.better == 'lower' else 'highest'}"
         caption += (
-            f", if it beats each rival seed by seed at {CONFIDENCE:.0%} confidence."
+            f", if it beats each rival seed by seed, at {CONFIDENCE:.0%} confidence for all "
+            "comparisons together."
             if seeds > 1
             else "."
         )

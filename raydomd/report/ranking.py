@@ -1,14 +1,15 @@
 """Which series is the best, and whether its lead is more than the luck of the seeds."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from raydomd.metrics.catalogue import COLUMNS
 from raydomd.metrics.column import Column
-from raydomd.report.comparison import Series, is_step, named, ranked_column, swept_keys
+from raydomd.metrics.violation import HARD
+from raydomd.report.comparison import Series, is_step, is_unpriced, named, ranked_column, swept_keys
 
 # Unless one is asked for, the first of these that all have. A bandit is ranked at the points that
 # it played, or its exploration would be free.
@@ -17,18 +18,24 @@ CONFIDENCE = 0.95
 
 
 def ranking(series: list[Series]) -> tuple[Column, list[Series]]:
-    """The column that ranks, and the series that can be compared on it, best first."""
+    """The column that ranks, and the series that can be compared on it, best first.
+
+    Where the rounds are swept, the longer runs come first, since their figures are not alike.
+    """
     sound = [each for each in series if not each.diverged]
-    most = max((each.rounds for each in sound), default=0)
-    whole, asked = [each for each in sound if each.rounds == most], ranked_column(series)
-    for column in [asked] if asked else [COLUMNS[name] for name in BY_DEFAULT]:
-        found = [each for each in whole if not math.isnan(figure(each, column))]
-        if asked or len(found) == len(whole):
-            # Figures that are equal to rounding tie, and keep the order of the experiment.
-            return column, sorted(
-                found, key=lambda s: column.sign * float(f"{figure(s, column):.9g}")
-            )
-    return column, []
+    most = {s.variant.get("rounds"): s.rounds for s in sorted(sound, key=lambda s: s.rounds)}
+    whole = [each for each in sound if each.rounds == most[each.variant.get("rounds")]]
+    usual = (COLUMNS[name] for name in BY_DEFAULT)
+    known = [column for column in usual if not any(math.isnan(figure(s, column)) for s in whole)]
+    column = ranked_column(series) or [*known, COLUMNS[BY_DEFAULT[-1]]][0]
+    # Of those that keep the constraints equally well, the one with less loss comes first.
+    columns = [column, *known[:1]] if column.name == HARD else [column]
+
+    def place(each: Series) -> list[float]:
+        """Figures that are equal to rounding tie, and keep the order of the experiment."""
+        return [-each.rounds, *(own.sign * float(f"{figure(each, own):.9g}") for own in columns)]
+
+    return column, sorted((s for s in whole if not math.isnan(figure(s, column))), key=place)
 
 
 def figure(series: Series, column: Column) -> float:
@@ -61,10 +68,21 @@ class Gap:
         return self.size > (self.margin or 0) and not self.is_rounding
 
 
-def gap(best: Series, other: Series, column: Column) -> Gap:
-    """Algorithms share a seed's data and graphs, so they are compared seed by seed."""
-    from scipy.special import stdtrit  # the quantiles of Student's t
+def count_comparisons(series: list[Series]) -> None:
+    """Any two of one setting may end up compared, once the best options have been picked."""
+    pairs = sum(math.comb(count, 2) for count in Counter(s.setting for s in series).values())
+    for each in series:
+        each.comparisons = max(each.comparisons, pairs)
 
+
+def gap(best: Series, other: Series, column: Column) -> Gap:
+    """Algorithms share a seed's data and graphs, so they are compared seed by seed.
+
+    By Bonferroni's inequality, the intervals of all the pairs of a study hold together.
+    """
+    from scipy.special import ndtri, stdtrit  # the quantiles of the normal and of Student's t
+
+    level = 1 - (1 - CONFIDENCE) / (2 * best.comparisons)
     ours, theirs = (
         dict(zip(each.seeds, column.sign * each.figures(column), strict=True))
         for each in (best, other)
@@ -75,7 +93,9 @@ def gap(best: Series, other: Series, column: Column) -> Gap:
     if fewest < 2:  # then only the error of sampling is known
         is_regret = (column.stand_in or column.name) == "regret"
         error = math.hypot(best.regret_stderr, other.regret_stderr) if is_regret else 0.0
-        return Gap(size, 2 * error if error > 0 else None, pairs, is_rounding)
+        return Gap(
+            size, max(2.0, float(ndtri(level))) * error if error > 0 else None, pairs, is_rounding
+        )
     samples = (
         [[theirs[seed] - ours[seed] for seed in ours]]
         if pairs
@@ -83,7 +103,7 @@ def gap(best: Series, other: Series, column: Column) -> Gap:
     )
     with np.errstate(all="ignore"):
         error = math.sqrt(sum(np.var(each, ddof=1) / len(each) for each in samples))
-    return Gap(size, float(stdtrit(fewest - 1, (1 + CONFIDENCE) / 2)) * error, pairs, is_rounding)
+    return Gap(size, float(stdtrit(fewest - 1, level)) * error, pairs, is_rounding)
 
 
 @dataclass(frozen=True)
@@ -93,6 +113,7 @@ class Contest:
     setting: str
     column: Column
     entrants: dict[str, Series]  # by name, best first
+    is_unpriced: bool  # then they are only in the order of their violation, and none can win
 
     @property
     def best(self) -> Series:
@@ -104,19 +125,29 @@ class Contest:
         return [
             name
             for name, each in self.entrants.items()
-            if each is self.best or not gap(self.best, each, self.column).is_clear
+            if self.is_unpriced
+            or each is self.best
+            or not gap(self.best, each, self.column).is_clear
         ]
 
 
 def contests(series: list[Series]) -> list[Contest]:
     """One for each setting, since the figures of different problems cannot be ranked together."""
-    column, ranked = ranking(series)
+    count_comparisons(series)
+    (column, ranked), unpriced = ranking(series), is_unpriced(series)
     by_setting: dict[str, dict[str, Series]] = defaultdict(dict)
     name_of = entrant_names(series)
     for each in ranked:
         by_setting[each.setting].setdefault(name_of[each.name], each)
     settings = dict.fromkeys(each.setting for each in series)
-    return [Contest(name, column, by_setting[name]) for name in settings if name in by_setting]
+    return [
+        Contest(name, column, by_setting[name], unpriced) for name in settings if name in by_setting
+    ]
+
+
+def after(found: list[Contest]) -> str:
+    rounds, *others = {each.best.rounds for each in found}
+    return "each setting's rounds" if others else f"{rounds:,} rounds"
 
 
 def entrant_names(series: list[Series]) -> dict[str, str]:

@@ -93,11 +93,11 @@ def summarise(series: list[Series]) -> pa.Table:
 def _gaps(series: list[Series]) -> dict[str, list[float | None]]:
     """Behind the best of the same setting, where there are seeds to give an interval."""
     column, ranked = ranking(series)
-    bests = {each.setting: each.best for each in contests(series)}
+    bests = {each.setting: each.best for each in contests(series) if not each.is_unpriced}
     gaps = {
         each.name: gap(bests[each.setting], each, column)
         for each in ranked
-        if each is not bests[each.setting] and len(each.seeds) > 1
+        if each is not bests.get(each.setting, each) and len(each.seeds) > 1
     }
     return {
         f"gap_to_best{ending}": [getattr(gaps.get(each.name), part, None) for each in series]
@@ -236,7 +236,8 @@ def as_text(summary: pa.Table) -> Shown:
     cells = cells_of(rows, columns)
     notes = {
         "Seeds": "Figures are means over the seeds, ± one standard deviation.",
-        "Behind the best": f"Behind the best is a {CONFIDENCE:.0%} interval, seed by seed.",
+        "Behind the best": "Behind the best is seed by seed, and its intervals hold together at "
+        f"{CONFIDENCE:.0%} confidence.",
         f"{seen} accuracy": f"{seen} accuracy is the mean over the last tenth of the rounds.",
     }
     notes |= {

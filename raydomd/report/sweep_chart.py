@@ -26,12 +26,20 @@ def draw_sweep(axes: Axes, key: str, series: list[Series]) -> dict[str, Any]:
         for column in map(COLUMNS.__getitem__, BY_DEFAULT)
         if all(each.has(column.stand_in or column.name) for each in series)
     )
-    swept: list[Any] = [*{repr(s.variant.get(key)): s.variant.get(key) for s in series}.values()]
+    swept: list[Any] = [
+        *{repr(s.variant[key]): s.variant[key] for s in series if key in s.variant}.values()
+    ]
     is_numeric, lines, heights = all(map(is_number, swept)), {}, []
     firsts = [group[0] for group in groups]
     for place, (group, style) in enumerate(zip(groups, styles(firsts, [key, *steps]), strict=True)):
-        sound = [each for each in group if not each.diverged and key in each.variant]
-        x = np.array([s.variant[key] if is_numeric else swept.index(s.variant[key]) for s in sound])
+        # An algorithm that the key is nothing to has the same figure at every value.
+        points = [
+            (value if is_numeric else swept.index(value), each)
+            for each in group
+            if not each.diverged
+            for value in ([each.variant[key]] if key in each.variant else swept)
+        ]
+        x, sound = np.array([at for at, _ in points]), [each for _, each in points]
         if not is_numeric:  # side by side, so that the bars do not cover each other
             x = x + 0.4 * ((place + 0.5) / len(groups) - 0.5)
         seeds, order = [each.figures(column) for each in sound], np.argsort(x)

@@ -51,7 +51,8 @@ def test_the_small_table_and_the_gaps_agree_with_a_paired_t_test(study):
             best[label] = step, regrets(study, label, graph=graph, step=step)
             assert cell.endswith(f"(step {step})")
         first, second = sorted(best, key=lambda label: best[label][1].mean())
-        low, high = stats.ttest_rel(best[second][1], best[first][1]).confidence_interval()
+        level = 1 - 0.05 / 12  # in each of two settings, four results make six pairs
+        low, high = stats.ttest_rel(best[second][1], best[first][1]).confidence_interval(level)
         row = summary[f"{second} (step {best[second][0]}, graph {graph})"]
         assert (row["gap_to_best"], row["gap_to_best_margin"]) == pytest.approx(
             ((low + high) / 2, (high - low) / 2)

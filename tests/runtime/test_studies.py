@@ -70,7 +70,6 @@ def test_a_member_that_diverges_is_recorded_while_the_others_go_on(tmp_path):
         (0, True),
         (1, False),
         (0, True),
-        (0, True),
     ]
     assert "diverged" in result.stdout
 
