@@ -68,13 +68,19 @@ class WorkingCopy:
         self, check: Callable[[Path], None], overwrite: bool, for_study: bool
     ) -> Iterator[Path]:
         """`check` sees a copy of the remote record before the rest is fetched."""
-        self.path.parent.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(self.path.parent / ".lock", timeout=0, thread_local=False)
         try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except filelock.Timeout:
             raise InputError(
                 f"Another process is writing {self.remote.uri}. Wait for it to end, or stop it."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{self._address} needs a working copy on this machine, and {cache_folder()} "
+                f"cannot hold it: {error.strerror}. Set RAYDOMD_CACHE to a folder that you can "
+                "write to."
             ) from None
         try:
             with self.remote.reaching():

@@ -74,7 +74,7 @@ class RemoteFolder:
                 file.unlink()
 
     def _has(self, name: str) -> bool:
-        return bool(patiently(lambda: self.system.get_file_info(f"{self.root}/{name}")).is_file)
+        return bool(uris.file_info(self.system, f"{self.root}/{name}").is_file)
 
     @contextmanager
     def reaching(self) -> Iterator[None]:

@@ -45,7 +45,7 @@ store = fs.FileSystem.from_uri(uri(""))[0]
 store.create_dir("results")
 for file in Path("sites").iterdir():
     fs.copy_files(str(file.resolve()), f"results/sites/{file.name}", destination_filesystem=store)
-sites = {"data.sites": uri("sites/*.npz")}
+sites = {"data.sites": uri("sites/[0-7]*.npz")}
 
 # The driver is killed as its second checkpoint arrives, however quick the run is.
 DOOMED = """
@@ -84,6 +84,8 @@ def failing(self, file, name):
 
 
 short = experiment | {"rounds": 5, "runtime": {"actors": 0}}
+absent = uri("a").replace("@results", "@absent")
+found["no bucket"] = refusal(lambda: next(raydomd.stream(short, absent)))
 RemoteFolder.put = failing
 found["cut off"] = refusal(lambda: raydomd.run(short, uri("cut"), quiet=True))
 found["tries"], RemoteFolder.put = len(failures), put

@@ -43,6 +43,7 @@ def test_a_run_in_s3_outlives_its_driver_and_its_disk(tmp_path):
     assert "may still be writing" in found["active"]
 
     assert "second-disk" in found["cut off"] and "no route" in found["cut off"]
+    assert "no bucket 'absent'" in found["no bucket"]
     assert found["tries"] >= 3
     assert found["uploaded later"] == [10, 2] and found["study"] == 24
     assert found["replaced"] == ["notes.txt", "report.html", "runs", "study.json"]
@@ -476,3 +477,28 @@ def test_a_stopped_run_waits_only_briefly_and_keeps_its_copy(store, silence, mon
     with remote.WorkingCopy("store://a", print).opened(print, False, False):
         pass
     assert (store.folder / "a" / "run.json").exists()
+
+
+@pytest.mark.parametrize(("cause", "tries"), [("SLOW_DOWN", 3), ("ACCESS_DENIED", 1)])
+def test_only_a_busy_store_is_asked_again(store, monkeypatch, cause, tries):
+    monkeypatch.setattr(uris, "RETRY_SECONDS", (0, 0))
+    raydomd.run(SHORT, "store://a", quiet=True)
+    asked, failures = [], [100]
+
+    def failing(kind, path):
+        if kind == "get" and path.endswith(".writer") and len(asked) < failures[0]:
+            asked.append(path)
+            raise OSError(f"AWS Error {cause} during GetObject operation")
+
+    store.before = failing
+    with pytest.raises(raydomd.InputError, match=cause):
+        raydomd.resume("store://a", quiet=True)
+    assert len(asked) == tries
+    failures[0] = 2 * tries - 1  # it fails for all but the last try
+    assert len(raydomd.resume("store://a", rounds=11, quiet=True).metrics) == 11
+
+
+def test_a_cache_that_cannot_be_written_names_its_setting(store, tmp_path):
+    (tmp_path / "first").touch()
+    with pytest.raises(raydomd.InputError, match="Set RAYDOMD_CACHE"):
+        raydomd.run(SHORT, "store://a", quiet=True)
