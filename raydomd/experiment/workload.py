@@ -79,7 +79,7 @@ class Workload:
     algorithms: list[ConfiguredAlgorithm]
     metrics: list[Metric]
     start: Start
-    kinds: list[Any]  # the classes and functions that a user may have written
+    own_parts: list[Any]  # the instances, classes and functions that a user has written
     # By table ("data", "network"): what was given from Python, and so has no file yet.
     unsaved: dict[str, Unsaved]
     understood: dict[str, str]  # one line on what was made of each input
@@ -163,6 +163,7 @@ class Workload:
         return np.dtype(self.experiment.dtype).itemsize
 
 
+@blamed("Preparing the run", only_own=True)
 def build_workload(
     experiment: Experiment,
     data: Any = None,
@@ -233,13 +234,10 @@ def build_workload(
     algorithms = configure_algorithms(
         experiment, rules, source.problem.features, curvature, geometry, schedule, steps or {}
     )
-    kinds: list[Any] = [
-        *map(type, [geometry, geometry.feasible, own_schedule, *faults.parts, *metrics]),
-        *source.code,
-    ]
+    parts = [geometry.feasible, geometry, own_schedule, *faults.parts, *metrics, *source.code]
     for algorithm in algorithms:
         check_pairing(algorithm, source.problem, geometry, schedule, faults)
-        kinds += [type(algorithm.rule), type(algorithm.compression.part), algorithm.schedule.shape]
+        parts += [algorithm.rule, algorithm.compression.part, algorithm.schedule.shape]
     workload = Workload(
         experiment,
         source,
@@ -251,7 +249,7 @@ def build_workload(
         algorithms,
         metrics,
         start,
-        kinds,
+        [part for part in parts if not is_built_in(part)],
         unsaved,
         {"data": source.understood, "network": describe_network(settings, given, schedule, used)},
     )

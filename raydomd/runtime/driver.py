@@ -17,6 +17,7 @@ from raydomd.base.errors import DivergedError, InputError, RunError, failed_with
 from raydomd.engine.events import DriverRequest, Event, Metrics
 from raydomd.engine.observer import Observed
 from raydomd.experiment.workload import Workload
+from raydomd.parts.own_code import part_failure
 from raydomd.planning.cautions import cautions
 from raydomd.planning.plan import Plan, with_steps
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError
@@ -140,7 +141,7 @@ class Driver:
         self._rewind()
         if self.recorder.saved_round == rounds:
             return
-        for algorithm in self.workload.algorithms:  # those of a shorter run
+        for algorithm in self.workload.algorithms:  # those of a shorter run, or of a stop
             self.folder.decisions_path(algorithm.label).unlink(missing_ok=True)
         # The call's own Ray, if it has one by now.
         with ray_session() if self.plan.uses_ray and not self.in_process else nullcontext():
@@ -222,9 +223,9 @@ class Driver:
             (path / "error.txt").write_text(
                 spelling.public("".join(traceback.format_exception(error))), "utf-8"
             )
+        cause = part_failure(error, self.workload.own_parts) or f"The run {failed_with(error)}"
         return RunError(
-            f"The run {failed_with(error)}. "
-            f"The traceback is in {path / 'error.txt'}, and the metrics so far are kept."
+            f"{cause}. The traceback is in {path / 'error.txt'}, and the metrics so far are kept."
         )
 
     def _close(self, status: str, message: str) -> None:

@@ -4,6 +4,7 @@ import importlib
 import shutil
 import subprocess
 import sys
+import threading
 import warnings
 from dataclasses import dataclass
 
@@ -266,3 +267,30 @@ def test_the_suite_sees_a_message_that_was_never_sent(monkeypatch):
     monkeypatch.setattr(FaultyRound, "_fates", with_ghosts)
     with pytest.raises(AssertionError, match="was not sent"):
         check(ALGORITHMS["alone"])
+
+
+def test_actors_tell_made_classes_apart_and_name_the_one_that_fails(ray):
+    def constant(value):
+        class Constant(raydomd.Algorithm):
+            def round(self, state, local, net):
+                return {"x": 0 * (yield net.mix(state["x"])) + value + 0 / (4 - local.t)}
+
+        return {"name": Constant, "label": str(value), "step": 0.1}
+
+    experiment = changed(TARGET, rounds=3, algorithms=[constant(1), constant(2)], runtime__actors=1)
+    run = raydomd.run(experiment, quiet=True)
+    assert [x.max() for x in run.decisions.values()] == [1, 2]
+    with pytest.raises(raydomd.RunError, match=r"^Constant.round\(\) failed with ZeroDivision"):
+        raydomd.resume(run.path, rounds=4, quiet=True)
+
+
+def test_a_part_that_cannot_be_sent_is_named(ray):
+    class Locked(raydomd.Fault):
+        def __init__(self):
+            self.lock = threading.Lock()
+
+        def awake(self, t, learners):
+            return learners >= 0
+
+    with pytest.raises(InputError, match=r"^Locked cannot be sent to the actors: .{,250}$"):
+        raydomd.run(changed(TARGET, network__faults=[Locked], runtime__actors=1), quiet=True)

@@ -12,11 +12,12 @@ import ray
 from ray import cloudpickle, exceptions
 from ray.actor import ActorHandle
 
-from raydomd.base.errors import RunError, counted
+from raydomd.base.errors import InputError, RunError, brief, counted
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import Coordinator
 from raydomd.engine.events import DriverRequest, Event
-from raydomd.parts.own_code import modules_to_ship
+from raydomd.parts.modules import modules_to_ship
+from raydomd.parts.own_code import is_built_in, title_of
 from raydomd.planning.capacity import scoring_places
 from raydomd.runtime.actor_group import ActorGroup, ActorLostError, Handles
 from raydomd.runtime.ray import session
@@ -59,7 +60,7 @@ class RayActorGroup(ActorGroup):
         self._output: list[Any] = []  # the call that waits for what the actors print
         self._replay, self._room = Replay(), Room()
         # Other nodes have no copy of a user's own modules.
-        for module in modules_to_ship(self.workload.kinds):
+        for module in modules_to_ship(self.workload.own_parts):
             cloudpickle.register_pickle_by_value(module)  # type: ignore[no-untyped-call]
 
     def events(self, checkpoint: Checkpoint | None) -> Iterator[Event]:
@@ -73,6 +74,25 @@ class RayActorGroup(ActorGroup):
                 raise ActorLostError(str(cause).strip().partition("\n")[0]) from error
             cause.add_note(str(error))  # Ray's text holds the actor's traceback
             raise cause from None
+        except (ActorLostError, RunError):
+            raise
+        except Exception:
+            self._require_sendable()  # only now, since a part may be large
+            raise
+
+    def _require_sendable(self) -> None:
+        sent = [(title_of(part), part) for part in self.workload.own_parts]
+        if of_losses := [each for each in self.workload.source.code if not is_built_in(each)]:
+            sent.append((" or ".join(map(title_of, of_losses)), self.workload.problem))
+        for name, part in sent:
+            try:
+                cloudpickle.dumps(part)  # type: ignore[no-untyped-call]
+            except Exception as error:
+                raise InputError(
+                    f"{name} cannot be sent to the actors: {brief(error, 120)}. It must not hold "
+                    "an open file, a lock or a connection, or use a global one. Make that inside "
+                    "the method that needs it, or set runtime.actors = 0."
+                ) from None
 
     def request(self, request: DriverRequest) -> None:
         if self._channel is not None:
