@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -106,7 +107,7 @@ def stream(
     """Run an experiment, and yield its metrics while it goes on.
 
     A slow reader slows the run, and loses no row. Closing the generator, or leaving a loop over it,
-    saves a checkpoint and stops the run.
+    saves a checkpoint and stops the run. `load(out)` then has that checkpoint's decisions.
 
     Args:
         experiment: As for `run`, but without `seeds` or a `[sweep]`.
@@ -262,7 +263,7 @@ def _destination(
 
 @contextmanager
 def _reporting(path: Path, quiet: bool) -> Iterator[None]:
-    """Write the page at the end, also for what a failed run has left. Then print the table."""
+    """Write the page at the end, also of a run that failed or was stopped. Then print the table."""
     page = None if owner_of(path.resolve()) else path / "report.html"
     try:
         yield
@@ -270,6 +271,12 @@ def _reporting(path: Path, quiet: bool) -> Iterator[None]:
         with suppress(InputError, OSError):
             if page:
                 load(path).report(page)
+        raise
+    except (KeyboardInterrupt, GeneratorExit):
+        # All is saved, so another signal, or Python's exit, may cut this short.
+        with suppress(Exception, KeyboardInterrupt):
+            if page and not sys.is_finalizing() and (stopped := load(path)).status == "interrupted":
+                stopped.report(page)
         raise
     try:
         if page:

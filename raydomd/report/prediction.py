@@ -1,4 +1,4 @@
-"""Using a finished run's weights on new rows."""
+"""Using a run's weights on new rows."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -67,7 +67,8 @@ def _weights(
     file = RunFolder(path).decisions_path(label)
     if not file.exists():
         raise InputError(
-            f"This run has no model until it has ended. {spelling.resume(path)} continues it."
+            f"This run has no model until it has ended, or is stopped after a checkpoint. "
+            f"{spelling.resume(path)} continues it."
         )
     decisions: Array = np.load(file, "r")
     if learner is not None:

@@ -219,7 +219,8 @@ class Run(_Results):
     def decisions(self) -> dict[str, Array]:
         """Each algorithm's last weights by label, as [learners, features, outputs].
 
-        The dictionary is empty until the run has ended.
+        A run that was stopped has those of its last checkpoint. The dictionary is empty while the
+        run goes on.
         """
         labels = [entry["label"] for entry in self.record["experiment"]["algorithms"]]
         paths = {label: RunFolder(self.path).decisions_path(label) for label in labels}

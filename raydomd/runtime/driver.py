@@ -89,7 +89,12 @@ class Driver:
         except (KeyboardInterrupt, GeneratorExit) as interrupt:
             saved = "the finished trials" if self.tune else f"{self.recorder.saved_round:,} rounds"
             message = f"Stopped, with {saved} saved. {spelling.resume(self.folder.path)} continues."
-            self._close("interrupted", message)
+            try:
+                with suppress(OSError):
+                    if self.recorder.checkpoint:
+                        self.recorder.write_decisions()
+            finally:
+                self._close("interrupted", message)
             raise type(interrupt)(message) from None
         except Exception as error:
             failure = self._explained(error)

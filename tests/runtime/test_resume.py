@@ -193,3 +193,20 @@ def test_what_resume_refuses(tmp_path):
     RunFolder(out).update(format_version=99)
     with pytest.raises(InputError, match="Upgrade"):
         raydomd.load(out)
+
+
+def test_a_stopped_run_has_a_model_until_it_is_resumed(tmp_path, monkeypatch):
+    rows, pages = np.random.default_rng(0).normal(size=(80, 3)), []
+    experiment, data = changed(TARGET, data={}, rounds=10**6), (rows, rows.sum(axis=1))
+    monkeypatch.setattr(raydomd.Run, "report", lambda run, page: pages.append(run.status))
+    for _ in raydomd.stream(experiment, tmp_path, data=data):
+        break
+    stopped = raydomd.load(tmp_path)
+    whole = raydomd.run(experiment | {"rounds": last_checkpoint(tmp_path)}, data=data, quiet=True)
+    assert_same_bits(stopped, whole)
+    assert np.array_equal(stopped.predict(rows), whole.predict(rows)) and pages == ["interrupted"]
+
+    monkeypatch.setattr("raydomd.runtime.recorder.Recorder.record", lambda *_: 1 / 0)
+    with pytest.raises(raydomd.RunError):
+        raydomd.resume(tmp_path, quiet=True)
+    assert not stopped.decisions
