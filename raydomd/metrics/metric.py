@@ -84,7 +84,7 @@ class Metric:
             local: The round, the step and the learners' own losses, as an algorithm sees them.
 
         Returns:
-            A number for each learner, or `None` for a null.
+            A number for each learner, or `None` for a null. Masked entries are left out.
         """
         return None
 
@@ -178,13 +178,13 @@ class Metric:
                 f"Make it {single}a number for each learner, which here is the shape "
                 f"{list(shapes[-1])}."
             )
-        values = (
-            values.reshape(members, -1)
-            if counted is None
-            else values.reshape(members, -1)[:, counted]
-        )
-        parts[:, 0] = reduction.reduce(np.ascontiguousarray(values), 1, float, initial=neutral)
+        own = slice(None) if counted is None else counted
+        values = values.reshape(members, -1)[:, own]
         parts[:, 1] = values.shape[1]
+        if np.ma.is_masked(found):
+            masked = np.ma.getmaskarray(found).reshape(members, -1)[:, own]
+            values, parts[:, 1] = np.where(masked, neutral, values), (~masked).sum(axis=1)
+        parts[:, 0] = reduction.reduce(np.ascontiguousarray(values), 1, float, initial=neutral)
         return parts
 
     def _name_of(self, method: str) -> str:

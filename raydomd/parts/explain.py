@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+_TABLES = ("NamedPart", "PartSettings")  # as pydantic names them among a key's alternatives
+
 
 def explain(
     error: ValidationError, prefix: str = "", nearest: Callable[[str], str] = lambda _: ""
@@ -24,7 +26,8 @@ def _key(detail: Any) -> str:
         parts = [
             part
             for part in parts
-            if part not in ("int", "str", "float", "bool") and not str(part).startswith(kinds)
+            if part not in ("int", "str", "float", "bool", *_TABLES)
+            and not str(part).startswith(kinds)
         ]
     dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts)
     return dotted.lstrip(".")
@@ -44,7 +47,10 @@ def _sentence(key: str, details: list[Any], nearest: Callable[[str], str]) -> st
         return f"{key} must be a table, written under [{key}]."
     if kind == "list_type" and key == "algorithms":
         return "Write each algorithm under [[algorithms]], with double brackets."
-    wanted = " or ".join(detail["msg"].removeprefix("Input should be ") for detail in details)
+    wanted = " or ".join(
+        "a table" if each["type"] == "model_type" else each["msg"].removeprefix("Input should be ")
+        for each in details
+    )
     shown = repr(given) if len(repr(given)) < 60 else f"a {type(given).__name__}"
     if not details[0]["msg"].startswith("Input should be"):
         return f"{key} is {shown}. {wanted}."
