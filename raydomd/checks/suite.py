@@ -2,7 +2,8 @@
 
 import itertools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any
 
@@ -28,6 +29,7 @@ from raydomd.geometry.geometry import Geometry
 from raydomd.metrics.metric import Metric
 from raydomd.metrics.table import SCHEMA
 from raydomd.network.build import GraphSchedule
+from raydomd.parts.answers import UnrepeatableError
 from raydomd.problems.losses import Loss
 from raydomd.problems.problem import Problem
 
@@ -76,7 +78,7 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     keys = {key: [kind] if key in (KEYS[Fault], KEYS[Metric]) else kind}
     keys |= {"metrics.evaluation": "exact"} if key == KEYS[Metric] else {}
     keys, is_algorithm = {**keys, **(overrides or {})}, key == KEYS[Algorithm]
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _as_failed_check():
         warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
         keys = with_constraints_if_needed(keys)
         for workload in fixed_settings(keys, is_algorithm):
@@ -86,6 +88,14 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
             _check_together(workload, random)
         if is_algorithm:
             require_agreement(keys)
+
+
+@contextmanager
+def _as_failed_check() -> Iterator[None]:
+    try:
+        yield
+    except UnrepeatableError as error:
+        raise AssertionError(f"Running it again changes the result. {error}") from None
 
 
 def _key_of(kind: Any) -> str:

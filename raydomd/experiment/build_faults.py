@@ -1,6 +1,7 @@
 """From the [network] table to its faults and clocks."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from raydomd.faults.fault import Fault
 from raydomd.faults.faults import Faults
 from raydomd.network.clocks import Clocks
 from raydomd.network.rates import RateSettings
+from raydomd.parts.answers import spare
 from raydomd.parts.classes import build_part
 from raydomd.parts.own_code import blamed
 from raydomd.parts.tables import from_table, keys_of
 
 TRIED_LINKS = 7
+_HOOKS = ("_channel", "_liars")  # of the built-in faults, which a user's may extend
 
 
 def build_faults(experiment: Experiment, learners: int) -> Faults:
@@ -28,8 +31,9 @@ def build_faults(experiment: Experiment, learners: int) -> Faults:
     for place, settings in enumerate(experiment.network.faults, 1):
         key = f"network.faults[{place}]"
         parts.append(build_part(settings, {}, Fault, key, experiment.module_path, facts))
+        _require_a_method(type(parts[-1]), key)
         with blamed(f"Trying {settings.name}, which {key} names,"):
-            _try(parts[-1], learners)
+            _try(spare(parts[-1]), learners)
     return Faults(tuple(parts))
 
 
@@ -66,6 +70,18 @@ def describe_faults(network: NetworkTable) -> list[str]:
     ]
     own = [each.name.rpartition(":")[2] for each in network.faults]
     return [f"{key} = {value}" for key, value, default in settings if value != default] + own
+
+
+def _require_a_method(kind: type[Fault], key: str) -> None:
+    methods = ("awake", "connected", "arrives")
+    if all(getattr(kind, name) is getattr(Fault, name) for name in (*methods, *_HOOKS)):
+        own = [name for name in dir(kind) if not hasattr(Fault, name)]
+        near = [(each, name) for name in methods for each in get_close_matches(name, own, 1, 0.8)]
+        raise InputError(
+            f"{key} names {kind.__name__}, which would do nothing. Give it one of the methods "
+            "awake(), connected() and arrives()."
+            + "".join(f" Should '{each}' be '{name}'?" for each, name in near)
+        )
 
 
 def _try(fault: Fault, learners: int) -> None:

@@ -25,6 +25,8 @@ from raydomd.experiment.build_privacy import add_privacy
 from raydomd.experiment.build_start import build_start
 from raydomd.experiment.pairings import check_pairing
 from raydomd.experiment.settings import Experiment
+from raydomd.experiment.sizes import Room
+from raydomd.experiment.tried_parts import try_own_parts
 from raydomd.faults.faults import Faults
 from raydomd.geometry.geometry import Geometry
 from raydomd.metrics.column import Column
@@ -172,6 +174,7 @@ def build_workload(
     inputs: Inputs | None = None,
     steps: Mapping[str, float] | None = None,
     seed: int | None = None,
+    room: Room | None = None,
 ) -> Workload:
     """`data` is (X, y) or a table, and `network` graphs or matrices. Each replaces the file's.
 
@@ -195,8 +198,13 @@ def build_workload(
         given = load_network(experiment.network, network)
     if data is not None:
         experiment = experiment.changed({f"data.{key}": None for key in NAMING_DATA})
+    room, asked = room or Room(), experiment.network.learners
+    room.require_for_weights(experiment, given.matrices[0].shape[0] if given else asked or 1)
+    if asked and not given:
+        room.require_for_graphs(experiment, asked)
     source = _build_source(experiment, geometry, given, data, inputs, own_seed)
     experiment = experiment.changed({**source.filled, "network.learners": source.problem.learners})
+    room.require_for_batch(source.problem)
     geometry.feasible._require_fit(source.problem.features, source.problem.outputs)
     options = map(shared_options, experiment.algorithms, rules)
     is_private = any(each.privacy for each in options)
@@ -253,6 +261,9 @@ def build_workload(
         unsaved,
         {"data": source.understood, "network": describe_network(settings, given, schedule, used)},
     )
+    if any(rule._is_asynchronous for rule in rules):
+        room.require_for_firings(workload.clocks)
+    try_own_parts(workload)
     add_privacy(workload)
     return workload
 

@@ -87,7 +87,12 @@ class RateSettings(Section):
                     f"one of the distributions {', '.join(RATES)}."
                 )
             part = build_part(self.rates, RATES, Rates, "network.rates", None)
-            return part.draw(n, generator(seed, "rates"))
+            drawn = part.draw(n, generator(seed, "rates"))
+            if not (np.isfinite(drawn) & (drawn > 0)).all():
+                raise InputError(
+                    "network.rates gives some learner a rate of 0 or infinity. Narrow its spread."
+                )
+            return drawn
         rates = np.array(1.0 if self.rates is None else self.rates, float)
         if rates.ndim and len(rates) != n:
             raise InputError(

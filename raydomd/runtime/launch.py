@@ -12,6 +12,7 @@ from raydomd.engine.events import Event
 from raydomd.experiment.parsing import validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
+from raydomd.experiment.sizes import Room
 from raydomd.experiment.workload import (
     Workload,
     build_workload,
@@ -23,6 +24,7 @@ from raydomd.planning.trials import trial_groups, trial_scope, tuning_seed
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Driver, Tables
 from raydomd.runtime.interrupts import Interrupts
+from raydomd.runtime.machine import process_memory
 from raydomd.runtime.resuming import changed_input, continued, require_same_sites
 from raydomd.runtime.tuning import Tuner, tuning_key
 from raydomd.sources.inputs import Inputs
@@ -165,4 +167,5 @@ def workload_on(
     """Like `build_workload`, with the cluster's nodes reading any sites."""
     inputs = copy(inputs)  # what a study shares stays shared
     inputs.over_sites = cluster.over_sites(experiment)
-    return build_workload(experiment, *given, inputs=inputs, **options)
+    room = Room(process_memory(), cluster.is_the_users)
+    return build_workload(experiment, *given, inputs=inputs, room=room, **options)

@@ -28,6 +28,13 @@ def local_capacity(root: Path = Path("/")) -> Capacity:
     return Capacity(nodes=1, cpus=cpus, memory=memory)
 
 
+def process_memory() -> float:
+    """What this process can have, which `ulimit` may bound further."""
+    kinds = [getattr(psutil, name, None) for name in ("RLIMIT_DATA", "RLIMIT_AS")]
+    limits: list[int] = [psutil.Process().rlimit(kind)[0] for kind in kinds if kind is not None]
+    return min([local_capacity().memory, *(limit for limit in limits if limit > 0)])
+
+
 def _control_groups(root: Path) -> Iterator[Path]:
     """This process's own, in either version, and all above them: each one's limit holds."""
     with suppress(OSError):

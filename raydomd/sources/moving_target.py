@@ -10,6 +10,8 @@ from raydomd.data.settings import Name
 from raydomd.problems import moving_target
 from raydomd.sources.source import BuiltSource, Context, MadeAsItGoes
 
+USUAL_FEATURES = 10
+
 
 class MovingTarget(MadeAsItGoes):
     name: Name | None = None
@@ -37,7 +39,7 @@ class MovingTarget(MadeAsItGoes):
                 "The moving target has quadratic losses of its own. "
                 "Leave loss.name and [model] out."
             )
-        features = self.features or 10
+        features = self.features or USUAL_FEATURES
         moves = context.rounds - 1 if self.moves is None else self.moves
         target = moving_target.MovingTarget.draw(
             learners,
