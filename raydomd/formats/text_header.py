@@ -1,4 +1,4 @@
-"""Telling a text table's titles and header from its rows.
+"""Telling a text table's titles, header, units and totals from its rows, for data and networks.
 
 A line is passed over only if it cannot be a row. Where it could be either, the user is asked.
 """
@@ -16,6 +16,25 @@ from raydomd.formats.delimited import COMMENT, SAMPLE_COLUMNS, Line, usual_width
 from raydomd.formats.names import USUAL_LABELS, is_number, simplify
 from raydomd.formats.numbers import BOOLEANS, GAPS, looks_numeric
 from raydomd.formats.settings import ReadingSettings
+
+_TOTAL = re.compile(
+    r'(?i)\n[ \t,;|"]*((?:grand |sub)?totals?|totale|sum|summe|gesamt):?(?=[ \t,;|"])'
+    r"(?:[^\n\w]|\d|\1)*+[\s,;|]*\Z"
+)
+
+
+def without_total(text: str, path: Path) -> tuple[str, bool]:
+    """A last line of sums is no row, unless another line starts with the same word."""
+    found = _TOTAL.search(text, max(len(text) - 100_000, 0))
+    if not found or len(re.findall(rf'\n[ \t,;|"]*{found[1]}\b', f"\n{text}")) > 1:
+        return text, False
+    line = text.count("\n", 0, found.start()) + 2
+    warnings.warn(
+        f"{path}, line {line}, '{brief(found[0])}', is passed over as a row of totals. If it is "
+        "none, give it another name.",
+        stacklevel=1,
+    )
+    return text[: found.start() + 1], True
 
 
 class Sample:
@@ -42,7 +61,7 @@ class Sample:
         """As places among the rows."""
         wish, rows = self.settings.header, [cells for _, cells in self.rows]
         sure = next((index for index, cells in enumerate(rows) if self._is_data(cells)), 0)
-        above = [index for index in range(sure) if self._could_be_names(rows[index])]
+        above = [index for index in range(sure) if self.could_be_names(rows[index])]
         # A row of units may stand between the names and the data, and comments around them.
         named = [index for index in above if self._names_a_column(rows[index])]
         plain = [index for index in above if not COMMENT.match(rows[index][0])]
@@ -59,7 +78,7 @@ class Sample:
             return first, first + 1
         return None, first
 
-    def warn_of_skipped(self, as_set: list[Line], found: list[Line], path: Path) -> None:
+    def warn_of_skipped(self, as_set: list[Line], found: list[Line], path: Path, fix: str) -> None:
         """Of a line that is as full as a row, but is passed over."""
         rows = [
             row for row in as_set if self.numeric and self._count(row[1]) == (len(self.numeric), 0)
@@ -68,7 +87,7 @@ class Sample:
             if len(cells) == self.width > 1 and all(cells):
                 warnings.warn(
                     f"{path}, line {line}, '{brief(', '.join(cells))}', is passed over as a title "
-                    "or as units. If it is an example, check data.header and data.skip_lines.",
+                    f"or as units. If it is an example, check {fix}.",
                     stacklevel=1,
                 )
 
@@ -110,9 +129,12 @@ class Sample:
         if len(cells) != self.width or self._is_comment(cells):
             return False
         words = [cell for cell in cells[:3] + cells[-3:] if len(cell) > 1 and cell not in self.gaps]
-        return bool(self.settings.categories) or any(
-            self._occurs_more(word, (cells + header).count(word)) for word in words
-        )
+        listed = {simplify(str(each)) for each in self.settings.categories}
+        names = [*[""] * (self.width - len(header)), *header]
+        return any(
+            cells[i] and listed & {simplify(names[i]), str(i + 1), str(i - self.width)}
+            for i in range(self.width)
+        ) or any(self._occurs_more(word, (cells + header).count(word)) for word in words)
 
     def _could_be_data(self, cells: list[str], least_filled: int = 2) -> bool:
         """Above a header, a single filled cell is more likely a title."""
@@ -127,7 +149,7 @@ class Sample:
             or (not texts and sum(map(bool, cells)) >= least_filled)
         )
 
-    def _could_be_names(self, cells: list[str]) -> bool:
+    def could_be_names(self, cells: list[str]) -> bool:
         is_comment = COMMENT.match(cells[0]) is not None
         if len(cells) < self.width - 1 or (is_comment and len(cells) != self.width):
             return False

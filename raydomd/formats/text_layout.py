@@ -8,7 +8,7 @@ from raydomd.formats.delimited import DELIMITERS, find_delimiter, first_lines, f
 from raydomd.formats.limits import MOST_FEATURES
 from raydomd.formats.names import unquoted
 from raydomd.formats.settings import ReadingSettings
-from raydomd.formats.text_header import Sample
+from raydomd.formats.text_header import Sample, without_total
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class TextLayout:
     names: list[str] | None
     header_line: int | None  # counted from 1, like the next
     first_line: int  # of the data
-    skipped: int  # lines above it
+    skipped: int  # lines above it, and one of totals
 
 
 def find_layout(text: str, path: Path, settings: ReadingSettings) -> TextLayout:
@@ -27,16 +27,18 @@ def find_layout(text: str, path: Path, settings: ReadingSettings) -> TextLayout:
     text = "\n" * len(passed) + text[sum(map(len, passed)) + len(passed) :]
     _check_width(first_lines(text), path)
     delimiter, text = find_delimiter(text, settings.delimiter)
+    text, has_total = without_total(text, path)
     if not (rows := first_rows(text, delimiter)):
         raise InputError(f"{path} is empty. It needs one example per line.")
     sample = Sample(rows, text, settings)
     header, first = sample.header_and_first_row(path)
     titles = [row for at, row in enumerate(rows[:first]) if at != header]
-    sample.warn_of_skipped(first_rows("\n".join(passed), delimiter), titles, path)
+    fix = "data.header and data.skip_lines"
+    sample.warn_of_skipped(first_rows("\n".join(passed), delimiter), titles, path, fix)
     if first >= len(rows):
         raise InputError(f"{path} has column names but no rows. It needs one example per line.")
     above = [*passed, *first_lines(text).split("\n", rows[first][0] - 1)[:-1]]
-    skipped, width = sum(bool(line.strip()) for line in above), sample.width
+    skipped, width = sum(bool(line.strip()) for line in above) + has_total, sample.width
     if header is None:
         return TextLayout(text, delimiter, width, None, None, rows[first][0], skipped)
 

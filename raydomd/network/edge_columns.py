@@ -3,6 +3,7 @@
 Keys decide, and then names. Without those it is the usual order, unless another fits the cells.
 """
 
+import itertools
 import re
 
 import numpy as np
@@ -10,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydomd.base.errors import InputError
+from raydomd.formats.dates import COMPACT_DATE, is_date
+from raydomd.network.column_names import named_roles, plain
 from raydomd.network.settings import NetworkSettings
-from raydomd.network.text_header import named_roles
 from raydomd.network.text_rows import TextRows
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
@@ -48,13 +50,14 @@ def edge_columns(rows: TextRows, settings: NetworkSettings, timed: bool) -> list
                 [role],
             )
         found |= {role: named[0]} if named else {}
-    taken = {*found.values(), *(column for column in rows.named(_ROW_NUMBERS) if column == 0)}
+    taken = {*found.values(), *([0] if rows.names and plain(rows.names[0]) in _ROW_NUMBERS else [])}
     free = [column for column in range(max(rows.width, len(roles))) if column not in taken]
     ends = [role for role in ("source", "target") if role not in found]
     if len(free) < len(roles) - len(found):
         raise _ask(rows, "a column is missing", [role for role in roles if role not in found])
     if len(ends) == 2 and len(free) > 2 and not konect_kind(rows):
         _require_usual_order(rows, free[:3], timed and "time" not in found)
+        _require_no_rival(rows, free[:8])
     if (
         len(ends) == 1
         and len(free) > 1 + (timed and "time" not in found)
@@ -88,14 +91,42 @@ def _require_usual_order(rows: TextRows, columns: list[int], timed: bool) -> Non
         timed and rises == [True, False] and (other or (usual < 0.5 and third.max() < 1e8))
     )
     is_no_name = np.isfinite(first).all() and ((first % 1).any() or first.min() > 1e9)
+    is_no_name |= re.match(COMPACT_DATE, cells[0][0].as_py()) is not None
     is_apart = usual < 0.1 and (fits_better or (is_no_name and (other or timed)))
     if is_apart or could_be_index or could_be_time:
-        positions = [column + 1 for column in columns]
-        example = f"source = {positions[1]}, target = {positions[2]}" + (
-            f" and time = {positions[0]}" if timed else ""
+        raise _ask_for_ends(rows, columns[1], columns[2], columns[0] if timed else None)
+
+
+def _require_no_rival(rows: TextRows, columns: list[int]) -> None:
+    """The ends of links have many names in common, but never the same one in a row."""
+    cells = {column: rows.split.column(column)[:MOST_JUDGED] for column in columns}
+    names = {column: pc.unique(each) for column, each in cells.items()}
+
+    def fit(pair: tuple[int, int]) -> tuple[bool, bool, float]:
+        stems = {
+            re.sub(r"[12abij]$", "", plain(n)) for i in pair for n in (rows.names or [])[i:][:1]
+        }
+        has_loop = pc.any(pc.equal(*(cells[each] for each in pair))).as_py()
+        return not has_loop, len(stems) == 1, _shared(*(names[each] for each in pair))
+
+    usual, *others = itertools.combinations(columns, 2)
+    is_clean, are_twins, share = fit(usual)
+    for pair in others if not (are_twins and share) else ():
+        clean, twins, own = fit(pair)
+        is_better = own > max(2 * share, 0.5 if share else 0.1) or (
+            own >= share and (twins or not is_clean)
         )
-        doubt = f"the links could end in columns {positions[1]} and {positions[2]} as well"
-        raise _ask(rows, doubt, ["source", "target", *["time"] * timed], f", such as {example}")
+        is_full = all(pc.index(names[each], "").as_py() < 0 for each in pair)
+        if clean and is_better and is_full and (twins or min(len(names[i]) for i in pair) > 2):
+            raise _ask_for_ends(rows, pair[0], pair[1])
+
+
+def _ask_for_ends(rows: TextRows, source: int, target: int, time: int | None = None) -> InputError:
+    doubt = f"the links could end in {rows.title(source)} and {rows.title(target)} as well"
+    example = f", such as source = {source + 1}, target = {target + 1}"
+    if time is None:
+        return _ask(rows, doubt, ["source", "target"], example)
+    return _ask(rows, doubt, ["source", "target", "time"], f"{example} and time = {time + 1}")
 
 
 def _shared(one: pa.Array, other: pa.Array) -> float:
@@ -108,6 +139,9 @@ def _time_column(rows: TextRows, free: list[int]) -> int:
         return free[0]
     if konect_kind(rows) and 3 in free:
         return 3
+    dated = [column for column in free[:50] if is_date(rows.split.column(column)[0].as_py())]
+    if len(dated) == 1:
+        return dated[0]
     values = {column: rows.values(rows.split.column(column)) for column in free[:50]}
     changing = [column for column, own in values.items() if np.isfinite(own).all() and np.ptp(own)]
     if len(changing) != 1:

@@ -6,10 +6,11 @@ import numpy as np
 
 from raydomd.base.errors import InputError
 from raydomd.formats.names import warn_of_twins
+from raydomd.network.column_names import plain
 from raydomd.network.given import GivenNetwork
 from raydomd.network.graphs import within_radius
 from raydomd.network.settings import NetworkSettings
-from raydomd.network.text_rows import TextRows, plain
+from raydomd.network.text_rows import TextRows
 
 _QUALIFIER = r"(loc(ation)?|coord(inate)?|pos(ition)?|utm|gps|deg(rees)?|k?m|\d)"
 _AXIS = re.compile(

@@ -84,8 +84,10 @@ class NetworkSettings(Section):
     """Whether to keep only the largest component of a disconnected graph."""
     window: PositiveFloat | None = None
     """The span of time in a timed edge list that one round covers. By default each distinct time is
-    a round.
+    a round. It is in the unit of the times, which is seconds for dates, but days for 20230125.
     """
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    """How to read a date such as 01/03/2023, if no date in the file settles that."""
 
     source: str | int | None = None
     """The column of an edge list in which links start."""

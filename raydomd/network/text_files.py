@@ -1,6 +1,7 @@
 """Networks stored as rows of text: edge lists, adjacency tables and lists, and positions."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,25 +12,26 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
 from raydomd.formats.names import is_number, warn_of_twins
 from raydomd.formats.numbers import GAPS
+from raydomd.network.column_names import named_roles, names_roles
 from raydomd.network.edge_columns import edge_columns, konect_kind
 from raydomd.network.given import GivenNetwork, node_order
 from raydomd.network.graphs import Sparse, adjacency, check_links
 from raydomd.network.matrix_files import links_or_weights
 from raydomd.network.positions import is_axis, read_positions
 from raydomd.network.settings import Format, NetworkSettings
-from raydomd.network.text_header import below_header, named_roles
-from raydomd.network.text_rows import TextRows, read_rows
-
-MOST_SNAPSHOTS = 10_000
+from raydomd.network.snapshots import snapshots
+from raydomd.network.text_rows import TextRows, read_rows, spaced_name
 
 
 def read_text_network(path: Path, kind: str | None, settings: NetworkSettings) -> GivenNetwork:
-    rows = read_rows(path, settings)
-    if kind == "adjacency-list":
-        rows = rows.below_header() if settings.header and not rows.names else rows
-    elif not rows.names:
-        has_links = kind in (None, "edges", "timed-edges") and not (settings.radius and not kind)
-        rows = below_header(rows, settings, has_links)
+    rows = read_rows(path, settings, is_table=kind != "adjacency-list")
+    has_links = kind in ("edges", "timed-edges") or not (kind or settings.radius)
+    if has_links and not rows.names and settings.header is None:
+        rows = _below_counts(rows)
+    # R leaves the column of row names without a name.
+    is_short = not has_links and rows.names and len(rows.names) == rows.width - 1 > 1
+    if is_short and len(rows.split.column(0).unique()) == len(rows):
+        rows = replace(rows, names=["", *(rows.names or ())])
     match kind or _guess(rows, settings):
         case "positions":
             given = read_positions(rows, settings)
@@ -40,6 +42,30 @@ def read_text_network(path: Path, kind: str | None, settings: NetworkSettings) -
         case found:
             given = _edges(rows, settings, found == "timed-edges" or settings.time is not None)
     return given.noting(used=rows.keys)
+
+
+def _below_counts(rows: TextRows) -> TextRows:
+    """An edge list may start with the numbers of its nodes and links."""
+    first, line, below = rows.split.row(0), rows.split.lines[0], rows.split.only(slice(1, None))
+    if not 2 <= len(first) <= 3 or not all(cell.isdecimal() and len(cell) < 12 for cell in first):
+        return rows
+    counts = [*map(int, first)]
+    for nodes, links in ((counts[0], counts[-1]), (counts[0], counts[1]), (counts[1], counts[0])):
+        if len(below) in (links, 2 * links) and len(below):
+            names = pc.unique(pa.concat_arrays([below.column(0), below.column(1)])).to_pylist()
+            top = max((int(n) for n in names if n.isdecimal() and len(n) < 12), default=-2)
+            if nodes in (len(names), top) or nodes > top >= 0:
+                if len(first) != rows.from_row(1).width:
+                    return rows.from_row(1)
+                raise InputError(
+                    f"{rows.path}, line {line}, '{' '.join(first)}', could count the nodes and "
+                    "links or be a link. Set network.header to true to pass over it, or to false."
+                )
+    if rows.delimiter == "," and counts == [*range(len(first))]:  # as pandas names columns
+        return replace(
+            rows, header=f"line {line} is taken for a link, as network.header is not set"
+        )
+    return rows
 
 
 def _guess(rows: TextRows, settings: NetworkSettings) -> Format:
@@ -147,6 +173,11 @@ def _numbered(columns: list[pa.Array], path: Path) -> tuple[list[str], list[Arra
 def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> GivenNetwork:
     columns = edge_columns(rows, settings, timed)
     check_links(len(rows))
+    if rows.names and names_roles(rows.names) and len(rows.names[0] + rows.names[1]) > 2:
+        again = pc.and_(*(pc.equal(rows.split.column(i), rows.names[i]) for i in (0, 1)))
+        if (row := pc.index(again, True).as_py()) >= 0:
+            line = rows.split.lines[row]
+            raise InputError(f"{rows.path}, line {line}, repeats the header. Remove it.")
     ends = [rows.cells(column) for column in columns[:2]]
     if konect_kind(rows) == "bip":  # whose two sides are each numbered from 1
         sides = (pa.scalar(side, pa.large_string()) for side in ("left", "right"))
@@ -156,7 +187,7 @@ def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> GivenNetwo
             for side, own in zip(sides, ends, strict=True)
         ]
     nodes, (sources, targets) = _numbered(ends, rows.path)
-    groups = _snapshots(rows, columns[2], settings.window) if timed else [slice(None)]
+    groups, spans = snapshots(rows, columns[2], settings) if timed else ([slice(None)], [])
     check_links(len(groups) * len(nodes))
     graphs = [
         adjacency(len(nodes), sources[own], targets[own], directed=settings.directed)
@@ -164,31 +195,13 @@ def _edges(rows: TextRows, settings: NetworkSettings, timed: bool) -> GivenNetwo
     ]
     roles = zip(("source", "target", "time"), columns, strict=False)
     told = ", ".join(f"the {role} is {rows.title(column)}" for role, column in roles)
-    used = ("source", "target", *("time", "window") * timed)
-    return GivenNetwork(graphs, False, nodes, (told, *rows.remarks), used)
-
-
-def _snapshots(rows: TextRows, column: int, window: float | None) -> list[Array | slice]:
-    moments = rows.numbers(column)
-    if np.abs(moments).max() > 2**53:  # nanoseconds, which floats would merge
-        with suppress(pa.ArrowInvalid):
-            moments = rows.cells(column).cast(pa.int64()).to_numpy()
-    if window:
-        snapshot = np.floor((moments - moments.min()) / window + 1e-9)
-    else:
-        snapshot = np.unique(moments, return_inverse=True)[1]
-    if (count := int(snapshot.max()) + 1) > MOST_SNAPSHOTS:
-        raise InputError(
-            f"With {rows.title(column)} as the time, {rows.path} would give {count:,} graphs, and "
-            f"the limit is {MOST_SNAPSHOTS:,}. Set network.window to the longer span of time that "
-            "one round covers."
-        )
-    order = np.argsort(snapshot.astype(np.int16), kind="stable")
-    return [*np.split(order, np.searchsorted(snapshot[order], np.arange(1, count)))]
+    used = ("source", "target", *("time", "window", "date_order") * timed)
+    return GivenNetwork(graphs, False, nodes, (told, *spans, *rows.remarks), used)
 
 
 def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     """Each line has a node, and then its neighbours."""
+    _refuse_other_lists(rows)
     cells, widths = rows.split.block(), rows.split.widths
     is_filled = pc.not_equal(cells, "").to_numpy(zero_copy_only=False)
     rows.cells(0)
@@ -200,9 +213,25 @@ def _adjacency_list(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     )
 
 
+def _refuse_other_lists(rows: TextRows) -> None:
+    """Those that NetworkX writes with the same ending, or cannot read back itself."""
+    split, heads = rows.split, rows.split.column(0)
+    is_alone, is_new = split.widths == 1, len(heads.unique()) == len(rows)
+    counts, owners = rows.values(split.column(1))[~is_alone], np.flatnonzero(~is_alone)
+    if not is_new and is_alone.any() and np.array_equal(counts + 1, np.diff([*owners, len(rows)])):
+        raise InputError(
+            f"{rows.path} is NetworkX's multiline adjacency list, which is not read. Save the "
+            "graph with nx.write_adjlist or nx.write_graphml."
+        )
+    # NetworkX, which dates its files, gives every node one line. So other words are parts of names.
+    is_dated = rows.delimiter == " " and any(text[:5] == "# GMT" for _, text in rows.comments)
+    if is_dated and not (is_new and pc.all(pc.is_in(split.block(), heads)).as_py()):
+        raise spaced_name(rows, int(split.widths.argmax()))
+
+
 def _adjacency(rows: TextRows, settings: NetworkSettings) -> GivenNetwork:
     if _has_numbers_above(rows) and settings.header is None:
-        rows = rows.below_header()
+        rows = rows.from_row(1, 0)
     n, width = len(rows), int(rows.split.filled_widths.max())
     if width not in (n, n + 1):
         raise InputError(

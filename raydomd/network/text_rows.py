@@ -1,9 +1,7 @@
 """A network file of rows: its comments, its delimiter, and its columns' cells."""
 
-import math
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
@@ -15,21 +13,24 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief, counted
 from raydomd.base.files import read_text
 from raydomd.formats.catalogue import TABLE_FORMATS
+from raydomd.formats.dates import CLOCK, DATE, date_readings, is_date
 from raydomd.formats.delimited import find_delimiter, pieces
 from raydomd.formats.foreign import refuse_format
 from raydomd.formats.format import Start
-from raydomd.formats.names import simplify
 from raydomd.formats.numbers import decimal_mark, looks_numeric, to_numbers, usual_decimal
 from raydomd.formats.settings import ReadingSettings
 from raydomd.formats.split_text import SplitText
 from raydomd.formats.tables import find_column
+from raydomd.formats.text_header import without_total
 from raydomd.formats.workbooks import WORKBOOK, sheet_text
+from raydomd.network.column_names import LinkSample, names_roles, plain
 from raydomd.network.settings import NetworkSettings
 
 _COMMENT = re.compile(r"(?m)^[ \t]*[#%].*$")
 _ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$")  # that NetworkX writes after an edge
 # NetworkX names a grid's nodes (0, 1), and writes them without quotes.
 _TUPLE = re.compile(r"(?<![^\s,;|])\((?=[^\n]*,)(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
+_STAMP = re.compile(rf'(?i)"[^"]*"|(?<!\S)({DATE}(?:,? {CLOCK})?)(?!\S)')
 
 
 @dataclass(frozen=True)
@@ -64,15 +65,14 @@ class TextRows:
     def remarks(self) -> tuple[str, str]:
         return self.header, f"{counted(self.skipped + len(self.comments), 'line')} skipped"
 
-    def below_header(self, is_names: bool = True) -> "TextRows":
-        line, below = self.split.lines[0], self.split.only(slice(1, None))
-        if not len(below):
+    def from_row(self, first: int, header: int | None = None) -> "TextRows":
+        if first >= len(self):
             raise _empty(self.path)
-        if not is_names:
-            return replace(self, split=below, skipped=self.skipped + 1)
-        return replace(
-            self, split=below, names=self.split.row(0), header=f"line {line} is the header"
-        )
+        below = replace(self, split=self.split.only(slice(first, None)))
+        if header is None:
+            return replace(below, skipped=self.skipped + first)
+        names, told = self.split.row(header), f"line {self.split.lines[header]} is the header"
+        return replace(below, names=names, header=told, skipped=self.skipped + first - 1)
 
     def split_alike(self, comments: str) -> SplitText:
         return SplitText.joined(pieces(comments.replace('"', ""), self.delimiter, self.path))
@@ -81,14 +81,9 @@ class TextRows:
         width = max(self.width, len(self.names or ()))
         return find_column(column, f"network.{key}", self.path, self.names, width)
 
-    def named(self, known: set[str]) -> list[int]:
-        return [index for index, name in enumerate(self.names or []) if plain(name) in known]
-
     def title(self, column: int) -> str:
-        has_name = self.names and column < len(self.names)
-        return f"column {column + 1}" + (
-            f" ('{brief(self.names[column])}')" if self.names and has_name else ""
-        )
+        name = (self.names or [])[column : column + 1]
+        return f"column {column + 1}" + (f" ('{brief(name[0])}')" if name else "")
 
     def cells(self, column: int) -> pa.Array:
         cells = self.split.column(column)
@@ -100,39 +95,34 @@ class TextRows:
         return cells
 
     def values(self, cells: pa.Array) -> Array:
-        """Numbers, or ISO dates as seconds. NaN for what is neither, or could be read both ways."""
+        """Numbers, or dates as seconds. NaN for what is neither, or has a doubtful decimal mark."""
         mark = decimal_mark([cells], usual_decimal(self.delimiter))
         values = np.array(to_numbers(cells, mark or ".").to_numpy(zero_copy_only=False))
         if mark is None:
             values[pc.match_substring_regex(cells, "[.,]").to_numpy(zero_copy_only=False)] = np.nan
-        if len(values) and np.isnan(values[0]) and not math.isnan(_seconds(cells[0].as_py())):
-            coded = pc.dictionary_encode(cells)
-            values = np.array([*map(_seconds, coded.dictionary.to_pylist())])[
-                coded.indices.to_numpy()
-            ]
+        if len(values) and np.isnan(values[0]) and is_date(cells[0].as_py()):
+            return next(iter(date_readings(cells).values()))
         return values
 
     def numbers(self, column: int) -> Array:
-        values = self.values(cells := self.cells(column))
+        values = self.values(self.cells(column))
+        return self.finite(values, column, "a number. Correct it, or set network.format")
+
+    def finite(self, values: Array, column: int, wanted: str) -> Array:
         if not np.isfinite(values).all():
             row = int(np.isfinite(values).argmin())
             raise InputError(
                 f"{self.path}, line {self.split.lines[row]}, column {column + 1} holds "
-                f"'{brief(cells[row])}', which is not plainly a number or an ISO date. Correct it, "
-                "or set network.format."
+                f"'{brief(self.split.column(column)[row])}', which is not plainly {wanted}."
             )
         return values
 
 
-def plain(name: str) -> str:
-    return re.sub(r"[ _.-]", "", simplify(name))
-
-
-def read_rows(path: Path, settings: NetworkSettings) -> TextRows:
-    """Of any table. Unless its columns come with names, a header is still among the rows."""
+def read_rows(path: Path, settings: NetworkSettings, is_table: bool) -> TextRows:
+    """In any format of tables. Only if it `is_table` is a header looked for."""
     start, own = Start(path), ReadingSettings(sheet=settings.sheet)
     if WORKBOOK.recognises(start):
-        rows = _text_rows(sheet_text(path, own, "network")[1], path, settings.comments, "\t")
+        rows = _text_rows(sheet_text(path, own, "network")[1], path, settings, is_table, "\t")
         return replace(rows, keys=(*rows.keys, "sheet"))
     for kind in TABLE_FORMATS.values():
         if kind.has_names and kind.recognises(start):
@@ -141,13 +131,14 @@ def read_rows(path: Path, settings: NetworkSettings) -> TextRows:
             return TextRows(path, split, ",", [], table.names, "its columns have names", keys=())
     if start.content.startswith(b"PK\3\4"):
         refuse_format(path, "a zip archive", "")
-    return _text_rows(read_text(path), path, settings.comments)
+    return _text_rows(read_text(path), path, settings, is_table)
 
 
-def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str = "") -> TextRows:
-    """All but comments."""
+def _text_rows(
+    text: str, path: Path, settings: NetworkSettings, is_table: bool, delimiter: str = ""
+) -> TextRows:
     comments = []
-    if has_comments is not False and ("#" in text or "%" in text):
+    if settings.comments is not False and ("#" in text or "%" in text):
         line, seen = 1, 0
         for found in _COMMENT.finditer(text):
             line, seen = line + text.count("\n", seen, found.start()), found.start()
@@ -162,18 +153,53 @@ def _text_rows(text: str, path: Path, has_comments: bool | None, delimiter: str 
     ):
         text = _TUPLE.sub(r'"\g<0>"', text)
     delimiter, text = find_delimiter(text, delimiter)
-    rows = TextRows(path, SplitText.joined(pieces(text, delimiter, path)), delimiter, comments)
+    text, has_total = without_total(text, path) if is_table else (text, False)
+    # A space within a date splits nothing, unless the header names the day and the clock apart.
+    start = text[:20_000]
+    is_spaced = any(" " in stamp for stamp in _STAMP.findall(start))
+    if delimiter == " " and is_spaced and not re.search(r"(?i)\b(date|day)\s+time\b", start):
+        text = _STAMP.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text)
+    split = SplitText.joined(pieces(text, delimiter, path))
+    rows = TextRows(path, split, delimiter, comments, skipped=has_total)
     if not len(rows):
         raise _empty(path)
-    if attributes == len(rows) and delimiter == " " and np.ptp(rows.split.widths):
-        raise InputError(
-            f"{path}, line {rows.split.lines[rows.split.widths.argmax()]}, has a node with a space "
-            "in its name, so it is unclear where that ends. Write the file with another "
-            'delimiter, as in nx.write_edgelist(graph, path, delimiter=";").'
-        )
-    if has_comments is None:
+    if attributes == len(rows) and delimiter == " " and split.widths.max() > 2:
+        raise spaced_name(rows, int(split.widths.argmax()))
+    if settings.comments is None:
         _refuse_doubtful_comments(rows)
+    if not is_table:
+        return rows.from_row(1, 0) if settings.header else rows
+    sample = LinkSample(split, text, settings)
+    header, first = sample.header_and_first_row(path)
+    titles = [row for at, row in enumerate(sample.rows[:first]) if at != header]
+    sample.warn_of_skipped([], titles, path, "network.header")
+    # A header that was only asked for gives way to one in a comment.
+    is_found = header is not None and sample.could_be_names(sample.rows[header][1])
+    if not is_found and settings.header is not False:
+        below = _with_commented_names(rows.from_row(first if header is None else header), sample)
+        if below.names:
+            return below
+    return rows.from_row(first, header)
+
+
+def _with_commented_names(rows: TextRows, sample: LinkSample) -> TextRows:
+    """SNAP and NumPy write the header as a comment."""
+    for line, text in reversed([each for each in rows.comments if each[0] < rows.split.lines[0]]):
+        found = rows.split_alike(re.sub(r"^[#%\s]+", "", text))
+        names = found.row(0) if len(found) else []
+        is_known = names_roles(names) or sample.is_keyed(names) or {*"xy"} <= {*map(plain, names)}
+        if len(names) == rows.width and is_known:
+            told = f"line {line} is the header"
+            return replace(rows, names=names, header=told, skipped=rows.skipped - 1)
     return rows
+
+
+def spaced_name(rows: TextRows, row: int) -> InputError:
+    return InputError(
+        f"{rows.path}, line {rows.split.lines[row]}, seems to have a node with a space in its "
+        "name, so it is unclear where that ends. Write the file with another delimiter, as "
+        'NetworkX does with delimiter=";".'
+    )
 
 
 def _refuse_doubtful_comments(rows: TextRows) -> None:
@@ -200,11 +226,3 @@ def _refuse_doubtful_comments(rows: TextRows) -> None:
 
 def _empty(path: Path) -> InputError:
     return InputError(f"{path} is empty. It needs one link or one node per line.")
-
-
-def _seconds(cell: str) -> float:
-    try:
-        moment = datetime.fromisoformat(cell.replace("/", "-"))
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

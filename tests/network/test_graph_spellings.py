@@ -320,3 +320,30 @@ def test_a_mark_within_quotes_is_no_delimiter(tmp_path, delimiter):
     pairs = [*zip(names, np.roll(names, 1).tolist(), strict=True)]
     (tmp_path / "a.txt").write_text("".join(f'"{a}"{delimiter}"{b}"\n' for a, b in pairs))
     assert named_links(loaded(tmp_path / "a.txt")) == {*map(frozenset, pairs)}
+
+
+@pytest.mark.parametrize(
+    ("write", "name", "pattern", "message"),
+    [
+        (nx.write_adjlist, "a.adjlist", "{} Gate", "space in its name"),
+        (nx.write_edgelist, "a.edgelist", "{} Gate", "space in its name"),
+        (nx.write_multiline_adjlist, "a.adjlist", "{}", "multiline adjacency list"),
+    ],
+)
+def test_lists_of_networkx_that_would_be_misread(tmp_path, write, name, pattern, message):
+    write(nx.relabel_nodes(nx.cycle_graph(6), pattern.format), tmp_path / name)
+    with pytest.raises(InputError, match=message):
+        loaded(tmp_path / name, format="edges" if "edge" in name else None)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("node,1,2,3\n1,0,1,0\n2,1,0,1\n3,0,1,0\n", {}),
+        ("Top 3 links\nsource target\n1 2\n2 3\n", {}),
+        ("# source target\n1 2\n2 3\n", {"header": True}),
+        ("3\n1 2\n2 3\n", {"header": True}),
+    ],
+)
+def test_what_stands_above_the_rows_takes_no_link_along(tmp_path, content, keys):
+    assert named_links(loaded(tmp_path / "a", content, **keys)) == {*map(frozenset, ("12", "23"))}
