@@ -2,7 +2,9 @@
 
 import json
 import os
-from dataclasses import dataclass
+import re
+import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +13,20 @@ import numpy as np
 import scipy.sparse
 
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, brief
 from raydomd.base.files import read_bytes, require_file
 from raydomd.base.uris import is_uri
 from raydomd.data.column_guesses import Guesses, guess_columns
 from raydomd.data.file_guesses import labels_nearby, source_keys
-from raydomd.data.labels import FEW_CLASSES, LabelFacts, as_toml, check_test_labels, respellings
+from raydomd.data.labels import FEW_CLASSES, LabelFacts, as_toml, respellings
 from raydomd.data.loading import load_tables, read_table, rows_of, with_files_found
 from raydomd.data.rows import Rows
 from raydomd.data.settings import DataSettings
 from raydomd.data.site_files import find_sites
 from raydomd.data.sites import SiteReader
 from raydomd.data.table_rows import usual_label
-from raydomd.data.understood import describe
 from raydomd.experiment.parsing import read_source, validate
+from raydomd.experiment.workload import build_workload
 from raydomd.formats.catalogue import TABLE_FORMATS, detect_format
 from raydomd.formats.tables import Table
 from raydomd.parts.tables import from_table
@@ -35,16 +37,6 @@ IN_TEMPLATE = ("data.partition", "data.scale", "data.intercept", "data.batch")
 WRITTEN = ("labels_path", "test_labels_path", "label", "site", "drop", "categories", "relabel")
 
 
-@dataclass
-class Found:
-    """What reading the data with the guessed settings gave."""
-
-    rows: Rows  # all, or a few that stand for them
-    labels: Array
-    height: int
-    test: Rows | None
-
-
 def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) -> None:
     if out.exists():
         raise InputError(f"{out} already exists. Name another file with --out.")
@@ -52,6 +44,23 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
         raise InputError(
             f"Here --set only says how to read the data. Edit {others[0]} in the file."
         )
+    with warnings.catch_warnings(action="ignore"):  # the run's own reading gives them below
+        told, blanks = _proposal(data, out, overrides)
+    template = Path(__file__).with_name("experiment.toml.jinja").read_text("utf-8")
+    render = jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render
+    # The file is read as a run reads it, so whatever a run would refuse is refused here.
+    experiment = validate(tomllib.loads(render(blanks)), out.resolve().parent)
+    lines = [build_workload(experiment).understood["data"], *told]
+    lines = [_escaped(" ".join(line.split())) for line in lines]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(render(blanks, comments=lines), "utf-8")
+    print(*lines, f"Wrote {out}. Run it with: raydomd run {out} --out runs/first", sep="\n")
+
+
+def _proposal(
+    data: Path | None, out: Path, overrides: dict[str, Any]
+) -> tuple[list[str], dict[str, Any]]:
+    """A sentence for each guess, and what goes into the template."""
     source = source_keys(data) if data else {"name": "digits"}
     if "data.sites" in overrides or (not data and "data.path" in overrides):
         source = {}
@@ -62,50 +71,43 @@ def write_experiment(data: Path | None, out: Path, overrides: dict[str, Any]) ->
     columns = guess_columns(tables[0], settings)
     guesses.told += columns.told
     settings = settings.changed({**columns.keys, "missing": keys.get("missing", "fill")})
-    found = _read(settings, tables, sites)
-    facts = LabelFacts(np.unique(found.labels), found.height, found.rows.reading.declares_amounts)
+    rows, test, labels, height = _read(settings, tables, sites)
+    facts = LabelFacts(np.unique(labels), height, rows.reading.declares_amounts)
     keys["task"] = settings.task or _task(facts, guesses)
-    classes = facts.distinct if keys["task"] == "classification" else np.empty(0)
-    if found.test and len(classes):
-        if not settings.relabel and (alike := respellings(found.labels, found.test.labels)):
-            settings = settings.changed({"relabel": alike})
-            found = _read(settings, tables, sites)
-            guesses.told.append("Test labels are matched to those of training: check data.relabel.")
-        assert found.test
-        check_test_labels(found.labels, found.test.labels, settings)
-    readings = [each.reading for each in (found.rows, found.test) if each]
+    classes = len(facts.distinct) if keys["task"] == "classification" else 0
+    if test and classes and not settings.relabel and (alike := respellings(labels, test.labels)):
+        settings = settings.changed({"relabel": alike})
+        guesses.told.append("Test labels are matched to those of training: check data.relabel.")
+    readings = [each.reading for each in (rows, test) if each]
     if "missing" not in keys and any(each.filled or each.dropped for each in readings):
         keys["missing"] = "fill"
         guesses.told.append(
             "Gaps are filled, and rows without a label dropped: check data.missing."
         )
-    settings.warn_of_idle(table.changed({"sites": None}), found.rows)
     keys |= {key: value for key in (*WRITTEN, "missing_marks") if (value := getattr(settings, key))}
     for key in keys:
         place = sites if key == "sites" else key.endswith("path") and getattr(settings, key)
         if place and not is_uri(place):
             keys[key] = Path(os.path.relpath(place, out.resolve().parent)).as_posix()
-    lines = [describe(found.rows, found.height, classes, found.test), *guesses.told]
     has_units = settings.format and TABLE_FORMATS[settings.format].has_units
-    is_sparse = any(map(scipy.sparse.issparse, (found.rows.features, tables[0].matrix)))
-    has_sites = sites or settings.site is not None
-    template = Path(__file__).with_name("experiment.toml.jinja").read_text("utf-8")
-    text = jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
-        file=out.name,
-        comments=[" ".join(line.split()) for line in lines],
-        data_lines=[f"{key} = {_as_toml(value)}" for key, value in keys.items()],
-        scale="standard" if has_units and not is_sparse else "max-abs",
-        loss="squared" if not len(classes) else "softmax" if len(classes) > 2 else "logistic",
-        holds_out=not {"test_path", "test_fraction"} & keys.keys(),
-        learners=None if has_sites else max(1, min(20, found.height // 10)),
-    )
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(text, "utf-8")
-    print(*lines, f"Wrote {out}. Run it with: raydomd run {out} --out runs/first", sep="\n")
+    is_sparse = any(map(scipy.sparse.issparse, (rows.features, tables[0].matrix)))
+    return guesses.told, {
+        "file": _escaped(out.name),
+        "data_lines": [_escaped(f"{key} = {_as_toml(value)}") for key, value in keys.items()],
+        "scale": "standard" if has_units and not is_sparse else "max-abs",
+        "loss": "squared" if not classes else "softmax" if classes > 2 else "logistic",
+        "holds_out": not {"test_path", "test_fraction"} & keys.keys(),
+        "learners": None if sites or settings.site is not None else max(1, min(20, height // 10)),
+    }
 
 
 def _as_toml(value: Any) -> str:
     return as_toml(value) if isinstance(value, dict) else json.dumps(value, ensure_ascii=False)
+
+
+def _escaped(line: str) -> str:
+    """TOML allows no control character, even in a comment."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", line)
 
 
 def _first_site(settings: File, pattern: str) -> tuple[File, list[Table]]:
@@ -141,13 +143,16 @@ def _tables(settings: File, guesses: Guesses) -> tuple[File, list[Table]]:
     return labelled, tables
 
 
-def _read(settings: File, tables: list[Table], sites: str | None) -> Found:
+def _read(
+    settings: File, tables: list[Table], sites: str | None
+) -> tuple[Rows, Rows | None, Array, int]:
+    """The rows or a few that stand for them, the test rows, and the labels and number of all."""
     if not sites:
         rows, test = rows_of(tables, settings)
-        return Found(rows, rows.labels, len(rows.labels), test)
+        return rows, test, rows.labels, len(rows.labels)
     reader = SiteReader(from_table(DataSettings, settings), "float64", 0, 0)
     _, found = survey_sites(reader, find_sites(sites), map)
-    return Found(found.like, found.labels, found.height, found.tested_apart)
+    return found.like, found.tested_apart, found.labels, found.height
 
 
 def _task(labels: LabelFacts, guesses: Guesses) -> str:
@@ -156,7 +161,14 @@ def _task(labels: LabelFacts, guesses: Guesses) -> str:
             "The labels are read as regression targets, not classes: check data.task."
         )
         return "regression"
-    if labels.distinct.dtype.kind in "iuf" and len(labels.distinct) > FEW_CLASSES:
+    is_text, count = labels.distinct.dtype.kind in "SU", len(labels.distinct)
+    if is_text and count > FEW_CLASSES and labels.rows < 1.5 * count:
+        raise InputError(
+            f"The labels are {count:,} different texts in {labels.rows:,} rows, such as "
+            f"'{brief(labels.distinct[0])}'. Check data.label. If they are amounts, take out their "
+            "units. If they are classes, add --set data.task=classification."
+        )
+    if not is_text and count > FEW_CLASSES:
         guesses.told.append(
             "The labels are read as classes, not regression targets: check data.task."
         )

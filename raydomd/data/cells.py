@@ -75,10 +75,10 @@ class Cells:
         if is_text(cells):
             found = found | pc.is_in(cells, pa.array(self.marks, cells.type)).to_numpy()
         if self.numeric_marks:
-            found = found | np.isin(self._values(cells), self.numeric_marks)
+            found = found | np.isin(self.values(cells), self.numeric_marks)
         return found
 
-    def _values(self, cells: pa.ChunkedArray) -> Array:
+    def values(self, cells: pa.ChunkedArray) -> Array:
         """NaN wherever there is no number."""
         cells = cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells
         try:
@@ -97,7 +97,7 @@ class Cells:
             values = self._lists(column, cells)
             self.require_finite(values, np.full(values.shape[1], column))
             return values
-        values = self._values(cells)
+        values = self.values(cells)
         if self.numeric_marks or not np.isfinite(values).all():
             gaps = self._gaps(cells)
             wrong = ~np.isfinite(values) & ~gaps
@@ -146,7 +146,7 @@ class Cells:
         if not is_numeric(flat.type):
             self._refuse_type(column, "Give lists of numbers, or leave it out with data.drop.")
         values = np.full((len(cells), usual), np.nan)
-        values[given] = self._values(flat).reshape(-1, usual)
+        values[given] = self.values(flat).reshape(-1, usual)
         values[np.isin(values, self.numeric_marks)] = np.nan
         return values
 

@@ -13,6 +13,7 @@ from raydomd.base.errors import InputError, brief, listed
 from raydomd.data.cells import Cells
 from raydomd.data.settings import DataSettings
 from raydomd.data.table_rows import usual_label
+from raydomd.formats.dates import COMPACT_DATE, EXCEL_DAYS, is_date
 from raydomd.formats.numbers import ANY_SPELLING, BOOLEANS, GAPS, to_numbers
 from raydomd.formats.tables import Table, is_list, is_text
 
@@ -21,11 +22,9 @@ MOST_CATEGORIES = 1000
 _LIKELY_GAP = re.compile(r"(?i)[-–—.*]+|none|nil|missing|unknown|n\.?[ad]\.?|#(div/0|value|null)!")
 _NUMBER = rf"^({ANY_SPELLING}|{'|'.join(BOOLEANS)})$"
 _WITH_A_UNIT = rf"^[(<>-]?[$€£¥]? ?{ANY_SPELLING} ?[%$€£]?\)?$"
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(
-    r"(?i)(\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{4}[-/.]\d\d?[-/.]\d\d?"
-    rf"|(\d\d?[- ]{_MONTH}|{_MONTH} \d\d?),?[- ]\d{{2,4}})(?!\d)"
-)
+# Numbers under such names are no amounts.
+_ID = re.compile(r"(?i:(^|[\W_])(id|idx|key|code)|^(index|row|no\.?|nr\.?|#))$|[a-z]I[dD]$")
+_WHEN = re.compile(r"(?i)date|datum|day|time|when|month|[\W_](at|on)$")
 
 
 @dataclass
@@ -58,9 +57,12 @@ def guess_columns(table: Table, settings: DataSettings) -> Guesses:
     if mixed := {each: text[each].distinct for each in free if text[each].is_among_numbers}:
         _guess_marks(cells, mixed, text[label].distinct if label in text else [], guesses)
     free = [each for each in free if each not in mixed]
+    coded = _codes(cells, {*text, *taken, label}) if settings.columns is None else {}
+    if len({*range(len(table.columns))} - {*text, *taken, label, *coded}) or free:
+        text, free = text | coded, sorted([*free, *coded])
     if categories := [table.key(each) for each in free if text[each].is_category]:
         guesses.keys["categories"] = [*settings.categories, *categories]
-        guesses.told.append(f"Columns of text are made one-hot: {listed(categories, 12)}.")
+        guesses.told.append(f"Columns of text or codes are made one-hot: {listed(categories, 12)}.")
     if others := [key for key in map(table.key, free) if key not in categories]:
         guesses.keys["drop"] = [*settings.drop, *others]
         guesses.told.append(
@@ -73,7 +75,7 @@ def is_dates(column: pa.ChunkedArray) -> bool:
     if not is_text(column):
         return bool(pa.types.is_temporal(column.type))
     start = [cell for cell in column[:1000].to_pylist() if cell and cell not in GAPS]
-    return 2 * sum(_DATE.match(cell) is not None for cell in start) > len(start)
+    return 2 * sum(map(is_date, start)) > len(start)
 
 
 def _text(cells: Cells, column: int) -> Text | None:
@@ -92,8 +94,32 @@ def _text(cells: Cells, column: int) -> Text | None:
     distinct = odd.unique()
     words = len(odd) - pc.sum(pc.match_substring_regex(odd, _WITH_A_UNIT)).as_py()
     are_gaps = len(odd) < len(filled) and _are_likely_gaps(distinct)
-    repeats = 1 < len(values.unique()) <= min(MOST_CATEGORIES, max(0.75 * len(values), 2))
+    repeats = _repeats(len(values.unique()), len(values))
     return Text(distinct, are_gaps or 2 * words < len(filled), repeats)
+
+
+def _codes(cells: Cells, others: set[int | None]) -> dict[int, Text]:
+    """The columns of numbers that stand for ids or dates, and may give away a sorted label."""
+    table, found = cells.table, {}
+    for column, name in enumerate(table.names or [""] * (table.matrix is None)):
+        is_id, is_time = _ID.search(name), _WHEN.search(name)
+        if column in others or not (is_id or is_time or column == 0):
+            continue
+        values = cells.values(table.columns[column])
+        if not len(values := np.unique(values[np.isfinite(values)])):
+            continue
+        is_whole, (low, high) = not (values % 1).any(), values[[0, -1]]
+        counts_rows = len(values) == table.height == high - low + 1 >= 20
+        is_day = EXCEL_DAYS[0] < low <= high < EXCEL_DAYS[1] or 1e9 < low <= high < 4e9
+        is_day |= all(re.match(COMPACT_DATE, f"{each:.0f}") for each in values)
+        if (is_time and is_day) or (is_whole and (is_id or counts_rows)):
+            repeats = bool(is_id) and _repeats(len(values), table.height)
+            found[column] = Text(pa.array([], pa.string()), False, repeats)
+    return found
+
+
+def _repeats(distinct: int, rows: int) -> bool:
+    return 1 < distinct <= min(MOST_CATEGORIES, max(0.75 * rows, 2))
 
 
 def _are_likely_gaps(distinct: pa.Array) -> bool:

@@ -20,7 +20,7 @@ from raydomd.formats.names import (
     unquoted,
     warn_of_twins,
 )
-from raydomd.formats.numbers import to_numbers
+from raydomd.formats.numbers import CURRENCIES, to_numbers
 from raydomd.formats.tables import is_list, is_text
 
 MOST_GUESSED_CLASSES = 100
@@ -37,6 +37,8 @@ def labels_of(cells: Cells, column: int, keep_text: bool) -> Array:
     distinct, places = coded.dictionary, coded.indices.to_numpy()
     numbers = to_numbers(distinct, cells.decimal if is_text(own) else ".")
     values = numbers.to_numpy(zero_copy_only=False)
+    # A few prices are the names of classes.
+    keep_text |= len(distinct) <= FEW_CLASSES and bool({*CURRENCIES} & {*str(distinct.to_pylist())})
     if not keep_text and np.isfinite(values).all():
         is_guessed_amount = task is None and _are_no_classes(values)
         if is_guessed_amount or survive_as_numbers(distinct.to_pylist(), values):

@@ -189,9 +189,15 @@ def _without_gaps(cells: Cells, features: Array, names: list[int]) -> Table:
     checked = np.array([*names, *(features if missing == "drop" else ())], int)
     kept = np.flatnonzero(~(unlabelled | rows_with_gaps(cells, checked)))
     if not len(kept):
+        if empty := [column for column in names if cells.gaps(column).all()]:
+            raise InputError(
+                f"In {table.path}, {table.title(empty[0])} is empty, so no row has a label or a "
+                "site. Fill it in, or name another column in data.label or data.site. If it holds "
+                "formulas, open the workbook and save it."
+            )
         raise InputError(
             f"Every row of {table.path} has a gap, so none is left. Leave empty columns out with "
-            'data.drop, or set data.missing = "fill".'
+            + ('data.drop, or set data.missing = "fill".' if missing == "drop" else "data.drop.")
         )
     return table if len(kept) == table.height else table.only(kept)
 

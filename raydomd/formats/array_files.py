@@ -13,9 +13,9 @@ import scipy.sparse
 
 from raydomd.base.arrays import Array, Matrix
 from raydomd.base.errors import InputError, brief, listed, suggestion
-from raydomd.base.files import check_unpacked_size, open_for_library, open_seekable
+from raydomd.base.files import check_unpacked_size, first_bytes, open_for_library, open_seekable
 from raydomd.formats.array_tables import array_table
-from raydomd.formats.foreign import refuse_format
+from raydomd.formats.foreign import refuse_foreign, refuse_format
 from raydomd.formats.format import TableFormat
 from raydomd.formats.limits import check_sparse_size
 from raydomd.formats.names import USUAL_LABELS
@@ -117,6 +117,7 @@ def read_matlab(path: Path) -> dict[str, Any]:
     """Its matrices, and its lists of text. Structures are passed over."""
     import scipy.io  # slow to import
 
+    refuse_foreign(path, first_bytes(path), "")
     with open_for_library(path, "MATLAB file", "Save it again with -v7.") as stream:
         found = scipy.io.whosmat(stream)
         wanted = [(name, shape, kind) for name, shape, kind in found if kind != "struct"]

@@ -34,7 +34,10 @@ def find_delimiter(text: str, given: str | None = None) -> tuple[str, str]:
     start = re.sub(r'(?<![^\s,;|])"[^"]*"(?![^\s,;|])', "0", start)  # which no mark may split
     unfit = "\t" if _is_spaced(start) else " "
     found = [mark for mark in DELIMITERS if mark in start and mark != unfit]
-    return max(found or "\t", key=lambda mark: _fitness(start, mark)), text
+    delimiter = max(found or "\t", key=lambda mark: _fitness(start, mark))
+    if delimiter == "\t" and "\t\t" in start and _is_aligned(start):
+        text = re.sub(r"\t\t+", "\t", text)
+    return delimiter, text
 
 
 def first_lines(text: str) -> str:
@@ -80,6 +83,12 @@ def _is_spaced(start: str) -> bool:
         and not are_thousands
         and all(map(looks_numeric, itertools.chain(*cells)))
     )
+
+
+def _is_aligned(start: str) -> bool:
+    """Whether tabs are doubled to line cells up: the rows are equally wide only without gaps."""
+    rows = [line.split("\t") for line in start.split("\n")[:-1] if "\t" in line.strip()]
+    return len({sum(map(bool, row)) for row in rows}) == 1 < len({*map(len, rows)})
 
 
 def _fitness(start: str, delimiter: str) -> float:

@@ -9,7 +9,7 @@ from raydomd.base.errors import InputError
 from raydomd.base.files import plain_suffix
 
 _BY_CONTENT = {
-    rb"MATLAB 7\.3": "a MATLAB 7.3 file (in MATLAB, save it with -v7)",
+    rb"(?s)MATLAB (7\.3|.{117}\0\x02IM)": "a MATLAB 7.3 file (in MATLAB, save it with -v7)",
     rb"\x89HDF": "an HDF5 file",
     rb"CDF[\x01\x02\x05]": "a NetCDF file",
     rb"SQLite format": "an SQLite database",

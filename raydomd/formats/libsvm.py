@@ -16,7 +16,7 @@ from raydomd.formats.tables import ReadingNotes, Table
 
 _VALUE = r"[\d.eE+-]+"
 _LINE = re.compile(
-    rf"(?m)^\W*?({_VALUE}(,\d+)*([ \t]+qid:\d+)?[ \t]+\d+:{_VALUE}(\s|$)"
+    rf"(?m)^\W*?({_VALUE}(, ?\d+)*([ \t]+qid:\d+)?[ \t]+\d+:{_VALUE}(\s|$)"
     rf"|\d+:{_VALUE}[ \t]+\d+:{_VALUE}[ \t]+\d+:)"
 )
 _WABBIT_LINE = re.compile(
@@ -88,8 +88,10 @@ def _bad_line(lines: list[str], path: Path) -> InputError:
         except (ValueError, OverflowError) as error:
             stop = middle
             if stop - start == 1:
+                has_several = re.match(rf"\s*{_VALUE}, ?\d", lines[start])
+                why = "it has several labels" if has_several else brief(error, 80)
                 return InputError(
-                    f"{path}, line {stop}, cannot be read as LIBSVM ({brief(error, 80)}). A line "
+                    f"{path}, line {stop}, cannot be read as LIBSVM ({why}). A line "
                     "is 'LABEL INDEX:VALUE ...', with one label and rising indices below "
                     f"{MOST_SPARSE_FEATURES:,}. Correct the line, or set data.format."
                 )

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets spell them: decimal commas, thousands marks and brackets."""
+"""Numbers as spreadsheets spell them: decimal commas, thousands marks, brackets, currencies."""
 
 import re
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ GAPS = ("", "?", "nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A", "<NA>", "null"
 BOOLEANS = {"False": 0, "false": 0, "FALSE": 0, "True": 1, "true": 1, "TRUE": 1}
 ANY_SPELLING = "[+\\-−]?[.,]?\\d[\\d.,'’\u00a0\u202f]*([eE][+-]?\\d+)?"
 _ANY_SPELLING = re.compile(ANY_SPELLING)
+CURRENCIES = "$€£¥₹"
 _SPACES = " '’\u00a0\u202f"
 
 
@@ -44,6 +45,9 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
 
 def _signed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Accountants write a negative number in brackets, or with its sign last."""
+    signs = [sign for sign in CURRENCIES if pc.any(pc.match_substring(column, sign)).as_py()]
+    if len(signs) == 1:  # amounts in several currencies stay text
+        column = pc.replace_substring_regex(column, rf"[{_SPACES}]?[{signs[0]}][{_SPACES}]?", "")
     if pc.any(pc.starts_with(column, "(")).as_py():
         column = pc.replace_substring_regex(column, r"^\(([\d.,][^()]*)\)$", r"-\1")
     if pc.any(pc.ends_with(column, "-")).as_py():  # a whole number and a dash may be a range

@@ -122,7 +122,7 @@ def test_accountants_negative_numbers(tmp_path, delimiter, decimal, negative):
     profits = [each.replace(".", decimal) for each in profits]
     header = delimiter.join(["n", "profit", "label"])
     path = write(tmp_path / "a.csv", header, range(60), profits, CLASSES, delimiter=delimiter)
-    np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).features[:, 1], TEMPERATURES)
+    np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).features[:, -1], TEMPERATURES)
 
 
 @pytest.mark.parametrize(
@@ -214,3 +214,65 @@ def test_a_run_says_when_its_reading_looks_wrong(tmp_path, capsys, labels, expec
         expected
     )
     assert ('data.task = "regression"' in told) == (len(expected) == 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Id", 7 * np.arange(60)),
+        ("patientID", RANDOM.permutation(900)[:60]),
+        ("", np.arange(1, 61)),
+        ("date", 44_995 + np.arange(60) // 3),
+        ("created_at", 1_700_000_000 + 3600 * np.arange(60)),
+        ("day", 20_230_101 + np.arange(60) // 3),
+    ],
+)
+def test_numbers_that_are_ids_or_dates_are_left_out(tmp_path, capsys, name, values):
+    path = write(tmp_path / "a.csv", name and f"{name},x,label", values, NOISE, np.sort(CLASSES))
+    np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).features, NOISE[:, None])
+    assert f"are left out: {name or 1}." in capsys.readouterr().out
+
+
+def test_amounts_that_resemble_ids_or_dates_are_kept(tmp_path):
+    columns = np.arange(60) % 7, 30_000 + 9 * np.arange(60), 3 * np.arange(60)
+    path = write(tmp_path / "a.csv", "day,paid,acid,label", *columns, CLASSES)
+    np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).features.T, columns)
+    path = write(tmp_path / "a.csv", "year,label", 1960 + np.arange(60), NOISE)
+    assert "drop" not in proposed(tmp_path, path)[0]
+
+
+@pytest.mark.parametrize("form", ['"${:,}"', "{} €"])
+def test_money_is_an_amount(tmp_path, form):
+    amounts = 900 + 17 * np.arange(60)
+    path = write(tmp_path / "a.csv", "x,target", NOISE + 0.001, map(form.format, amounts))
+    assert proposed(tmp_path, path)[0]["task"] == "regression"
+    np.testing.assert_array_equal(rows_as_proposed(tmp_path, path).labels, amounts)
+
+
+def test_labels_of_text_that_hardly_repeat_are_asked_about(tmp_path):
+    path = write(tmp_path / "a.csv", "x,target", NOISE, [f"{each} kg" for each in range(60)])
+    with pytest.raises(InputError, match=r"60 different texts.*data\.task=classification"):
+        proposed(tmp_path, path)
+    assert len(proposed(tmp_path, path, task="classification")[1].classes) == 60
+
+
+def test_init_warns_of_what_a_run_warns_of(tmp_path):
+    path = write(tmp_path / "a.csv", "x,formula,label", NOISE, [""] * 60, CLASSES)
+    with pytest.warns(UserWarning, match="No training row has a value for feature 2"):
+        write_experiment(path, tmp_path / "e.toml", {})
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.svm", "0, 3 1:2.5 3:7\n1, 4 1:8 3:0.5\n" * 9, "line 1.*several labels"),
+        ("a.csv", "a,b,label\n" + "0.5,2,\n" * 9, r"column 3 \('label'\) is empty"),
+        ("a.csv", "a,label\n1,u\n2,u\n3,u\n", "classification needs two"),
+    ],
+    ids=range(3),
+)
+def test_init_names_the_cause_and_writes_nothing(tmp_path, name, content, message):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(InputError, match=message):
+        write_experiment(tmp_path / name, tmp_path / "e.toml", {})
+    assert not (tmp_path / "e.toml").exists()

@@ -275,3 +275,31 @@ def test_a_very_wide_table_is_read_in_little_memory(tmp_path):
         in capped("init", tmp_path / "rows", "--out", tmp_path / "e").stdout
     )
     assert tomllib.loads((tmp_path / "e").read_text())["data"]["label"] == 200_001
+
+
+def test_a_row_of_totals_is_no_example(tmp_path):
+    rows = "shop,a,label\n" + "".join(f"s{i},{i},{i / 2}\n" for i in range(9))
+    with pytest.warns(UserWarning, match="line 11, 'Total,36,18.0', is passed over"):
+        found = read(tmp_path, f"{rows}Total,36,18.0\n", drop=["shop"])
+    assert (len(found.labels), found.reading.skipped) == (9, 1)
+    assert len(read(tmp_path, f"{rows}Total,1,2\nTotal,3,4\n", drop=["shop"]).labels) == 11
+
+
+def test_tabs_that_line_cells_up_are_no_gaps(tmp_path):
+    aligned = read(tmp_path, "1\t2\t0\n3\t\t4\t1\n5\t6\t\t0\n", label=-1)
+    assert aligned.features.tolist() == [[1, 2], [3, 4], [5, 6]]
+    gappy = read(tmp_path, "1\t\t2\t0\n\t3\t4\t1\n5\t6\t\t0\n", label=-1, missing="fill")
+    assert np.isnan(gappy.features).sum(axis=0).tolist() == [1, 1, 1]
+
+
+def test_units_are_passed_over_though_another_column_has_categories(tmp_path):
+    text = "town,load,visits,label\n,kW,count,\n" + "Oslo,1.5,2,a\nBern,2.5,3,b\n" * 3
+    assert len(read(tmp_path, text, categories=["town"]).labels) == 6
+
+
+@pytest.mark.parametrize("keys", [{}, {"format": "mat"}])
+def test_a_matlab_file_of_hdf5_is_known_by_its_version(tmp_path, keys):
+    start = b"MATLAB 7.0 MAT-file".ljust(116) + bytes(8) + b"\0\2IM"
+    (tmp_path / "a.mat").write_bytes(start.ljust(512, b"\0") + b"\x89HDF\r\n\x1a\n")
+    with pytest.raises(InputError, match=r"is a MATLAB 7\.3 file"):
+        load_rows(DataSettings(path=tmp_path / "a.mat", **keys))
