@@ -30,7 +30,10 @@ _COMMENT = re.compile(r"(?m)^[ \t]*[#%].*$")
 _ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$")  # that NetworkX writes after an edge
 # NetworkX names a grid's nodes (0, 1), and writes them without quotes.
 _TUPLE = re.compile(r"(?<![^\s,;|])\((?=[^\n]*,)(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
-_STAMP = re.compile(rf'(?i)"[^"]*"|(?<!\S)({DATE}(?:,? {CLOCK})?)(?!\S)')
+# In "2 May 10 2023", the 2 is a node.
+_STAMP = re.compile(
+    rf'(?i)"[^"]*"|(?<!\S)(?!\d+ [a-z]+ \d\d?,? \d{{4}})({DATE}(?:,? {CLOCK})?)(?!\S)'
+)
 
 
 @dataclass(frozen=True)
