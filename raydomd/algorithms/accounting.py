@@ -7,6 +7,7 @@ that data. The second formula and the case of a curious learner are recalled.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -44,6 +45,11 @@ def noise_for(epsilon: float, delta: float, sensitivity: float, precision: Preci
         return float(np.exp(brentq(excess, *np.log(sensitivity) + np.array([-15, 40]), xtol=1e-14)))
 
 
+def precision_if_shared(learners: int) -> Precision:
+    """Where one example moves every learner's gradient alike, which link noise does not hide."""
+    return lambda noise: learners * noise**-2
+
+
 def precision_on(pool: list[Topology], link_noise: float, curious: bool) -> tuple[Precision, bool]:
     """On the worst of these graphs, and whether that is exact or only a bound.
 
@@ -52,12 +58,11 @@ def precision_on(pool: list[Topology], link_noise: float, curious: bool) -> tupl
     n = pool[0].learners
     if not link_noise or n <= 1 + curious:
         return lambda noise: noise**-2, True
-    is_exact = len(pool) * n ** (3 + curious) <= MOST_EXACT_WORK
-    spectra = [
-        spectrum
-        for each in pool
-        for spectrum in (_spectra(each, curious) if is_exact else [_worst_spectrum(each, curious)])
-    ]
+    if is_exact := len(pool) * n ** (3 + curious) <= MOST_EXACT_WORK:
+        links = ((each.weights.toarray() != 0).tobytes() for each in pool)
+        spectra = _spectra_of_all(tuple(links), n, curious)
+    else:
+        spectra = [_worst_spectrum(each, curious) for each in pool]
 
     def precision(noise: float) -> float:
         inverses = (shares @ (1 / (noise**2 + link_noise**2 * own)) for own, shares in spectra)
@@ -66,9 +71,15 @@ def precision_on(pool: list[Topology], link_noise: float, curious: bool) -> tupl
     return precision, is_exact
 
 
-def _spectra(topology: Topology, curious: bool) -> list[tuple[Array, Array]]:
+@lru_cache(maxsize=1)  # the seeds of a study mostly share their graphs
+def _spectra_of_all(pool: tuple[bytes, ...], n: int, curious: bool) -> list[tuple[Array, Array]]:
+    masks = (np.frombuffer(each, bool).reshape(n, n) for each in pool)
+    return [spectrum for links in masks for spectrum in _spectra(1.0 * links, curious)]
+
+
+def _spectra(links: Array, curious: bool) -> list[tuple[Array, Array]]:
     """The Laplacian's eigenvalues, with each learner's share of each eigenvector."""
-    links, everyone = 1.0 * (topology.weights.toarray() != 0), np.arange(topology.learners)
+    everyone = np.arange(len(links))
     others = [np.delete(everyone, gone) for gone in everyone] if curious else [everyone]
     found = (np.linalg.eigh(laplacian(links[own][:, own])) for own in others)
     return [(np.where(values > 1e-9, values, 0), vectors**2) for values, vectors in found]

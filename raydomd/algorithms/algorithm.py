@@ -55,7 +55,7 @@ class Algorithm(ABC):
         'done'
     """
 
-    centralised: ClassVar[bool] = False  # if so, the network's faults do not touch it
+    centralised: ClassVar[bool] = False  # if so, every row holds the one decision of a server
     # Whether it relies on a sum over the learners that a lost, late or noisy message shifts.
     accumulates_faults: ClassVar[bool] = False
     _is_asynchronous: ClassVar[bool] = False

@@ -16,9 +16,9 @@ class Centralised(Algorithm):
 
         x ← argmin ⟨x', ∇f(x)⟩ + D(x', x) / η
 
-    It begins at the mean of the first decisions, and is not told the losses of Byzantine learners.
-    It follows Zinkevich (2003), and Mokhtari, Shahrampour, Jadbabaie and Ribeiro (2016) for a
-    constant step. It is checked against tvopt's `gradient`.
+    It begins at the mean of the first decisions, and is not told the losses of learners that are
+    away or Byzantine. It follows Zinkevich (2003), and Mokhtari, Shahrampour, Jadbabaie and
+    Ribeiro (2016) for a constant step. It is checked against tvopt's `gradient`.
     """
 
     centralised: ClassVar[bool] = True

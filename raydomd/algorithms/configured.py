@@ -1,17 +1,19 @@
 """An algorithm with the label, the step and the options that an experiment gives it."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, field
 
-from raydomd.algorithms.algorithm import Algorithm, Round, State
-from raydomd.algorithms.bandit import Bandit, BanditLocal
-from raydomd.algorithms.feedback import REMEMBERED, Feedback, GradientFilter
+from raydomd.algorithms.algorithm import Algorithm
+from raydomd.algorithms.bandit import Bandit
+from raydomd.algorithms.feedback import Chain, GradientFilter
+from raydomd.algorithms.frozen import Frozen, OfLearntWeights
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.net import Net
 from raydomd.algorithms.step_schedule import StepSchedule
 from raydomd.base.arrays import Array
 from raydomd.faults.compressor import Compression
+from raydomd.geometry.feasible import FeasibleSet
 from raydomd.geometry.geometry import Geometry
-from raydomd.problems.sequence import LossSequence
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,8 @@ class ConfiguredAlgorithm:
     schedule: StepSchedule = field(default_factory=StepSchedule)
     bandit: Bandit | None = None
     compression: Compression = field(default_factory=Compression)
-    filters: tuple[GradientFilter, ...] = ()
+    filters: tuple[GradientFilter, ...] = ()  # of its gradients or their estimates
+    geometry: Geometry | None = None  # if its set is not the experiment's
 
     @property
     def is_stackable(self) -> bool:
@@ -33,39 +36,22 @@ class ConfiguredAlgorithm:
     def draws_by_learner(self) -> bool:
         return bool(self.bandit or self.filters or not self.is_stackable)
 
-    @property
-    def for_metrics(self) -> "ConfiguredAlgorithm":
-        """They see the true losses."""
-        return replace(self, bandit=None) if self.bandit else self
-
-    def local(
-        self,
-        t: int,
-        step: float | Array,
-        learners: range,
-        problem: LossSequence,
-        geometry: Geometry,
-        seeds: tuple[int, ...],
-        starts_apart: bool = False,
-    ) -> Local:
-        if bandit := self.bandit:
-            return BanditLocal(
-                t, step, learners, problem, bandit.geometry, seeds, starts_apart, bandit=bandit
+    def chain(self, local: Local, rows: int, neighbours: Callable[[], Array]) -> Chain:
+        """Give these learners its set, and put its filters between them and their losses."""
+        filters = (self.bandit, *self.filters) if self.bandit else self.filters
+        local.geometry = self.geometry or local.geometry
+        if len(frozen := local.losses.frozen):
+            filters += (Frozen(),)
+            local.geometry = on_set(
+                local.geometry, OfLearntWeights(local.geometry.feasible, frozen)
             )
-        return Local(t, step, learners, problem, geometry, seeds, starts_apart)
+        chain = Chain(filters, neighbours, rows)
+        local._feedback = chain if filters else None
+        return chain
 
-    def start(self, x: Array, local: Local, net: Net) -> State:
-        if not self.filters:
-            return self.rule.start_with(x, local, net)
-        memory = {k: v for each in self.filters for k, v in each.start(len(x)).items()}
-        local._feedback = Feedback(self.filters, memory, lambda: net.neighbours)
-        return self.rule.start_with(x, local, net) | memory
 
-    def round(self, state: State, local: Local, net: Net) -> Round:
-        return (self._filtered_round if self.filters else self.rule.round)(state, local, net)
-
-    def _filtered_round(self, state: State, local: Local, net: Net) -> Round:
-        memory = {name: state[name] for name in state if name.startswith(REMEMBERED)}
-        local._feedback = Feedback(self.filters, memory, lambda: net.neighbours)
-        own = {name: state[name] for name in state if name not in memory}
-        return (yield from self.rule.round(own, local, net)) | memory
+def on_set(geometry: Geometry, feasible: FeasibleSet) -> Geometry:
+    """The same mirror map. A user's may not be a dataclass, and so is not replaced."""
+    other = copy(geometry)
+    vars(other)["feasible"] = feasible
+    return other

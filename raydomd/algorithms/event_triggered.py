@@ -33,14 +33,17 @@ class EventTriggered(Algorithm):
 
     def start_with(self, x: Array, local: Local, net: Net) -> State:
         copies = np.repeat(x[:, None], net.neighbours.shape[1], axis=1)
-        return {"x": x, "said": x.copy(), "heard": copies}
+        return {"x": x, "said": x.copy(), "copy": net.compress(x.copy()), "heard": copies}
 
     def round(self, state: State, local: Local, net: Net) -> Round:
         x = state["x"]
         moved = np.linalg.norm(x - state["said"], axis=(1, 2))
         speaks = (moved >= self.threshold * local.t**-self.decay) | (local.t == 1)
-        news, arrived = yield net.exchange(x, send=speaks, name="x")
+        message = net.compress(x)  # once, since a second time may draw another
+        news, arrived = yield net.exchange(message, send=speaks, compressed=True, name="x")
         said = np.where(speaks[:, None, None], x, state["said"])
+        copy = np.where(speaks[:, None, None], message, state["copy"])
         heard = np.where(arrived[..., None, None], news, state["heard"])
-        y = x + np.einsum("ld,ldfo->lfo", net.weights, heard - net.compress(said)[:, None])
-        return {"x": local.mirror_step(y, local.gradient(x)), "said": said, "heard": heard}
+        y = x + np.einsum("ld,ldfo->lfo", net.weights, heard - copy[:, None])
+        x = local.mirror_step(y, local.gradient(x))
+        return {"x": x, "said": said, "copy": copy, "heard": heard}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydomd.algorithms.feedback import REMEMBERED, Feedback, GradientFilter
+from raydomd.algorithms.feedback import REMEMBERED, Chain, GradientFilter, Source
 from raydomd.algorithms.local import Local
 from raydomd.base.arrays import Array
 
@@ -19,14 +19,15 @@ class FeedbackDelay(GradientFilter):
 
     least: int
     most: int
-    key, hides_constraints = "feedback_delay", False
+    key, refuses = "feedback_delay", ("asks for values of the loss", "minimises the whole loss")
 
-    def apply(self, gradients: Array, local: Local, feedback: Feedback) -> Array:
-        name, rows = f"{REMEMBERED}late gradients {feedback.calls[self.key]}", len(gradients)
+    def gradient(self, x: Array, inner: Source, local: Local, chain: Chain) -> Array:
+        gradients = inner.gradient(x)
+        name, rows = f"{REMEMBERED}late gradients {local._gradients}", len(gradients)
         due = np.zeros((rows, self.most + 1, *gradients.shape[1:]), gradients.dtype)
-        due[:, :-1] = feedback.memory.get(name, 0)
+        due[:, :-1] = chain.recall(name) if name in chain.memory else 0
         local._draws.pop(f"uniform {self.key}", None)  # all of a round's gradients are as late
         drawn = local.uniform(name=self.key) * (self.most - self.least + 1)
         due[np.arange(rows), self.least + drawn.astype(int)] += gradients
-        feedback.memory[name] = due[:, 1:]
+        chain.keep(name, due[:, 1:])
         return due[:, 0].copy()

@@ -1,21 +1,38 @@
 """What learners can do without talking to anyone."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
-from raydomd.algorithms.feedback import Feedback
 from raydomd.algorithms.loss_prox import loss_prox
 from raydomd.base import randomness
 from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, Array
-from raydomd.base.errors import InputError, NotStackableError, PairingError, UnconstrainedError
+from raydomd.base.errors import InputError, NotStackableError, UnconstrainedError
 from raydomd.base.recycling import recycled
 from raydomd.base.row_draws import Distribution, Seeds, draw_for_all
 from raydomd.base.threads import CHUNK_ELEMENTS, COMPILED_CHUNKS, cut, in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.sequence import LossSequence
+
+# What a rule may ask beside gradients, in the words of a refusal.
+Question = Literal[
+    "asks for values of the loss",
+    "minimises the whole loss",
+    "reads local.problem",
+    "reads the constraints",
+]
+
+
+class Feedback(Protocol):
+    """What stands between the learners' losses and their rule."""
+
+    def gradient(self, x: Array, with_l1: bool, local: "Local") -> Array: ...
+    def loss(self, weights: Array, local: "Local") -> Array: ...
+    def require_allowed(self, question: Question) -> None: ...
+    def among(self, rows: Array) -> Self: ...
 
 
 @dataclass(slots=True)
@@ -61,6 +78,7 @@ class Local:
     """Whether the learners' first decisions differ."""
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
     _feedback: Feedback | None = None
+    _gradients: float = 0  # how many it has been asked for, or NaN if that depends on the values
 
     @property
     def learners(self) -> Any:
@@ -84,7 +102,7 @@ class Local:
     @property
     def problem(self) -> Any:
         """The run's `Problem`, or `None` if the losses come from data."""
-        self._require_visible("reads local.problem", of_constraints=True)
+        self._require_allowed("reads local.problem")
         return self.losses.problem if isinstance(self.losses, OwnLosses) else None
 
     def loss(self, x: Array) -> Array:
@@ -96,8 +114,9 @@ class Local:
         Returns:
             The losses, as [learners].
         """
-        self._require_visible("asks for values of the loss")
-        return self._loss(self.geometry.weights(x))
+        self._require_allowed("asks for values of the loss")
+        weights, feedback = self.geometry.weights(x), self._feedback
+        return feedback.loss(weights, self) if feedback else self._loss(weights)
 
     def constraints(self, x: Array) -> Array:
         """Evaluate each learner's m long-term constraints.
@@ -122,7 +141,7 @@ class Local:
         return self._constrained().jacobian(self.t, self._hosted, self.geometry.weights(x))
 
     def _constrained(self) -> OwnLosses:
-        self._require_visible("reads the constraints", of_constraints=True)
+        self._require_allowed("reads the constraints")
         if not (isinstance(self.losses, OwnLosses) and self.losses.constraint_count):
             raise UnconstrainedError(
                 "An algorithm or a metric reads the constraints, and there are none. Give it a "
@@ -130,13 +149,9 @@ class Local:
             )
         return self.losses
 
-    def _require_visible(self, what: str, of_constraints: bool = False) -> None:
-        for each in self._feedback.filters if self._feedback else ():
-            if each.hides_constraints or not of_constraints:
-                raise PairingError(
-                    f"algorithms.{each.key} acts on gradients alone, and this algorithm also "
-                    f"{what}. Leave {each.key} out, or use a rule that takes only gradients."
-                )
+    def _require_allowed(self, question: Question) -> None:
+        if self._feedback:
+            self._feedback.require_allowed(question)
 
     def _loss(self, weights: Array, with_l1: bool = True) -> Array:
         stacks = weights.reshape(-1, len(self._hosted), *weights.shape[1:])
@@ -187,8 +202,10 @@ class Local:
         Returns:
             The gradients, as [learners, features, outputs].
         """
-        gradients = self._gradient(x, with_l1)
-        return self._feedback.filtered(gradients, self) if self._feedback else gradients
+        self._gradients += 1
+        if self._feedback:
+            return self._feedback.gradient(x, with_l1, self)
+        return self._gradient(x, with_l1)
 
     def _gradient(self, x: Array, with_l1: bool) -> Array:
         losses, count = self.losses, len(self._hosted)
@@ -198,6 +215,7 @@ class Local:
             losses.gradient(self.t, learners, weights, out)
             if with_l1 and losses.l1:
                 out += losses.l1 * np.sign(weights)
+                out[..., losses.frozen, :] = 0
 
         if count * losses.elements_per_learner <= CHUNK_ELEMENTS or not losses.in_chunks:
             shape = (-1, count, *gradients.shape[1:]) if len(x) > count else gradients.shape
@@ -277,7 +295,8 @@ class Local:
         Returns:
             The minimiser over the set of fᵢ,ₜ(x) + strength/2 · ‖x − y‖², in the shape of `y`.
         """
-        self._require_visible("minimises the whole loss")
+        self._require_allowed("minimises the whole loss")
+        self._gradients = math.nan
         if self.losses.kinked:
             raise InputError(
                 "The proximal map is found by gradient steps, which stall where this loss is not "

@@ -185,11 +185,14 @@ class Net:
     def average(self, values: Values) -> Average:
         """Take the exact mean, at the cost of one message to a server and one back per learner.
 
+        Learners that are away neither send nor count.
+
         Args:
             values: What to average, as [learners, ...].
 
         Returns:
-            A request. Every row of its answer is the mean over the learners that are not Byzantine.
+            A request. Every row of its answer is the mean over the learners that take part and are
+            not Byzantine, or 0 if there are none.
         """
         return Average(values)
 

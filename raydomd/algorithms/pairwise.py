@@ -91,8 +91,9 @@ class FiringLocal(Local):
 
     @classmethod
     def of(cls, local: Local, losses: LossSequence, firing: Array, numbers: Array) -> Self:
+        """`losses` are those of the learners that fire."""
         given = local.t, local.step, range(len(firing)), losses, local.geometry, local._seeds
-        feedback = local._feedback
+        feedback = local._feedback and local._feedback.among(firing - local._hosted.start)
         return cls(*given, local.starts_apart, {}, feedback, firing=firing, numbers=numbers)
 
     @property

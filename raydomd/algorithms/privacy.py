@@ -1,12 +1,12 @@
 """Differential privacy, by clipping every gradient and adding Gaussian noise."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
-from raydomd.algorithms.feedback import REMEMBERED, Feedback, GradientFilter
-from raydomd.algorithms.local import Local
+from raydomd.algorithms.feedback import REMEMBERED, Chain, GradientFilter, Source
+from raydomd.algorithms.local import Local, Question
 from raydomd.base import randomness
 from raydomd.base.arrays import Array
 from raydomd.base.threads import cut
@@ -32,22 +32,22 @@ class Privacy(GradientFilter):
     protects: Literal["stream", "example"]
     precision: float  # maxᵢ [(σ²I + σ_link² L)⁻¹]ᵢᵢ, or a bound on it
     rounds_a_pass: float  # after which a learner's examples come again, or infinity
-    key, hides_constraints = "privacy", True
+    key, refuses = "privacy", get_args(Question)
 
     def start(self, learners: int) -> dict[str, Array]:
         return {TALLY: np.zeros((learners, 3))}
 
-    def apply(self, gradients: Array, local: Local, feedback: Feedback) -> Array:
+    def gradient(self, x: Array, inner: Source, local: Local, chain: Chain) -> Array:
+        gradients = inner.gradient(x)
         norms = np.sqrt(squared_norms(gradients.astype(float, copy=False)))
         gradients *= (self.clip / np.maximum(norms, self.clip))[:, None, None]
         gradients += self.noise * local.normal(*gradients.shape[1:], name=self.key)
         if self.link_noise:
-            self._add_link_noise(gradients, local, feedback)
-        gradients[:, local.losses.frozen] = 0
-        counted, latest, in_round = feedback.memory[TALLY].T
+            self._add_link_noise(gradients, local, chain)
+        counted, latest, in_round = chain.recall(TALLY).T
         in_round = np.where(latest == local.t, in_round, 0) + 1
         counted = counted + 1 if self.protects == "stream" else np.maximum(counted, in_round)
-        feedback.memory[TALLY] = np.column_stack([counted, np.full_like(latest, local.t), in_round])
+        chain.keep(TALLY, np.column_stack([counted, np.full_like(latest, local.t), in_round]))
         return gradients
 
     def sensitivity(self, counted: Array, t: Array) -> Array:
@@ -56,14 +56,14 @@ class Privacy(GradientFilter):
             counted = counted * np.clip(np.ceil(t / self.rounds_a_pass - 1e-9), 1, t)
         return np.asarray(2 * self.clip * np.sqrt(counted))
 
-    def _add_link_noise(self, gradients: Array, local: Local, feedback: Feedback) -> None:
+    def _add_link_noise(self, gradients: Array, local: Local, chain: Chain) -> None:
         seeds, count = local._seeds, len(gradients) // len(local._seeds)
         own, neighbours = (
             np.asarray(local.learners)[:count, None, None],
-            feedback.neighbours()[:count],
+            chain.neighbours()[:count],
         )
         by_member = gradients.reshape(len(seeds), count, -1)
-        moment, entries = (local.t, feedback.calls[self.key]), np.arange(by_member.shape[2])
+        moment, entries = (local.t, int(local._gradients)), np.arange(by_member.shape[2])
         for some in cut(neighbours.shape[1], NUMBERS_AT_ONCE // len(entries)):
             others = neighbours[:, some, None]
             links = np.minimum(own, others) << 32 | np.maximum(own, others)

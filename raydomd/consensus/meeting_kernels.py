@@ -17,7 +17,14 @@ def _uniform(hashed: int, learner: int, number: int) -> float:
 
 @kernel
 def fire_until(
-    t: int, rates: Array, is_random: bool, hashed: int, numbers: Array, times: Array, most: int
+    t: int,
+    rates: Array,
+    pause: float,
+    is_random: bool,
+    hashed: int,
+    numbers: Array,
+    times: Array,
+    most: int,
 ) -> tuple[Array, Array, int]:
     """Move each learner's next firing, by its number and its time, past t.
 
@@ -35,9 +42,9 @@ def fire_until(
             numbers[learner] += 1
             if is_random:
                 drawn = _uniform(hashed, learner, numbers[learner])
-                times[learner] += -np.log(drawn) / rates[learner]
+                times[learner] += -np.log(drawn) / rates[learner] + pause
             else:  # a sum would gather rounding, and miss the end of a round
-                times[learner] = numbers[learner] / rates[learner]
+                times[learner] = numbers[learner] / rates[learner] + numbers[learner] * pause
     return found, found_times, count
 
 

@@ -29,11 +29,21 @@ class Meetings:
     lost_messages: int
 
 
+def most_meetings(topology: Topology, rates: Array) -> float:
+    """How often the busiest learner fires or is met in a second, on average."""
+    starts, neighbours = topology.neighbours
+    degrees = np.diff(starts)
+    met = np.bincount(neighbours, np.repeat(rates / degrees.clip(1), degrees), len(rates))
+    return float((rates + met).max())
+
+
 class Diary:
     """Every block keeps the whole network's, so that none needs to ask who fires."""
 
-    def __init__(self, clocks: Clocks, faults: Faults) -> None:
-        self._clocks, self._faults, self._timeline = clocks, faults, Timeline(clocks)
+    def __init__(self, clocks: Clocks, faults: Faults, meeting_seconds: float) -> None:
+        self._clocks, self._faults = clocks, faults
+        self._timeline = Timeline(clocks, meeting_seconds)
+        self.rates = self._timeline.rates
         self._rounds: dict[int, Meetings] = {}
 
     def forget(self) -> None:

@@ -23,12 +23,23 @@ class Firings(NamedTuple):
         return order if np.diff(self.times[order]).all() else np.argsort(self.times, kind="stable")
 
 
+def firing_rates(clocks: Clocks, pause: float) -> Array:
+    return np.asarray(clocks.rates / (1 + clocks.rates * pause))
+
+
 class Timeline:
-    def __init__(self, clocks: Clocks) -> None:
+    def __init__(self, clocks: Clocks, pause: float) -> None:
+        """A firing comes after a wait of the learner's clock, and the `pause` of its messages."""
         everyone = np.arange(clocks.learners)
-        self._next = np.ones_like(everyone), clocks.waits(everyone, 1)  # numbers and times
-        self._clocks = np.array(clocks.rates), clocks.is_random, hashed(clocks.seed, "wait")[0]
-        self._done, self._room = 0, int(1.2 * clocks.rates.sum()) + 64
+        self.rates = firing_rates(clocks, pause)
+        self._next = np.ones_like(everyone), clocks.waits(everyone, 1) + pause  # numbers, times
+        self._clocks = (
+            np.array(clocks.rates),
+            pause,
+            clocks.is_random,
+            hashed(clocks.seed, "wait")[0],
+        )
+        self._done, self._room = 0, int(1.2 * self.rates.sum()) + 64
 
     def firings(self, t: int) -> Firings:
         """Rounds must come in order. A resumed run draws the earlier ones again."""

@@ -1,4 +1,4 @@
-"""How long the simulated network would take. Computing takes no time in it."""
+"""How long the simulated network would take to carry its messages."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ class Timing:
     """Its fields are keys of [network]. It is false if neither is set."""
 
     latency: Annotated[float, Ge(0)] | None = None
-    """The simulated seconds that each consensus step takes, beside its transfers."""
+    """The simulated seconds of each consensus step or meeting, beside its transfers."""
     bandwidth: Annotated[float, Gt(0)] | None = None
     """The simulated bytes per second of each learner, in each direction."""
 

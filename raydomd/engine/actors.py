@@ -150,7 +150,7 @@ class ObserverActor(Actor):
         return self.transport.hand_over(observed, ALWAYS_IN_STORE)
 
     def save(self) -> Any:
-        return self.transport.hand_over(self.observer.saved(), 0)
+        return self.transport.hand_over(self.work(self.observer.saved), 0)
 
 
 def _wait_for_turns() -> None:

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from raydomd.algorithms.algorithm import Round, State
-from raydomd.algorithms.bandit import BanditLocal
-from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.algorithms.bandit import COMMITTED
+from raydomd.algorithms.feedback import REMEMBERED
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Exchange, Mix, Net
 from raydomd.base.arrays import Array
@@ -58,7 +58,7 @@ class Block:
         hosted = int(np.diff(simulation.bounds).max())
         largest = hosted * (problem.elements_per_learner + first.size)
         self._rounds_at_once = max(1, CHUNK_ELEMENTS // largest)
-        self._diary: Diary | None = None
+        self._diaries: dict[float, Diary] = {}  # by the seconds of a meeting
         self._held = None
         if self._rounds_at_once == 1 and self.layout.blocks > 1 and not simulation.watches_all:
             size = hosted * first.size * np.dtype(simulation.dtype).itemsize
@@ -98,8 +98,8 @@ class Block:
         is_watched = is_scored.copy()
         is_watched[:, self._followed] = True
         for some in cut(len(orders), self._rounds_at_once):
-            if self._diary:
-                self._diary.forget()
+            for diary in self._diaries.values():
+                diary.forget()
             problem = self.problem
             if self._rounds_at_once > 1 or not problem.in_chunks:
                 problem = problem.prefetched(rounds[some], self.layout.learners)
@@ -138,22 +138,15 @@ class Block:
 
     def _first_state(self, alone: Cohort, order: RoundOrder) -> State:
         run, problem = self.simulation, self.problem.of_members(alone.members)
-        local = self._local(alone, alone.first, 0, alone.steps, problem)
+        local = self._local(alone, 0, alone.steps, problem)
+        net = self._net(order, alone, local)
+        chain = alone.first.chain(local, len(self._numbers), lambda: net.neighbours)
         x = run.start.decisions(local, self._numbers, run.dtype)
-        return alone.first.start(x, local, self._net(order, alone, local))
+        return chain.start(alone.first.rule, x, local, net)
 
-    def _local(
-        self,
-        cohort: Cohort,
-        algorithm: ConfiguredAlgorithm,
-        t: int,
-        step: float | Array,
-        problem: LossSequence,
-    ) -> Local:
+    def _local(self, cohort: Cohort, t: int, step: float | Array, problem: LossSequence) -> Local:
         run, learners = self.simulation, self.layout.learners
-        return algorithm.local(
-            t, step, learners, problem, run.geometry, cohort.seeds, run.start.is_apart
-        )
+        return Local(t, step, learners, problem, run.geometry, cohort.seeds, run.start.is_apart)
 
     def _net(self, order: RoundOrder, cohort: Cohort, local: Local) -> Net:
         topology = self.topologies[order.topology]
@@ -183,10 +176,10 @@ class Block:
             mask[is_own.nonzero()[0], rows[is_own]] = True
         return mask if self._honest is None else mask & self._honest
 
-    def _scored_rows(self, t: int, values: Array) -> Array:
-        """Of a cohort's rows, as [scored learners, members, ...]."""
-        by_member = values.reshape(-1, len(self.layout.learners), *values.shape[1:])
-        return np.asarray(by_member.swapaxes(0, 1)[self._scored_in[t]])
+    def _scored_rows(self, t: int, members: int) -> Array:
+        """Of a cohort's rows: each scored learner's in every member, and then the next one's."""
+        firsts = np.arange(members) * len(self.layout.learners)
+        return (np.flatnonzero(self._scored_in[t])[:, None] + firsts).ravel()
 
     def _take_played(self) -> dict[int, Played]:
         found = {}
@@ -194,7 +187,7 @@ class Block:
             if rounds := self._played.pop(cohort.members[0], None):
                 together = Played.joined(rounds)
                 for place, member in enumerate(cohort.members):
-                    found[member] = Played(together.weights[:, :, place], together.counts)
+                    found[member] = together[place :: len(cohort.members)]
         return found
 
     def _play_together(
@@ -247,8 +240,7 @@ class Block:
         for metric in metrics:
             own = []
             for some, state, losses in parts:
-                step, algorithm = some.step_at(t, self.simulation.dtype), some.first
-                local = self._local(some, algorithm.for_metrics, t, step, losses)
+                local = self._local(some, t, some.step_at(t, self.simulation.dtype), losses)
                 own.append(metric._of_block(state, local, self._honest))
             found[f"of {metric._column.name}"].append(np.concatenate(own))
 
@@ -274,7 +266,7 @@ class Block:
         self, problem: LossSequence, order: RoundOrder, cohort: Cohort
     ) -> Communication[Traffic]:
         run, t, algorithm, which = self.simulation, order.t, cohort.first, cohort.members[0]
-        local = self._local(cohort, algorithm, t, cohort.step_at(t, run.dtype), problem)
+        local = self._local(cohort, t, cohort.step_at(t, run.dtype), problem)
         net, topology = self._net(order, cohort, local), self.topologies[order.topology]
         network = RoundNetwork(
             self.mixer,
@@ -284,31 +276,31 @@ class Block:
             algorithm.compression,
             local,
             self.in_flight[which],
-            self._kept_diary,
+            self._diary,
         )
-        explores = algorithm.bandit and run.scope.mode != "local"
-        decided = self._scored_rows(t, self._state["x"]) if explores else None
-        asleep = self._asleep(t) if run.faults and not algorithm.rule.centralised else None
-        kept = {} if asleep is None else {name: own[asleep] for name, own in self._state.items()}
-        script = algorithm.round(self._state, local, net)
-        state = self._state = yield from self._serve(script, network, self._quantities[which])
-        if decided is not None:
-            assert isinstance(local, BanditLocal)
-            asked = [self._scored_rows(t, weights) for weights in local.played]
-            silent = np.zeros(len(decided), bool) if asleep is None else asleep[self._scored_in[t]]
-            self._played[which].append(Played.of(local.geometry.weights(decided), asked, silent))
-        for name in state if kept else ():
-            state[name] = state[name].copy()  # two names may share one array
-            state[name][asleep] = kept.get(name, 0)
-        return network.traffic
+        chain = algorithm.chain(local, len(self._state["x"]), lambda: net.neighbours)
+        away, resting = network.away, []
+        if len(away):  # the rows of a centralised rule are copies of the server's
+            is_server = algorithm.rule.centralised
+            resting = [name for name in self._state if name.startswith(REMEMBERED) or not is_server]
+        kept = {name: self._state[name][away] for name in resting}
+        script = algorithm.rule.round(chain.begin(self._state, local), local, net)
+        state = yield from self._serve(script, network, self._quantities[which])
+        state = self._state = chain.end(state, local)
+        if algorithm.bandit and run.scope.mode != "local":
+            played = Played.of(chain.recall(COMMITTED), chain.played, away)
+            self._played[which].append(played[self._scored_rows(t, len(cohort.members))])
+        for name in state if len(away) else ():
+            if name.startswith(REMEMBERED) or not is_server:
+                state[name] = state[name].copy()  # two names may share one array
+                state[name][away] = kept.get(name, 0)
+        return network.closed()
 
-    def _kept_diary(self) -> Diary:
-        self._diary = self._diary or Diary(self.simulation.clocks, self.simulation.faults)
-        return self._diary
-
-    def _asleep(self, t: int) -> Array | None:
-        awake = self.simulation.faults.awake(t, np.array(self.layout.learners))
-        return None if awake is None else ~awake
+    def _diary(self, meeting_seconds: float) -> Diary:
+        if meeting_seconds not in self._diaries:
+            run = self.simulation
+            self._diaries[meeting_seconds] = Diary(run.clocks, run.faults, meeting_seconds)
+        return self._diaries[meeting_seconds]
 
     def _serve(
         self, script: Round, network: RoundNetwork, quantities: Quantities

@@ -1,7 +1,7 @@
 """Carrying out a round of asynchronous firings in one block, a layer at a time."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -27,6 +27,7 @@ class FiringRound:
         for one, other in combinations(self.state, 2):  # rows are about to be written in place
             if np.may_share_memory(self.state[one], self.state[other]):
                 self.state[other] = self.state[other].copy()
+        self.most_gradients = 0.0  # of any one firing
         hosted, self._mean_rate = self.layout.learners, self.rates.mean()
         self._losses = self.local.losses.prefetched(range(self.local.t, self.local.t + 1), hosted)
 
@@ -65,14 +66,9 @@ class FiringRound:
         if self.request.corrects_rates:
             shares = (self._mean_rate / self.rates[layer.learners])[:, None, None]
             firing.step = (local.step * shares).astype(self.state["x"].dtype)
-        memory = local._feedback.memory if local._feedback else {}
-        if local._feedback:
-            own = {name: values[rows] for name, values in memory.items()}
-            firing._feedback = replace(local._feedback, memory=own)
         changed, replies = self.request.rule(self._rows(rows, tuple(self.state)), heard, firing)
         self._write(rows, changed)
-        for name, values in firing._feedback.memory.items() if firing._feedback else ():
-            memory[name][rows] = values
+        self.most_gradients = np.maximum(self.most_gradients, firing._gradients)
         return replies
 
     def _rows(self, rows: Array, names: tuple[str, ...]) -> State:

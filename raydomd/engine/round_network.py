@@ -1,5 +1,6 @@
 """Carrying out one algorithm's requests of the network in one round, and counting them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +15,7 @@ from raydomd.consensus.exchange import Communication
 from raydomd.consensus.faulty import FaultyRound
 from raydomd.consensus.links import Links
 from raydomd.consensus.mean import column_sums
-from raydomd.consensus.meetings import Diary
+from raydomd.consensus.meetings import Diary, most_meetings
 from raydomd.consensus.mixer import Mixer
 from raydomd.consensus.round_links import RoundLinks
 from raydomd.engine.firing_round import FiringRound
@@ -22,12 +23,15 @@ from raydomd.engine.simulation import Simulation
 from raydomd.faults.compressor import Compression
 from raydomd.network.topology import Topology
 
+NOBODY = np.empty(0, int)
+
 
 @dataclass
 class Traffic:
     """A block's share of one algorithm's round. Summed over the blocks, it is the network's.
 
-    Where the members of a cohort differ in one, it is an array.
+    Where the members of a cohort differ in one, it is an array. The time is the whole network's,
+    or NaN where it cannot be told.
     """
 
     messages: Any = 0
@@ -45,10 +49,41 @@ class RoundNetwork:
     compression: Compression
     local: Local
     in_flight: dict[str, Array]
-    diary: Callable[[], Diary]
+    diary: Callable[[float], Diary]
     traffic: Traffic = field(default_factory=Traffic)
 
+    def __post_init__(self) -> None:
+        faults, own = self.simulation.faults, self.mixer.layout.learners
+        self.awake = (
+            faults.awake(self.local.t, np.arange(self.topology.learners)) if faults else None
+        )
+        self.away = (
+            NOBODY if self.awake is None else np.flatnonzero(~self.awake[own.start : own.stop])
+        )
+        self._charged, self._fires = 0, False  # the gradients that have been waited for
+
+    def closed(self) -> Traffic:
+        """Once the round has ended. Like a firing, it takes at least one wait."""
+        if self.simulation.computing_takes_time and not self._fires:
+            self._compute(max(self.local._gradients, 1))
+        elif not (self.simulation.timing or self._fires):
+            self.traffic.simulated_seconds = math.nan
+        return self.traffic
+
+    def _compute(self, gradients: float) -> None:
+        """Wait for the slowest of those who take part to have taken so many in the round."""
+        if math.isnan(gradients):
+            self.traffic.simulated_seconds = math.nan
+        elif turns := range(self._charged, int(gradients)):
+            clocks, self._charged = self.simulation.clocks, turns.stop
+            learners = np.arange(clocks.learners)[slice(None) if self.awake is None else self.awake]
+            # A round's first wait has the number of the round, as if it were a firing.
+            waits = sum(clocks.waits(learners, self.local.t + (turn << 32)) for turn in turns)
+            self.traffic.simulated_seconds += np.max(waits, initial=0)
+
     def serve(self, request: Request, quantity: str) -> Communication[Any]:
+        if self.simulation.computing_takes_time:
+            self._compute(self.local._gradients)
         if isinstance(request, Mix):
             return self._mix(request, quantity)
         if isinstance(request, Average):
@@ -58,29 +93,38 @@ class RoundNetwork:
         return self._exchange(request, quantity)
 
     def _fire(self, request: Fire) -> Communication[dict[str, Array]]:
-        meetings, layout = self.diary().meetings(self.local.t, self.topology), self.mixer.layout
-        firing = FiringRound(request, self.local, layout, self.simulation.clocks.rates)
+        timing, layout, topology = self.simulation.timing, self.mixer.layout, self.topology
+        size = sum(values[:1].nbytes for values in request.arrays)
+        diary = self.diary(timing.step_seconds(size))
+        meetings = diary.meetings(self.local.t, topology)
+        firing = FiringRound(request, self.local, layout, diary.rates)
         for layer in meetings.layers:
             yield from firing.take(layer)
         if layout.index == 0:
-            self._count(meetings.messages, sum(values[:1].nbytes for values in request.arrays))
+            self._count(meetings.messages, size)
             self.traffic.lost_messages += meetings.lost_messages
+        seconds = 1.0 if firing.most_gradients <= 1 else math.nan
+        if timing.bandwidth:
+            seconds *= max(1, most_meetings(topology, diary.rates) * size / timing.bandwidth)
+        self.traffic.simulated_seconds, self._fires = self.traffic.simulated_seconds + seconds, True
         return firing.state
 
     def _average(self, request: Average) -> Communication[Values]:
         layout, honest, answers = self.mixer.layout, self.simulation.honest, []
-        count = len(layout.learners)  # a cohort has so many rows for each of its members
+        n, count = layout.bounds[-1], len(layout.learners)  # the rows of each member of a cohort
+        sending = np.ones(n, bool) if self.awake is None else self.awake
+        heard = sending if honest is None else sending & np.isin(np.arange(n), honest)
+        unheard = np.flatnonzero(~heard[layout.rows(layout.index)])
         for values in request.arrays:
             stack = values.reshape(-1, count, *values.shape[1:])
-            if honest is not None:  # the metrics are of these alone
+            if len(unheard):
                 stack = stack.copy()
-                stack[:, ~np.isin(layout.learners, honest)] = 0
-            sums = yield from layout.total(column_sums(stack))
-            means = sums / (layout.bounds[-1] if honest is None else len(honest))
+                stack[:, unheard] = 0
+            means = (yield from layout.total(column_sums(stack))) / max(np.count_nonzero(heard), 1)
             answers.append(np.repeat(means.astype(values.dtype), count, axis=0))
         size = sum(values[:1].nbytes for values in request.arrays)
-        self._count(2 * count, size)
-        self._wait(2, layout.bounds[-1] * size)  # the server hears everyone, and answers
+        self._count(2 * (count - len(self.away)), size)
+        self._wait(2, np.count_nonzero(sending) * size)  # the server hears them, and answers
         return request.answer(answers)
 
     def _mix(self, request: Mix, quantity: str) -> Communication[Values]:
@@ -143,7 +187,7 @@ class RoundNetwork:
         self.traffic.bytes += messages * size
 
     def _wait(self, steps: int, busiest_bytes: Any) -> None:
-        if self.simulation.timing and self.mixer.layout.index == 0:
+        if self.simulation.timing:
             self.traffic.simulated_seconds += steps * self.simulation.timing.step_seconds(
                 busiest_bytes
             )

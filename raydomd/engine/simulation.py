@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.start import Start
 from raydomd.base.arrays import Array
+from raydomd.consensus.timing import Timing
 from raydomd.evaluation.settings import ObserverSettings
 from raydomd.faults.faults import Faults
 from raydomd.metrics.metric import Metric
+from raydomd.network.clocks import Clocks
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,19 @@ class Simulation(ObserverSettings):
         is_asked = self.honest is not None or any(metric._reads_all for metric in self.metrics)
         return self.scope.mode == "exact" or has_actor_each or is_asked
 
+    @cached_property
+    def computing_takes_time(self) -> bool:
+        return computing_takes_time(self.timing, self.clocks, self.algorithms)
+
     @property
     def watches_any(self) -> bool:
         return self.watches_all or self.scope.decisions > 0
+
+
+def computing_takes_time(
+    timing: Timing, clocks: Clocks, algorithms: list[ConfiguredAlgorithm]
+) -> bool:
+    """An asynchronous rule always waits for its clocks, so any that is timed beside it must too."""
+    return clocks.is_set or (
+        bool(timing) and any(each.rule._is_asynchronous for each in algorithms)
+    )

@@ -16,11 +16,17 @@ class Played:
     counts: Array
 
     @classmethod
-    def of(cls, decided: Array, asked: list[Array], is_silent: Array) -> "Played":
-        """A learner that asks nothing, or is asleep, suffers the loss at its decision."""
-        weights = np.stack(asked or [decided], axis=1)
-        weights[is_silent, 0] = decided[is_silent]
-        return cls(weights, np.where(is_silent, 1, weights.shape[1]))
+    def of(cls, decided: Array, asked: list[tuple[Array | slice, Array]], away: Array) -> "Played":
+        """A learner that asks nothing, or is away, suffers the loss at its decision."""
+        everyone, counts, places = np.arange(len(decided)), np.zeros(len(decided), int), []
+        for rows, _ in asked:
+            places.append((everyone[rows], counts[rows].copy()))
+            counts[rows] += 1
+        weights = np.repeat(decided[:, None], max(1, counts.max()), axis=1)
+        for place, (_, points) in zip(places, asked, strict=True):
+            weights[place] = points
+        weights[away, 0], counts[away] = decided[away], 1
+        return cls(weights, counts.clip(1))
 
     @classmethod
     def joined(cls, parts: list["Played"]) -> "Played":

@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import fields
 from typing import Any
 
@@ -13,7 +12,7 @@ from pydantic import ValidationError
 from raydomd.algorithms.algorithm import Algorithm
 from raydomd.algorithms.bandit import Bandit
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.algorithms.configured import ConfiguredAlgorithm, on_set
 from raydomd.algorithms.feedback_delay import FeedbackDelay
 from raydomd.algorithms.step_schedule import SCHEDULES, StepSchedule
 from raydomd.base.errors import InputError, PairingError, brief, suggestion
@@ -133,27 +132,27 @@ def _compression(
     return compression
 
 
-def _bandit(
-    settings: SharedOptions, label: str, geometry: Geometry, features: int
-) -> Bandit | None:
+def _bandit(settings: SharedOptions) -> Bandit | None:
     if settings.feedback == "gradient":
         if settings.model_fields_set & {"feedback", "exploration"} == {"exploration"}:
             raise InputError('exploration belongs to bandit feedback. Set feedback = "two-point".')
         return None
-    feasible, delta = geometry.feasible, settings.exploration
-    if delta >= (inner := feasible.inner_radius(features)):
-        fix = (
-            f"Lower it below {inner:.3g}"
-            if inner
-            else "No margin is known for this set, so use a ball"
-        )
+    return Bandit(1 if settings.feedback == "one-point" else 2, settings.exploration)
+
+
+def _explorable(
+    label: str, bandit: Bandit | None, geometry: Geometry, features: int
+) -> Geometry | None:
+    """On a set that leaves a bandit room to explore."""
+    if not bandit:
+        return None
+    if (delta := bandit.exploration) >= (inner := geometry.feasible.inner_radius(features)):
+        fix = "No margin is known for this set, so use a ball"
         raise PairingError(
             f"'{label}' asks for the loss within exploration = {delta:g} of its decision, "
-            f"which would leave the set. {fix}."
+            f"which would leave the set. {f'Lower it below {inner:.3g}' if inner else fix}."
         )
-    shrunk = copy(geometry)
-    vars(shrunk)["feasible"] = feasible.shrunk(delta, features)
-    return Bandit(1 if settings.feedback == "one-point" else 2, delta, shrunk)
+    return on_set(geometry, geometry.feasible.shrunk(delta, features))
 
 
 def _feedback_delays(options: SharedOptions, label: str, rule: Algorithm) -> list[FeedbackDelay]:
@@ -184,7 +183,8 @@ def configure_algorithms(
         smooth = 1 / (curvature.convexity + geometry.smoothness(curvature))
     for entry, rule in zip(experiment.algorithms, rules, strict=True):
         step, options = known_steps.get(entry.label, entry.step), shared_options(entry, rule)
-        bandit = _bandit(options, entry.label, geometry, features)
+        bandit = _bandit(options)
+        own_set = _explorable(entry.label, bandit, geometry, features)
         delays = _feedback_delays(options, entry.label, rule)
         if step == "tune":  # where the search starts
             step = smooth or USUAL_STEP
@@ -194,7 +194,9 @@ def configure_algorithms(
         changes = step_schedule(entry, experiment, options.warmup)
         compression = _compression(options, entry.label, rule, experiment)
         algorithms.append(
-            ConfiguredAlgorithm(entry.label, rule, step, changes, bandit, compression, (*delays,))
+            ConfiguredAlgorithm(
+                entry.label, rule, step, changes, bandit, compression, (*delays,), own_set
+            )
         )
     return algorithms
 

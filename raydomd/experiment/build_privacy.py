@@ -13,11 +13,16 @@ from raydomd.consensus.timeline import Timeline
 from raydomd.experiment.build_algorithms import shared_options
 from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.settings import PrivacySettings
+from raydomd.network.clocks import Clocks
 from raydomd.network.schedules import MadeEachRound
+from raydomd.parts.own_code import is_built_in
 
 if TYPE_CHECKING:
     from raydomd.experiment.workload import Workload
 
+MOST_REPLAYED_FIRINGS = 5e7
+FIRINGS_A_ROUND = 1000  # that replaying a round costs, however few it has
+UNLIKELY = 1e-12
 PROTECTED = {"stream": "each learner's whole stream", "example": "any one example"}
 AGAINST = {
     "eavesdropper": "an eavesdropper on all messages who is not a learner",
@@ -78,13 +83,19 @@ def _calibrated(
     stored, rounds = workload.problem.stored, workload.experiment.rounds
     a_pass = stored.sizes.min() / stored.batch if stored else math.inf
     draft = Privacy(settings.clip, 1.0, 0.0, settings.delta, settings.protects, 0.0, a_pass)
-    first, each = dry_run(workload, replace(algorithm, filters=(draft,))).gradients
-    in_all, in_a_round = _most_turns(algorithm, workload)
+    use = dry_run(workload, replace(algorithm, filters=(draft,)))
+    (first, each), in_all, in_a_round, is_counted = use.gradients, rounds, 1, True
+    if use.fired_bytes:
+        pause = workload.timing.step_seconds(use.fired_bytes)
+        in_all, in_a_round, is_counted = _most_firings(workload.clocks, pause, rounds)
     counted = first + each * in_all if draft.protects == "stream" else max(first, each * in_a_round)
     size = float(draft.sensitivity(np.array(max(counted, 1)), np.array(rounds)))
-    precision, is_exact = accounting.precision_on(
-        workload.schedule.pool, settings.link_noise, settings.against == "learner"
-    )
+    if workload.problem.shares_examples:
+        precision, is_exact = accounting.precision_if_shared(workload.problem.learners), True
+    else:
+        precision, is_exact = accounting.precision_on(
+            workload.schedule.pool, settings.link_noise, settings.against == "learner"
+        )
     noise = settings.noise
     if noise is None:
         assert settings.epsilon
@@ -93,19 +104,26 @@ def _calibrated(
         draft, noise=noise, link_noise=settings.link_noise, precision=precision(noise)
     )
     spent = accounting.epsilon_of(np.array(size * privacy.precision**0.5), settings.delta)
+    relation = "=" if is_exact and is_counted else "≤"
+    proviso = (
+        "" if is_built_in(type(algorithm.rule)) else ", if none takes more than rounds 1 and 2"
+    )
     return privacy, (
         f"Privacy: '{algorithm.label}' adds noise of {noise:.6g} to gradients of at most "
-        f"{settings.clip:g}, for ε {'=' if is_exact else '≤'} {spent:.4g} after {rounds:,} rounds."
+        f"{settings.clip:g}, for ε {relation} {spent:.4g} after {rounds:,} rounds{proviso}."
     )
 
 
-def _most_turns(algorithm: ConfiguredAlgorithm, workload: "Workload") -> tuple[int, int]:
-    """How often any learner acts: in the whole run, and in one round."""
-    rounds = workload.experiment.rounds
-    if not algorithm.rule._is_asynchronous:
-        return rounds, 1
-    timeline, in_all, in_a_round = Timeline(workload.clocks), 0, 0
+def _most_firings(clocks: Clocks, pause: float, rounds: int) -> tuple[int, int, bool]:
+    """Of any learner, in the whole run and in one round. Are they counted, or only bounded?"""
+    if rounds * (clocks.rates.sum() + FIRINGS_A_ROUND) > MOST_REPLAYED_FIRINGS:
+        # Bernstein's bound on a Poisson count, which fails with the chance UNLIKELY.
+        tail = math.log(clocks.learners * rounds / UNLIKELY) * clocks.is_random
+        means = float(clocks.rates.max()) * np.array([rounds, 1])
+        in_all, in_a_round = np.ceil(means + np.sqrt(2 * means * tail) + tail).tolist()
+        return int(in_all), int(in_a_round), False
+    timeline, in_all, in_a_round = Timeline(clocks, pause), 0, 0
     for firings in map(timeline.firings, range(1, rounds + 1)):
         in_all = int(firings.numbers.max(initial=in_all))
         in_a_round = int((firings.repeats + 1).max(initial=in_a_round))
-    return in_all, in_a_round
+    return in_all, in_a_round, True

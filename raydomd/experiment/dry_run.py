@@ -1,8 +1,9 @@
 """What an algorithm asks of the network and of memory, found by a dry run on one learner."""
 
+import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from raydomd.algorithms.algorithm import Round, State
 from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.algorithms.feedback import Chain, GradientFilter, Source
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Average, Exchange, Fire, Net, Request, Values
 from raydomd.algorithms.pairwise import FiringLocal
@@ -24,6 +26,9 @@ from raydomd.parts.own_code import blamed
 
 if TYPE_CHECKING:
     from raydomd.experiment.workload import Workload
+
+MOST_GRADIENTS = 100_000  # of one learner in one round
+MOST_TRIED_STEPS = 1000
 
 
 class Requests(NamedTuple):
@@ -44,13 +49,29 @@ class ResourceUse:
     copies: bool = False  # whether it mixes into new arrays
     heard_bytes: int = 0  # what its largest exchange leaves one learner with
     fired_bytes: int = 0  # of each message, if it is asynchronous
-    gradients: tuple[int, int] = (0, 0)  # that pass its filters: at the start, and in a round
+    gradients: tuple[int, int] = (0, 0)  # at the start, and in a round or a firing
+    solves: bool = False  # whether their number depends on the values
 
     def at(self, steps: int) -> Requests:
         """Each count is taken to grow linearly with K."""
         counts = self.counts[0] + (steps - 1.0) * (self.counts[1] - self.counts[0])
         requests = Requests(*np.maximum(counts, 0).tolist())
         return requests if steps else requests._replace(mixes=0, steps=0, numbers=0, link_bytes=0)
+
+
+@dataclass
+class _Counter(GradientFilter):
+    label: str
+    count: int = 0
+
+    def gradient(self, x: Array, inner: Source, local: Local, chain: Chain) -> Array:
+        self.count += 1
+        if self.count > MOST_GRADIENTS:
+            raise InputError(
+                f"'{self.label}' takes over {MOST_GRADIENTS:,} gradients in one round. Lower the "
+                "option that sets their number, such as local_steps, or end its loop sooner."
+            )
+        return inner.gradient(x)
 
 
 @dataclass
@@ -91,23 +112,25 @@ def dry_run(workload: "Workload", algorithm: ConfiguredAlgorithm) -> ResourceUse
     rule, experiment, use = algorithm.rule, workload.experiment, ResourceUse(np.zeros((2, 6)))
     links = cache(partial(_first_links, workload))
 
-    parts = workload.problem, workload.geometry, (experiment.seed,), workload.start.is_apart
-    view = algorithm.step, range(1), *parts
+    counter, problem = _Counter(algorithm.label), workload.problem
+    algorithm = replace(algorithm, filters=(*algorithm.filters, counter))
+    view = range(1), problem, workload.geometry, (experiment.seed,), workload.start.is_apart
 
-    def views(t: int, steps: int) -> tuple[Local, _WatchedNet]:
-        local = algorithm.local(t, *view)
+    def views(t: int, steps: int) -> tuple[Local, _WatchedNet, Chain]:
+        local, counter.count = Local(t, algorithm.step, *view), 0
         compress = partial(algorithm.compression.apply, local=local)
-        return local, _WatchedNet(steps, 0.5, workload.problem.learners, compress, links)
+        net = _WatchedNet(min(steps, MOST_TRIED_STEPS), 0.5, problem.learners, compress, links)
+        return local, net, algorithm.chain(local, 1, lambda: net.neighbours)
 
     with blamed(f"A trial round of '{algorithm.label}'"), np.errstate(all="ignore"):
-        local, net = views(0, 1)
+        local, net, chain = views(0, 1)
         [x] = workload.start.decisions(local, np.arange(1), experiment.dtype)
-        state = algorithm.start(x[None].copy(), local, net)
-        use.gradients = _filtered(local), 0
+        state = chain.start(rule, x[None].copy(), local, net)
+        use.gradients = counter.count, 0
         for t, steps in ((1, rule.steps(1, 0.5)), (2, 1), (2, 2)):
-            local, net = views(t, steps)
+            local, net, chain = views(t, steps)
             with net.all_yielded(algorithm.label):
-                script = algorithm.round(state, local, net)
+                script = rule.round(chain.begin(state, local), local, net)
                 if not isinstance(script, Generator):
                     raise InputError(
                         f"The round of '{algorithm.label}' has no yield, and must be a generator. "
@@ -115,17 +138,15 @@ def dry_run(workload: "Workload", algorithm: ConfiguredAlgorithm) -> ResourceUse
                     )
                 counts = use.counts[steps - 1] if t > 1 else np.zeros(6)
                 state = _count(script, local, net, use, counts, workload, algorithm)
-            use.gradients = use.gradients[0], max(use.gradients[1], _filtered(local))
+            use.gradients = use.gradients[0], max(use.gradients[1], counter.count)
+            use.solves |= math.isnan(local._gradients)
             _check_state(state, x, f"The state that the round of '{algorithm.label}' returns")
+            state = chain.end(state, local)
         for metric in workload.metrics:  # so that its mistakes show before the run
             if metric._has("of_learners"):
-                metric._of_block(state, algorithm.for_metrics.local(t, *view), None)
+                metric._of_block(state, Local(t, algorithm.step, *view), None)
     use.state_bytes = sum(values.nbytes for values in state.values())
     return use
-
-
-def _filtered(local: Local) -> int:
-    return max(local._feedback.calls.values(), default=0) if local._feedback else 0
 
 
 def _first_links(workload: "Workload") -> Links:

@@ -4,8 +4,10 @@ from raydomd.algorithms.algorithm import Need
 from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.base.errors import PairingError, UnconstrainedError
 from raydomd.faults.faults import Faults
+from raydomd.geometry.entropy import Entropy, SignedEntropy
 from raydomd.geometry.euclidean import Euclidean
 from raydomd.geometry.geometry import Geometry
+from raydomd.geometry.sets import Simplex
 from raydomd.network.schedules import Schedule
 from raydomd.problems.sequence import LossSequence
 
@@ -52,6 +54,14 @@ def check_pairing(
 ) -> None:
     pool, needs = schedule.pool, algorithm.rule.needs()
     _require_constraints(algorithm.label, needs, problem)
+    rescales = isinstance(geometry, Entropy | SignedEntropy) or isinstance(
+        geometry.feasible, Simplex
+    )
+    if rescales and len(problem.frozen):
+        raise PairingError(
+            "The model has frozen parameters, which the entropy map and the simplex would rescale "
+            "with the others. Use the Euclidean map on another set, or unfreeze them."
+        )
     sums = {topology.sums for topology in pool} - {"both"}
     instead = "push-sum" if "rows" not in sums else "a rule whose needs() allow such weights"
     lacking: dict[Need, tuple[bool, str]] = {

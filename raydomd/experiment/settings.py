@@ -139,17 +139,21 @@ class RuntimeSettings(Section):
     """The largest number of a study's members that run side by side."""
 
 
+# Beyond these, ε or the noise would overflow.
+Amount = Annotated[float, Field(ge=1e-30, le=1e30)]
+
+
 class PrivacySettings(Section):
-    clip: PositiveFloat
+    clip: Amount
     """C, the norm to which every gradient is clipped."""
-    noise: PositiveFloat | None = None
+    noise: Amount | None = None
     """σ, the standard deviation of the noise that is added to each gradient. Give this or
     `epsilon`.
     """
-    epsilon: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    epsilon: Annotated[float, Field(ge=1e-12, le=1e6)] | None = None
     """The ε that the whole run should spend, from which σ follows. Such a run cannot be extended.
     """
-    link_noise: NonNegativeFloat = 0.0
+    link_noise: float = Field(0.0, ge=0, le=1e30)
     """The standard deviation of further noise, which one end of each link adds and the other
     subtracts.
     """
@@ -280,7 +284,7 @@ class Experiment(Section):
         # Labels name files, and some file systems ignore letter case.
         labels = [entry.label.casefold() for entry in self.algorithms]
         for entry in self.algorithms:
-            if not entry.label.isprintable():
+            if not re.sub("[\xa0\u202f]", " ", entry.label).isprintable():  # no-break spaces
                 raise ValueError(f"The label {entry.label!r} has control characters. Take them out")
             if labels.count(entry.label.casefold()) > 1:
                 raise ValueError(

@@ -33,22 +33,13 @@ class Bytes(_Count):
 
 
 class SimulatedSeconds(Usual):
-    """The round's time on the simulated network, or by the learners' own clocks."""
+    """The round's time on the simulated network, with its computing where there are clocks."""
 
     over_rounds = "sum"
 
-    def _measure(self, seen: Seen) -> Array | None:
-        run = seen.settings
-        fires = np.array([algorithm.rule._is_asynchronous for algorithm in run.algorithms])
-        is_timed = bool(run.timing) or run.clocks.is_set
-        if not (is_timed or fires.any()):
-            return None
-        seconds = seen.total("simulated_seconds")
-        if run.clocks.is_set and not fires.all():  # a synchronous round waits for the slowest
-            everyone = np.arange(run.clocks.learners)
-            seconds = seconds + [[run.clocks.waits(everyone, t).max()] for t in seen.rounds]
-        unknown = np.broadcast_to(~(fires | is_timed), seconds.shape)
-        return np.ma.array(np.where(fires, 1.0, seconds), mask=unknown)
+    def _measure(self, seen: Seen) -> Array:
+        seconds = np.max([block.totals["simulated_seconds"] for block in seen.blocks], axis=0)
+        return np.ma.masked_invalid(seconds)
 
 
 class Seconds(Usual):

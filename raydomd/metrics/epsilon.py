@@ -9,6 +9,8 @@ from raydomd.base.arrays import Array
 from raydomd.evaluation.seen import Seen
 from raydomd.metrics.metric import Metric
 
+SPENT = "epsilon"  # the observer's memory of each algorithm's latest
+
 
 class Epsilon(Metric):
     """The ε of differential privacy that has been spent by the end of the round."""
@@ -27,4 +29,5 @@ class Epsilon(Metric):
             for privacy in (each for each in algorithm.filters if isinstance(each, Privacy)):
                 size = privacy.sensitivity(spent.data[:, which], np.array(seen.rounds))
                 spent.data[:, which] = epsilon_of(size * privacy.precision**0.5, privacy.delta)
+        seen.memory[SPENT] = spent.filled(0)[-1]
         return spent

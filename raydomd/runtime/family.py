@@ -73,5 +73,7 @@ def _obstacle(one: Workload, other: Workload) -> str | None:
     is_same = all((a.weights != b.weights).nnz == 0 for a, b in zip(*pools, strict=True))
     if not (is_same and one.schedule.repeats_in_turn):
         return "their graphs differ"
+    if one.clocks.is_set:
+        return "their clocks differ"
     is_alike = (one.start.is_apart, one.source.flaw) == (other.start.is_apart, other.source.flaw)
     return None if is_alike else "their problems differ in kind"

@@ -76,7 +76,7 @@ def test_against_tvopt(name, solver, l1):
 def test_the_centralised_methods_against_tvopt():
     theirs = solvers.gradient({"f": mean_cost()}, STEP, num_iter=30)
     np.testing.assert_allclose(decisions("centralised"), [theirs] * 6, atol=1e-12)
-    repeated = decisions("multiple-gradient", 10, {"gradient_steps": 3}, network__sleep=0.5)
+    repeated = decisions("multiple-gradient", 10, {"gradient_steps": 3}, network__drop=0.5)
     np.testing.assert_allclose(repeated, [theirs] * 6, atol=1e-12)
 
 

@@ -55,12 +55,11 @@ def optimum(experiment):
 def test_the_bandits_estimate_is_the_gradient_on_average(feedback, error):
     workload = workload_of(with_rule(RESTING, "domd", feedback=feedback, exploration=1.0))
     _, stiffness, centres = parts(RESTING)
-    draws = [
-        workload.algorithms[0]
-        .local(t, 0.1, range(8), workload.problem, workload.geometry, (0,))
-        .gradient(centres[..., None] + 0.3)
-        for t in range(1, 3001)
-    ]
+    algorithm, x, draws = workload.algorithms[0], centres[..., None] + 0.3, []
+    for t in range(1, 3001):
+        local = raydomd.Local(t, 0.1, range(8), workload.problem, workload.geometry, (0,))
+        algorithm.chain(local, 8, None).begin({"x": x}, local)
+        draws.append(local.gradient(x))
     np.testing.assert_allclose(np.mean(draws, axis=0)[..., 0], 0.3 * stiffness, atol=2 * error)
     assert abs(np.mean(draws) - 0.3 * stiffness.mean()) < error / 3
 

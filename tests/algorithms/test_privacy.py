@@ -140,3 +140,63 @@ class ReadsLosses(raydomd.Algorithm):
 def test_refusals(experiment, words):
     with pytest.raises(raydomd.InputError, match=words):
         raydomd.run(experiment, quiet=True)
+
+
+class Later(raydomd.Algorithm):
+    def round(self, state, local, net):
+        x = state["x"]
+        for _ in range(1 if local.t <= 5 else 4):
+            x = local.mirror_step(x, local.gradient(x))
+        return {"x": (yield net.mix(x))}
+
+
+@pytest.mark.parametrize(("rounds", "overspends"), [(5, False), (8, True)])
+def test_an_overspent_epsilon_is_remarked_on(rounds, overspends):
+    run = raydomd.run(private({"epsilon": 2.0}, Later, rounds=rounds), quiet=True)
+    assert (run.metrics["epsilon"][-1].as_py() > 2.001) == overspends
+    assert (
+        any("more than its privacy.epsilon" in each for each in run.record["cautions"])
+        == overspends
+    )
+
+
+def test_an_example_that_all_learners_see_is_charged_to_all():
+    """n noisy copies of one gradient are as one with 1/√n of the noise. Link noise cancels."""
+    table = np.exp(0.02 * np.random.default_rng(0).normal(size=(30, 4)))
+    keys = {"data": {}, "geometry": {}, "problem": {"name": "portfolio", "holds": "ratios"}}
+    shared = private({"noise": 8.0, "link_noise": 9.0, "protects": "example"}, network=RING, **keys)
+    apart = private({"noise": 2.0, "protects": "example"})
+    spent = [column(trial_of(*each).metrics, "epsilon") for each in ((shared, table), (apart,))]
+    np.testing.assert_allclose(*spent, 1e-9)
+
+
+def test_a_graph_is_decomposed_once_for_all_seeds():
+    accounting._spectra_of_all.cache_clear()
+    for seed in range(3):
+        workload_of(private({"epsilon": 3.0, "link_noise": 1.0}, network=RING, seed=seed))
+    assert accounting._spectra_of_all.cache_info().misses == 1
+
+
+@pytest.mark.parametrize("waits", ["exponential", "fixed"])
+def test_the_firings_of_a_long_run_are_bounded_and_not_replayed(waits, monkeypatch):
+    keys = {"rounds": 2000, "network.waits": waits, "network.rates": 1.5}
+    experiment = private({"epsilon": 2.0}, "ad-psgd", **keys)
+    [counted] = workload_of(experiment).algorithms[0].filters
+    assert "ε ≤ 2 " in workload_of(changed(experiment, rounds=10**9)).understood["privacy of own"]
+    monkeypatch.setattr("raydomd.experiment.build_privacy.MOST_REPLAYED_FIRINGS", 0)
+    [bounded] = workload_of(experiment).algorithms[0].filters
+    assert 1 <= bounded.noise / counted.noise < 1.1  # the count is at most 1.17 times its mean
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"algorithms.privacy.noise": 1e-200}, "privacy.noise"),
+        ({"algorithms.privacy.clip": 1e300}, "privacy.clip"),
+        ({"algorithms.local_steps": 10**9}, "over 1,000 gradients.*local_steps"),
+    ],
+)
+def test_absurd_amounts_are_refused(keys, words, monkeypatch):
+    monkeypatch.setattr("raydomd.experiment.dry_run.MOST_GRADIENTS", 1000)
+    with pytest.raises(raydomd.InputError, match=words):
+        raydomd.run(private({"noise": 1.0}, "local-steps"), overrides=keys, quiet=True)

@@ -55,3 +55,22 @@ def test_bandits_whose_rows_are_stacked_equal_single_runs(source):
     together = trial_of(changed(TARGET, algorithms=algorithms, **source)).metrics
     alone = trial_of(changed(TARGET, algorithms=algorithms[1:], **source)).metrics
     np.testing.assert_allclose(column(together, "played_regret", "0.002"), alone["played_regret"])
+
+
+class Explores(raydomd.Algorithm):
+    """It plays two points of its own, and then asks again at the better one."""
+
+    def round(self, state, local, net):
+        yield from ()
+        x, offset = state["x"], np.full((4, 1), 0.15)
+        is_up = local.loss(x + offset) < local.loss(x - offset)
+        local.loss(better := x + np.where(is_up[:, None, None], offset, -offset))
+        return {"x": better}
+
+
+@pytest.mark.parametrize("name", ["multiple-gradient", "domd-madgc", Explores])
+def test_the_points_played_are_committed_to_before_the_loss(name):
+    entry = bandit("two-point", 0.3, name=name, step=0.2)
+    metrics = trial_of(changed(ROUND, algorithms=[entry]), blocks=2).metrics
+    extra = column(metrics, "played_loss") - column(metrics, "loss")
+    np.testing.assert_allclose(extra, 0.3**2 / 2, 1e-9)

@@ -339,3 +339,40 @@ def test_firings_and_privacy_at_any_placement():
     experiment = changed(DIGITS, rounds=3, **keys)
     whole, cut = last_decisions(experiment), last_decisions(experiment, blocks=3, pause=1)
     np.testing.assert_allclose(cut, whole, 1e-9, 1e-12)
+
+
+@pytest.mark.parametrize("name", ["domd", "proximal", "frank-wolfe", "gradient-tracking"])
+def test_frozen_weights_are_outside_the_set_and_the_penalty(name):
+    keys = {"loss.l1": 0.05, "network.noise": 0.01, "network.bits": 8, "geometry.radius": 5.0}
+    entry = {"name": name, "step": 10.0}
+    experiment = changed(MLP, model={"name": partly_frozen}, algorithms=[entry], **keys)
+    x, first = last_decisions(experiment, blocks=2), workload_of(experiment).problem.module.first
+    np.testing.assert_array_equal(x[:, :780], [first[:780]] * len(x))
+    assert np.linalg.norm(x[:, 780:], axis=1).max() <= 5 + 1e-9 and (x != first).any()
+    with pytest.raises(raydomd.InputError, match=r"frozen parameters.*rescale"):
+        workload_of(changed(experiment, geometry={"mirror": "entropy", "radius": 1e4}))
+
+
+def twins(kind):
+    one, other = nn.Linear(64, 64), nn.Linear(64, 64)
+    if kind == "data":
+        other.weight.data = one.weight.data
+    else:
+        other.weight = nn.Parameter(one.weight.t())
+    return nn.Sequential(one, other, nn.Linear(64, 10))
+
+
+@pytest.mark.parametrize("kind", ["data", "transposed"])
+def test_a_tie_that_would_be_lost_is_refused(kind):
+    with pytest.raises(raydomd.InputError, match=r"0.weight and 1.weight.*same memory"):
+        workload_of(changed(MLP, model={"name": twins, "kind": kind}))
+
+
+def convolutions(layout):
+    layers = nn.Unflatten(1, (4, 4, 4)), nn.Conv2d(4, 10, 4), nn.Flatten()
+    return nn.Sequential(*layers).to(memory_format=getattr(torch, layout))
+
+
+def test_the_layout_of_a_parameter_changes_nothing():
+    models = [{"name": convolutions, "layout": k} for k in ("channels_last", "contiguous_format")]
+    np.testing.assert_allclose(*(last_decisions(changed(MLP, model=each)) for each in models))

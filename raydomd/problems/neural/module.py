@@ -3,8 +3,10 @@
 import copy
 import math
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -46,7 +48,7 @@ class FlatModule:
         with _alone(), seeded(seed):
             self.module = _checked(make()).to("cpu", getattr(torch, dtype))
             named = dict(self.module.named_parameters())
-            self.first: Array = torch.nn.utils.parameters_to_vector(named.values()).detach().numpy()
+            self.first: Array = torch.cat([w.detach().flatten() for w in named.values()]).numpy()
         self.outputs, self.dtype = shape[2], dtype
         self._copies: list[FlatModule] = []
         self._shapes = {name: each.shape for name, each in named.items()}
@@ -241,6 +243,7 @@ def _checked(module: Any) -> Any:
         )
     if not any(each.requires_grad for each in module.parameters()):
         raise InputError("The model has no parameter to learn. Give it a layer that has some.")
+    _require_true_ties(module)
     for layer in module.modules():
         if isinstance(layer, torch.nn.modules.batchnorm._BatchNorm) or getattr(
             layer, "track_running_stats", False
@@ -251,6 +254,21 @@ def _checked(module: Any) -> Any:
                 "the rest of its batch. Use nn.GroupNorm or nn.LayerNorm."
             )
     return module
+
+
+def _require_true_ties(module: Any) -> None:
+    """Each learner has its own copy of every parameter, so two that share memory would part."""
+    by_storage = defaultdict(list)
+    for name, each in module.named_parameters():
+        by_storage[each.untyped_storage().data_ptr()].append((name, each.detach()))
+    for together in by_storage.values():
+        for (first, one), (second, other) in combinations(together, 2):
+            if np.shares_memory(one.numpy(), other.numpy()):
+                raise InputError(
+                    f"The model's {first} and {second} are two parameters in the same memory, and "
+                    "would be learnt apart. Tie them as one, as in 'b.weight = a.weight', or use "
+                    "the one, or its transpose, in forward()."
+                )
 
 
 def _tensor(values: Array) -> Any:
