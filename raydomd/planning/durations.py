@@ -22,7 +22,7 @@ def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: i
     """In one process, for so many seeds with so many variants of its steps each."""
     costs = Costs(workload)
     routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
-    scope = usual_scope(costs, capacity)
+    scope = usual_scope(costs)
     alone = run_seconds(costs, scope, 0, routed, capacity)
     if workload.experiment.tuned:
         alone *= TUNED_SLOWDOWN
@@ -45,10 +45,9 @@ def is_small(workload: Workload) -> bool:
     return 4 * workload.problem.learners * workload.problem.elements_per_learner <= CHUNK_ELEMENTS
 
 
-def usual_scope(costs: Costs, capacity: Capacity) -> Scope:
-    """It is sized to the run in the driver's process, so that placement does not change it."""
-    cpus = max(capacity.driver_cpus or capacity.cpus, 1)
-    return choose_scope(costs, costs.seconds(1, costs.workload.is_imperfect, cpus))
+def usual_scope(costs: Costs) -> Scope:
+    """It is sized to the run on one CPU, so that neither placement nor the machine changes it."""
+    return choose_scope(costs, costs.seconds(1, costs.workload.is_imperfect, cpus=1))
 
 
 def run_seconds(costs: Costs, scope: Scope, actors: int, routed: bool, capacity: Capacity) -> float:

@@ -77,7 +77,7 @@ class Plan:
 def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None) -> Plan:
     """`scope` is that of the run being resumed, if any: its running sums depend on it."""
     costs, n = Costs(workload), workload.problem.learners
-    scope = scope or usual_scope(costs, capacity)
+    scope = scope or usual_scope(costs)
     actors, routed, reason = _place(costs, capacity, scope)
     memory = _memory(costs, actors, routed)
     reads_all = any(metric._reads_all for metric in workload.metrics)

@@ -41,12 +41,7 @@ class Cluster(ExitStack):
         if experiment.runtime.actors == 0 or not (self.is_the_users or self.workers):
             return local_capacity()
         self.start()
-        return replace(
-            session.cluster_capacity(),
-            has_ray=True,
-            has_workers=bool(self.workers),
-            driver_cpus=local_capacity().cpus,
-        )
+        return replace(session.cluster_capacity(), has_ray=True, has_workers=bool(self.workers))
 
     def over_sites(self, experiment: Experiment) -> OverSites:
         """Files are read here only if the run may stay here, and they are small."""

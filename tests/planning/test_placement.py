@@ -125,3 +125,11 @@ def test_large_blocks_find_their_spread_several_rounds_at_a_time(geometry):
     whole, cut = trial_of(experiment), trial_of(experiment, blocks=3, pause=11)
     assert whole.column("consensus_error", "alone")[1:].min() > 0
     assert_close_metrics(cut.metrics, whole.metrics)
+
+
+def test_what_is_evaluated_does_not_depend_on_the_machine():
+    keys = {"rounds": 20_000, "data": {"name": "moving-target", "features": 2000}}
+    workload = workload_of(keys | {"network": {"learners": 300}})
+    one, *larger = (make_plan(workload, Capacity(1, cpus, 1e11)).evaluation for cpus in (1, 2, 16))
+    assert (one.mode, one.minimiser) == ("exact", True)
+    assert larger == [one, one]
