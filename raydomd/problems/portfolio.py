@@ -99,6 +99,12 @@ class Portfolio(Problem):
     def value(self, t: int, learners: Array, x: Array) -> Array:
         return np.asarray(-np.log(np.vecdot(self.returns(t, learners), x)))
 
+    def minimiser(self, t: int) -> Array | None:
+        """Where all learners see the same day, all wealth belongs on its best asset."""
+        if not self.holds or self.dealt:
+            return None
+        return np.asarray(np.arange(self.dimension) == vars(self)["_ratios"][t - 1].argmax(), float)
+
     def gradient(self, t: int, learners: Array, x: Array) -> Array:
         returns = self.returns(t, learners)
         return np.asarray(-returns / np.vecdot(returns, x)[:, None])

@@ -134,3 +134,11 @@ def test_a_users_problem_takes_a_table():
 def test_a_tables_rows_reach_every_learner_unless_they_are_dealt(problem, data, is_shared):
     workload = workload_of(changed(MARKET, rounds=5, problem=problem), data)
     assert workload.problem.shares_examples == is_shared
+
+
+def test_each_days_best_asset_is_found_without_a_search(monkeypatch):
+    monkeypatch.delattr("raydomd.solver.given.minimise")
+    ratios = np.exp(np.random.default_rng(1).normal(0, 0.02, (DAYS, 30)))
+    metrics = raydomd.run(MARKET, data=ratios, quiet=True).metrics
+    np.testing.assert_allclose(metrics["optimal_loss"], -np.log(ratios.max(axis=1)), 1e-12)
+    assert column(metrics, "optimality_gap").max() < 1e-12
