@@ -9,7 +9,9 @@ from raydomd.experiment.settings import Experiment
 from raydomd.experiment.study import expand, is_study_tree
 from raydomd.experiment.swept_networks import networks_as_keys
 from raydomd.planning.cautions import cautions
+from raydomd.planning.costs import Costs
 from raydomd.planning.plan import make_plan
+from raydomd.planning.solver_budget import call_seconds
 from raydomd.report.summary import Shown, number
 from raydomd.report.terminal import plain_console, print_table
 from raydomd.runtime.cluster import Cluster
@@ -70,3 +72,11 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
         f"Time: about {duration(plan.seconds)}, after start-up.",
         f"Memory: about {size_text(plan.memory)}, with {size_text(plan.state_bytes)} of state.",
     )
+    scope = plan.evaluation
+    if scope.minimiser and scope.spare_calls is not None:
+        calls = float(scope.budget(experiment.rounds))
+        print(
+            f"Losses that are hard to minimise take longer. The solver stops after {calls:,.0f} "
+            f"calls, or about {duration(calls * call_seconds(Costs(workload)))}, and the run then "
+            "goes on without regret."
+        )

@@ -26,6 +26,11 @@ OF_THE_LOSSES = (
     "replaced_minimiser",
     "unmet_in",
     "static_unmet_in",
+    "doubted_in",
+    "solver_calls",
+    "spent_in",
+    "static_calls",
+    "static_spent_in",
 )
 
 Foreseen = dict[str, Any]  # some of what `Seen` would compute, by its name there
@@ -62,6 +67,8 @@ class Observer:
             "minimiser": start,
             "window_start": start,
             "static_minimiser": np.zeros_like(start),
+            "solver_calls": np.zeros(1),
+            "static_calls": np.zeros(1),
         }
         self.memory = {name: np.array(values) for name, values in (first | memory).items()}
         stream = getattr(problem, "stream", None)

@@ -20,6 +20,15 @@ class Scope:
     comparator: Literal["minimiser", "given"] | None = None  # that regret is against, if known
     personal: bool = False  # whether each learner is judged by its own loss
     constrained: bool = False
+    # The solver's budget, if it has one: calls for any rounds, those that each round adds, and
+    # those for the best fixed decisions.
+    spare_calls: int | None = None
+    calls_a_round: int = 0
+    static_calls: int | None = None
+
+    def budget(self, t: int | Array) -> float | Array:
+        """How many calls the solver may make for the minimisers of rounds 1 to t."""
+        return np.inf if self.spare_calls is None else self.spare_calls + self.calls_a_round * t
 
     def sentences(self) -> str:
         loss = "each learner's loss in each round" if self.personal else "each round's loss"

@@ -88,11 +88,7 @@ class Seen:
     @cached_property
     def scores(self) -> dict[str, Array]:
         """Each scored decision's "loss", "accuracy" and "played": [rounds, algorithms, scored]."""
-        played = {
-            which: Played.joined([block.played[which] for block in self.blocks])[self._order]
-            for which in self.blocks[0].played
-        }
-        played = {which: each[self._scored_rows] for which, each in played.items()}
+        played = {which: each[self._scored_rows] for which, each in self._played.items()}
 
         def score(some: slice) -> Named:
             loss = self._loss_in(some)
@@ -153,17 +149,22 @@ class Seen:
     @cached_property
     def minima(self) -> Minima:
         """Each round's. Under the personal objective, a second axis has each learner's."""
-        best = self.comparators.dynamic(self.rounds, self.memory["window_start"])
+        best, rounds = self.comparators.dynamic(self.rounds, self.memory), np.array(self.rounds)
         if best.replaces_given.any():
             self.memory["replaced_minimiser"] = np.ones(1)
-        is_unmet = np.isnan(best.values.reshape(len(self.rounds), -1)).any(axis=1)
-        if self.problem.constraint_count and is_unmet.any():
-            self.memory.setdefault("unmet_in", self.rounds.start + np.flatnonzero(is_unmet)[:1])
+        is_unmet = np.isnan(best.values).T & ~np.isnan(best.calls)
+        for name, holds in (
+            ("doubted_in", best.is_doubted),
+            ("unmet_in", is_unmet.T & bool(self.problem.constraint_count)),
+        ):
+            if holds.any():
+                self.memory.setdefault(name, rounds[holds.nonzero()[0][:1]])
         return best
 
     def while_compared(self, sums: Array) -> Array:
         """Running sums over the minimisers are null from the first round that has none."""
-        is_late = np.array(self.rounds)[:, None] >= self.memory.get("unmet_in", np.inf)
+        first = min(self.memory.get("unmet_in", np.inf), self.memory.get("spent_in", np.inf) + 1)
+        is_late = np.array(self.rounds)[:, None] >= first
         return np.ma.array(sums, mask=np.ma.getmaskarray(sums) | is_late)
 
     @cached_property
@@ -171,8 +172,13 @@ class Seen:
         """Without the global loss, a decision meets only its own learner's constraints."""
         assert isinstance(self.problem, OwnLosses)
         is_own = self.scope.personal or self.scope.mode == "local"
+        played = [
+            self._played.get(which) or Played(each[:, :, None], np.ones(each.shape[:2], int))
+            for which, each in enumerate(self.watched)
+        ]
+        played = played if is_own else [each[self._scored_rows] for each in played]
         programs = self.problem.programs(np.array(self.rounds)[:, None])
-        return violations(programs, self.watched if is_own else self.weights, is_own, self.running)
+        return violations(programs, played, is_own, self.running)
 
     @cached_property
     def least(self) -> Array:
@@ -205,6 +211,14 @@ class Seen:
             )
         losses = np.stack([loss.score(each)[0] for each in self.followed], axis=1)
         return self.running("followed_regrets", losses - least[:, None])
+
+    @cached_property
+    def _played(self) -> dict[int, Played]:
+        """The points of each algorithm that is a bandit, in the rows of `watched`."""
+        return {
+            which: Played.joined([block.played[which] for block in self.blocks])[self._order]
+            for which in self.blocks[0].played
+        }
 
     @cached_property
     def _order(self) -> Array:

@@ -26,4 +26,4 @@ class RegretBound(Usual):
                     float(distances[which]), seen.moves, seen.minima.gaps + rounding, mixings
                 )
         unproven = np.tile([bound is None for bound in bounds], (len(added), 1))
-        return np.ma.array(seen.running("regret_bound", added), mask=unproven)
+        return seen.while_compared(np.ma.array(seen.running("regret_bound", added), mask=unproven))

@@ -17,14 +17,14 @@ class StaticRegret(Usual):
     running, _sampled, _tuned_by = True, True, "loss"
 
     def _measure(self, seen: Seen) -> Array | None:
-        if seen.loss is None or not (seen.scope.minimiser and seen.scope.static):
+        if seen.loss is None or not seen.scope.static or seen.lacks("total_loss"):
             return None
         losses, first = seen.running("total_loss", seen.loss), seen.rounds.start
         regrets: Array = np.ma.array(np.zeros_like(losses), mask=True)
         for t in filter(is_milestone, seen.rounds):
-            if "static_unmet_in" in seen.memory:
+            if seen.memory.keys() & {"static_unmet_in", "static_spent_in"}:
                 break
-            fixed = seen.comparators.static(t, seen.memory["static_minimiser"])
+            fixed = seen.comparators.static(t, seen.memory)
             if fixed and seen.problem.constraint_count and np.isnan(fixed.values).any():
                 seen.memory["static_unmet_in"] = np.array([t])
             elif fixed:

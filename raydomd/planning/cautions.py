@@ -10,6 +10,11 @@ from raydomd.evaluation.scope import Scope
 from raydomd.experiment.build_privacy import privacy_settings, protection
 from raydomd.experiment.workload import Workload
 from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS
+from raydomd.metrics.static_regret import last_milestone
+from raydomd.planning.choose_scope import why_static_is_null
+from raydomd.planning.trials import tuning_seed
+from raydomd.problems.own_losses import OwnLosses
+from raydomd.sources.own_problem import is_alike_with_seed
 
 
 def passes(workload: Workload) -> float:
@@ -32,6 +37,11 @@ def cautions(
 
 
 def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -> Iterator[str]:
+    if np.isnan(memory.get("hard_violation", 0)).any():
+        yield (
+            "The problem's constraints() gave NaN, so the violations are NaN from that round on. "
+            "Make it finite all over the set."
+        )
     for name, rounds, regret in (
         ("", "round", "regret"),
         ("static_", "rounds 1 to", "static regret"),
@@ -41,6 +51,16 @@ def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -
                 f"No point of the set was found to meet all the constraints of {rounds} {t:,.0f}, "
                 f"so {regret} has no comparator, and is null from there on."
             )
+        last = workload.experiment.rounds
+        for t in memory.get(f"{name}spent_in", ()):
+            if t < (last_milestone(last) if name else last):
+                yield (
+                    f"These losses are hard to minimise, and the solver's budget of calls was "
+                    f"spent in round {t:,.0f}, so {regret} is null after that round. In a new run, "
+                    'metrics.evaluation = "exact" lifts the budget.'
+                )
+    if workload.experiment.metrics.static_regret is True and (why := why_static_is_null(workload)):
+        yield f"Static regret is null, because {why}."
     if flaw := workload.source.flaw:
         yield f"No regret can be certified: {flaw}."
     if "replaced_minimiser" in memory:
@@ -48,6 +68,13 @@ def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -
             "The problem's minimiser() is not always the point of the set with the least loss, so "
             "regret is against the point that the solver found. To compare with minimiser() as it "
             'is, set metrics.comparator = "given".'
+        )
+    for t in memory.get("doubted_in", ()):
+        yield (
+            "Neither the problem's minimiser() nor the solver's point could be shown to be the "
+            f"minimiser, first in round {t:,.0f}, as happens where a loss has a kink. Regret is "
+            "against the better of the two, and may be too low. If minimiser() is right, set "
+            'metrics.comparator = "given".'
         )
     given = workload.problem.minimisers(range(1, 2)) if scope.comparator == "given" else None
     if given is not None and not workload.geometry.feasible.holds(given):
@@ -129,8 +156,16 @@ def _steps(workload: Workload) -> Iterator[str]:
             'step = "auto" is safe rather than good, and gives the algorithms different steps, so '
             'the ranking may only reflect those steps. step = "tune" compares them fairly.'
         )
-    if workload.tuning and not workload.source.depends_on_seed:
+    if workload.tuning and not _differs_by_seed(workload):
         yield (
             "The data cannot differ by seed, so the steps were tuned on the same rows, in the same "
             "order, as are reported."
         )
+
+
+def _differs_by_seed(workload: Workload) -> bool:
+    problem, experiment = workload.problem, workload.experiment
+    if not isinstance(problem, OwnLosses):
+        return workload.source.depends_on_seed
+    seed = tuning_seed(experiment.seed)
+    return not is_alike_with_seed(problem, seed, workload.geometry, experiment.rounds)

@@ -3,20 +3,24 @@
 from typing import Literal
 
 from raydomd.base.errors import InputError
-from raydomd.evaluation.comparators import window_length
 from raydomd.evaluation.scope import Scope
+from raydomd.evaluation.violations import violation_bytes
 from raydomd.experiment.workload import Workload
-from raydomd.geometry.sets import Everywhere, Simplex
+from raydomd.geometry.sets import Everywhere
 from raydomd.planning.costs import Costs
+from raydomd.planning.solver_budget import (
+    CHEAP_SECONDS,
+    solver_budget,
+    solving_seconds,
+    static_seconds,
+)
 from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, PRODUCT_SECONDS
-from raydomd.solver.minimise import newton_applies
 
 # The share of the learners' time that evaluation may plan to add. Estimates err, and the aim is
 # to stay under a third.
 SHARE = 0.2
-# Evaluation that takes no longer than this in all counts as cheap, however short the run.
-CHEAP_SECONDS = 20.0
-STATIC_SECONDS = 2.0  # likewise for static regret, which matters less
+STATIC_SECONDS = 2.0  # static regret that takes no longer is cheap, however short the run
+CHEAP_BYTES = 100e6  # for testing decisions against constraints
 MOST_SAMPLED = 64
 DRAW_SECONDS = 4e-5  # of one seeded sample
 
@@ -28,7 +32,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         return _local_scope(costs.workload)
     personal, budget = costs.workload.is_personal, SHARE * run_seconds / rounds
     cheap = max(budget, CHEAP_SECONDS / rounds)
-    solving = _solving_seconds(costs)
+    solving = solving_seconds(costs)
 
     unreachable = None
     if obstacle := minimiser_obstacle(costs.workload):
@@ -49,6 +53,8 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
     if static == "auto":
         is_cheap = static_seconds(costs) <= max(STATIC_SECONDS, budget * rounds / 2)
         static = is_cheap and not (unreachable or costs.problem.is_replayed)
+    static = bool(static) and not why_static_is_null(costs.workload)
+    calls = {} if settings.evaluation == "exact" else solver_budget(costs, budget)
 
     def scope(decisions: int, batches: int, why: str) -> Scope:
         reason = f"{why}; {unreachable}" if unreachable else why
@@ -58,27 +64,32 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
             decisions,
             batches,
             not unreachable,
-            bool(static),
+            static,
             reason,
             comparator,
             personal,
             bool(costs.problem.constraint_count),
+            **calls,
         )
+
+    def fits(decisions: int) -> bool:
+        return personal or constraint_bytes(costs, decisions) <= CHEAP_BYTES
 
     data = "its own learner's data" if personal else "all of the round's data"
     if settings.evaluation == "exact" or n <= 2:
         return scope(n, n, f"every decision is scored on {data}")
-    if settings.evaluation == "auto" and solving + _scoring_seconds(costs, n) <= cheap:
+    is_cheap = fits(n) and solving + _scoring_seconds(costs, n) <= cheap
+    if settings.evaluation == "auto" and is_cheap:
         return scope(n, n, f"scoring every decision on {data} is cheap")
     if settings.sample and settings.sample > n:
         raise InputError(f"metrics.sample is {settings.sample}, but there are only {n} learners.")
     left = max(budget - solving, 0.0)
     sizes = range(2, min(MOST_SAMPLED, n - 1) + 1)
-    affordable = [size for size in sizes if _scoring_seconds(costs, size) <= left]
+    affordable = [size for size in sizes if fits(size) and _scoring_seconds(costs, size) <= left]
     decisions = settings.sample or max(affordable, default=2)
     batches = n
     # Regret needs the whole round's data, or its noise would swamp it.
-    is_free_to = unreachable and not (settings.sample or personal)
+    is_free_to = unreachable and not (settings.sample or personal or static)
     if is_free_to and _scoring_seconds(costs, decisions) > left:
         decisions = min(8, n)
         one_batch = decisions * len(costs.uses) * _one_score_seconds(costs, 1)
@@ -110,6 +121,16 @@ def _static_obstacle(workload: Workload) -> str | None:
     return None if workload.honest is None else "is not found with Byzantine learners"
 
 
+def why_static_is_null(workload: Workload) -> str | None:
+    """In a run that may ask for it."""
+    problem = workload.problem
+    if workload.experiment.metrics.evaluation == "local":
+        return 'metrics.evaluation = "local" leaves out the global loss. Set it to "auto"'
+    if problem.batch and not problem.stored_rows:
+        return "the rows of a stream that is made as it goes are not kept"
+    return minimiser_obstacle(workload)
+
+
 def comparator_of(workload: Workload) -> Literal["minimiser", "given"]:
     """Where the losses are not convex, nothing can check a problem's own minimiser."""
     problem, asked = workload.problem, workload.experiment.metrics.comparator
@@ -135,21 +156,16 @@ def observer_seconds(costs: Costs, scope: Scope) -> float:
     scoring = _scoring_seconds(costs, scope.decisions, scope.batches / n)
     drawing = DRAW_SECONDS * (2 * (0 < scope.decisions < n) + 3 * sampled * scope.decisions)
     replaying = costs.stream_seconds() * (bool(scope.batches) + scope.minimiser)
-    return scoring + drawing + replaying + scope.minimiser * _solving_seconds(costs)
+    testing = constraint_bytes(costs, scope.decisions, scope.mode == "local") / 8 * ELEMENT_SECONDS
+    return scoring + drawing + replaying + testing + scope.minimiser * solving_seconds(costs)
 
 
-def static_seconds(costs: Costs) -> float:
-    """It is solved for in nine rounds of each power of ten, on all the rows seen by then."""
-    problem, rounds = costs.problem, costs.rounds
-    milestones = [digit * 10**power for power in range(10) for digit in range(1, 10)]
-    if problem.is_replayed:
-        return float(sum(t for t in milestones if t <= rounds)) * _solving_seconds(costs)
-    seen = [
-        min(t * problem.learners * problem.batch, problem.stored_rows)
-        for t in milestones
-        if t <= rounds
-    ]
-    return sum(_effort_seconds(costs, rows, 1) for rows in seen)
+def constraint_bytes(costs: Costs, decisions: int, is_local: bool = False) -> int:
+    """Unless the evaluation is local or personal, each decision meets everyone's constraints."""
+    problem, n = costs.problem, costs.workload.judged
+    pairs = n if is_local or costs.workload.is_personal else n * decisions
+    count = problem.constraint_count
+    return count and violation_bytes(len(costs.uses), pairs, count, problem.features)
 
 
 def _one_score_seconds(costs: Costs, batches: int) -> float:
@@ -178,18 +194,3 @@ def _scoring_seconds(costs: Costs, decisions: int, share: float = 1) -> float:
     return count * (
         calls + shipping + share * direct * bool(problem.score_elements) + decisions * testing
     )
-
-
-def _solving_seconds(costs: Costs) -> float:
-    problem = costs.problem
-    n = problem.learners
-    if costs.workload.is_personal and problem.in_chunks:  # a user's problem takes all in one call
-        return n * _effort_seconds(costs, problem.batch, window_length(problem, 1))
-    return _effort_seconds(costs, n * problem.batch, window_length(problem, n))
-
-
-def _effort_seconds(costs: Costs, examples: int, together: int) -> float:
-    """To minimise one loss, where so many are solved at once."""
-    problem, feasible = costs.problem, costs.workload.geometry.feasible
-    newton = newton_applies(feasible, problem.l1)
-    return problem.solving_seconds(examples, together, newton, isinstance(feasible, Simplex))

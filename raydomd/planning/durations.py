@@ -6,8 +6,9 @@ from raydomd.base.threads import CHUNK_ELEMENTS
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 from raydomd.planning.capacity import Capacity
-from raydomd.planning.choose_scope import choose_scope, observer_seconds, static_seconds
+from raydomd.planning.choose_scope import choose_scope, observer_seconds
 from raydomd.planning.costs import FIXED_SECONDS, Costs
+from raydomd.planning.solver_budget import static_seconds
 
 TUNED_SLOWDOWN = 8
 SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU

@@ -12,7 +12,7 @@ from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 from raydomd.planning.capacity import Capacity
-from raydomd.planning.choose_scope import observer_seconds
+from raydomd.planning.choose_scope import constraint_bytes, observer_seconds
 from raydomd.planning.costs import (
     ACTOR_BYTES,
     ACTOR_START_SECONDS,
@@ -83,6 +83,14 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     reads_all = any(metric._reads_all for metric in workload.metrics)
     if scope.mode == "exact" or actors == n or workload.honest is not None or reads_all:
         memory += 4 * len(workload.algorithms) * costs.decision_bytes()
+    testing = constraint_bytes(costs, scope.decisions, scope.mode == "local")
+    if memory <= capacity.memory < memory + testing and scope.decisions > 2:
+        raise InputError(
+            f"Testing {scope.decisions:,} decisions against every learner's constraints would need "
+            f"about {size_text(testing)} of memory, and there is {size_text(capacity.memory)}. Set "
+            'metrics.evaluation = "sampled", with a small metrics.sample.'
+        )
+    memory += testing
     _refuse_the_impossible(costs, capacity, actors, routed, memory)
     plan = Plan(
         actors,

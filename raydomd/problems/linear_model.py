@@ -9,7 +9,7 @@ import numpy as np
 from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, TILE_BYTES, Array
 from raydomd.data.shards import Shards
 from raydomd.data.sparse_rows import RowStack, SparseRows
-from raydomd.problems.effort import PRODUCT_SECONDS, Effort
+from raydomd.problems.effort import ITERATION_SECONDS, PRODUCT_SECONDS, Effort
 from raydomd.problems.example_model import ExampleModel
 from raydomd.problems.examples import (
     MOST_QUADRATIC_FEATURES,
@@ -92,16 +92,22 @@ class LinearModel(ExampleModel):
         return None
 
     def solving_seconds(self, examples: int, together: int, newton: bool, sums: bool) -> float:
+        compressing, effort = self._effort(examples, sums)
+        usual = effort.seconds(newton, bool(self.l2), together)
+        return compressing + (10 if self.kinked else 1) * usual
+
+    def call_seconds(self, examples: int, together: int, sums: bool) -> float:
+        return self._effort(examples, sums)[1].gradient_seconds + ITERATION_SECONDS / together
+
+    def _effort(self, examples: int, sums: bool) -> tuple[float, Effort]:
+        """The seconds that its compact form takes to find, and the work on that form."""
         d, outputs, compressing = self.features, self.outputs, 0.0
         if self.quadratic and examples > 4 * d:
             compressing, examples = 4 * examples * d * (d + outputs) * PRODUCT_SECONDS, d
         if self.l2 and d > MOST_QUADRATIC_FEATURES and not sums:
             d = self._features_in(examples)  # the solver leaves the others out
-        row_products = self.score_products / (self.batch * outputs)
-        effort = Effort(examples, d, outputs, self.predictor.parts, self.quadratic, row_products)
-        return compressing + (10 if self.kinked else 1) * effort.seconds(
-            newton, bool(self.l2), together
-        )
+        parts, row_products = self.predictor.parts, self.score_products / (self.batch * outputs)
+        return compressing, Effort(examples, d, outputs, parts, self.quadratic, row_products)
 
     def _features_in(self, examples: int) -> int:
         """About how many features that many rows have between them."""

@@ -99,17 +99,17 @@ class OwnLosses(LossSequence):
         x = _rows(weights)
         own = self._asked(learners, len(x) // len(learners))
         out[...] = np.asarray(self.problem.gradient(t, own.copy(), x)).reshape(out.shape)
-        if math.isnan(out.sum()) and not self._warned:
-            self._warn_of_nan(t, own, _rows(weights), _rows(out))
+        self._checked("gradient", t, own, weights, out)
 
     def constraints(self, t: int, learners: range, weights: Array) -> Array:
         own = self._asked(learners, len(weights) // len(learners))
-        return np.array(self.problem.constraints(t, own.copy(), _rows(weights)), weights.dtype)
+        found = np.array(self.problem.constraints(t, own.copy(), _rows(weights)), weights.dtype)
+        return self._checked("constraints", t, own, weights, found)
 
     def jacobian(self, t: int, learners: range, weights: Array) -> Array:
         own = self._asked(learners, len(weights) // len(learners))
-        found = self.problem.jacobian(t, own.copy(), _rows(weights))
-        return np.array(found, weights.dtype)[..., None]
+        found = np.array(self.problem.jacobian(t, own.copy(), _rows(weights)), weights.dtype)
+        return self._checked("jacobian", t, own, weights, found)[..., None]
 
     def programs(self, rounds: Array) -> Programs:
         """One for each row of rounds."""
@@ -117,18 +117,22 @@ class OwnLosses(LossSequence):
         kind = self.constraint_count, self.is_personal, self.is_coupled
         return Programs(self.problem, rounds, learners, *kind)
 
-    def _warn_of_nan(self, t: int, learners: Array, x: Array, gradients: Array) -> None:
-        """Unless the decision had run away before."""
-        is_first = np.isnan(gradients).any(axis=1) & (np.abs(x).max(axis=1) < RUNAWAY)
+    def _checked(self, method: str, t: int, learners: Array, weights: Array, found: Array) -> Array:
+        """The first NaN gets a warning, unless the decision had run away before."""
+        if self._warned or not math.isnan(found.sum()):
+            return found
+        x = _rows(weights)
+        is_first = np.isnan(found).reshape(len(x), -1).any(1) & (np.abs(x).max(axis=1) < RUNAWAY)
         for row in np.flatnonzero(is_first)[:1]:
             self._warned.add("nan")
             warnings.warn(
-                f"{type(self.problem).__name__}.gradient() gives NaN for learner {learners[row]} "
+                f"{type(self.problem).__name__}.{method}() gives NaN for learner {learners[row]} "
                 f"in round {t:,}, at x = {np.array2string(x[row], precision=3, threshold=6)}. Make "
                 "it finite there, or keep the decisions away with [geometry].",
                 RuntimeWarning,
                 stacklevel=1,
             )
+        return found
 
     def _objective(self, rounds: range, among: Array | None) -> "MeanLoss":
         learners = np.arange(self.learners) if among is None else among
@@ -148,7 +152,14 @@ class OwnLosses(LossSequence):
         calls = 3 if self.has_minimisers else 2 * USUAL_GRADIENT_ITERATIONS
         if self.constraint_count:
             calls = 100 if newton and not self.is_personal else 300
-        return calls * (OWN_CALL_SECONDS + self.learners * (self.score_elements * ELEMENT_SECONDS))
+        return calls * self._method_seconds
+
+    def call_seconds(self, examples: int, together: int, sums: bool) -> float:
+        return (4 if self.constraint_count else 2) * self._method_seconds
+
+    @property
+    def _method_seconds(self) -> float:
+        return OWN_CALL_SECONDS + self.learners * (self.score_elements * ELEMENT_SECONDS)
 
     def curvature(self) -> Curvature | None:
         smoothness = self.problem.smoothness

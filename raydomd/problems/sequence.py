@@ -149,6 +149,10 @@ class LossSequence(ABC):
         """
         return 50 * self.features * ELEMENT_SECONDS + 5 * ITERATION_SECONDS / together
 
+    def call_seconds(self, examples: int, together: int, sums: bool) -> float:
+        """Likewise for one of the solver's calls, which gives a value and a gradient."""
+        return 10 * self.features * ELEMENT_SECONDS + ITERATION_SECONDS / together
+
     @property
     def stored(self) -> Stored | None:
         """Its rows, if they are known in advance."""

@@ -1,5 +1,7 @@
 """A `Problem`'s minimisers under its constraints. Where no point meets those, the loss is NaN."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from raydomd.base.arrays import Array
@@ -11,18 +13,25 @@ from raydomd.solver.multipliers import NEARLY_MET, Multipliers, worst
 
 
 @np.errstate(all="ignore")
-def constrained_minima(
-    programs: Programs, feasible: FeasibleSet, start: Array, given: Array | None = None
-) -> Minima:
-    """`start` is one point, and `given` are a problem's own minimisers, which are checked.
+def solved_alone(program: Programs, feasible: FeasibleSet, start: Array) -> Multipliers:
+    """Under the personal objective, the point `start` has an axis for the learners."""
+    return Multipliers(program, feasible, _as_columns(start[None])).solve()
 
-    Under the personal objective each has an axis for the learners.
+
+@np.errstate(all="ignore")
+def constrained_minima(
+    programs: Programs, first: Multipliers, given: Array | None = None
+) -> Minima:
+    """They start from one that was solved alone, since rounds are often alike.
+
+    `given` are a problem's own minimisers, which are checked.
     """
-    count = len(programs.rounds)
-    found = Multipliers(programs.take(np.arange(1)), feasible, _as_columns(start[None])).solve()
-    if count > 1:  # the others start from the first, since rounds are often alike
-        starts = np.repeat(found.weights, count, axis=0) if given is None else _as_columns(given)
-        found = Multipliers(programs, feasible, starts).solve(found)
+    count, feasible, found = len(programs.rounds), first.feasible, first
+    is_first = (programs.rounds == first.programs.rounds).all(axis=1)
+    if not is_first.all():
+        starts = np.repeat(first.weights, count, axis=0) if given is None else _as_columns(given)
+        found = Multipliers(programs, feasible, starts).solve(first)
+        found.calls += is_first * first.calls
     weights, losses, is_wrong = found.weights, found.losses, np.zeros(count, bool)
     least = losses.mean(axis=1)
     if given is not None:
@@ -38,8 +47,10 @@ def constrained_minima(
         np.isnan(least), np.nan, found.multipliers.shape[2] * worst(found.multipliers)
     )
     if programs.is_personal:
-        return Minima(weights.mT[..., None], losses, gaps, is_wrong, prices)
-    return Minima(weights, losses.mean(axis=1), gaps, is_wrong, prices)
+        minima = Minima.of(weights.mT[..., None], losses, gaps, found.calls)
+    else:
+        minima = Minima.of(weights, losses.mean(axis=1), gaps, found.calls)
+    return replace(minima, replaces_given=is_wrong, prices=prices)
 
 
 def _as_columns(points: Array) -> Array:

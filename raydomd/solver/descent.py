@@ -17,6 +17,7 @@ class Method(ABC):
 
     remembered: ClassVar[int]  # a move must beat the highest of this many recent values
     certify_every: ClassVar[int]
+    calls: ClassVar[int]  # that one move makes, for a gradient or a Hessian
 
     @abstractmethod
     def __init__(self, program: Program, start: Point) -> None: ...
@@ -36,12 +37,19 @@ class Outcome:
     values: Array  # [rounds]
     gaps: Array  # each value is at most this far above the true minimum
     settled: Array  # whether more work would gain nothing
+    calls: Array  # that each round needed, whichever others were carried along with it
 
 
 def descend(program: Program, start: Array, kind: type[Method], iterations: int) -> Outcome:
     """Each part of each round goes its own way, and stands still once it has ended."""
     count = len(start)
-    outcome = Outcome(np.empty_like(start), np.empty(count), np.empty(count), np.empty(count, bool))
+    outcome = Outcome(
+        np.empty_like(start),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count, bool),
+        np.ones(count),
+    )
     rounds, here = np.arange(count), program.at(start)
     method, move = kind(program, here), np.zeros_like(start)
     recent = np.repeat(here.values[..., None], kind.remembered, axis=3)
@@ -68,6 +76,7 @@ def descend(program: Program, start: Array, kind: type[Method], iterations: int)
                 vars(method).update({name: rows[left] for name, rows in vars(method).items()})
 
         going = ~settled & (shrinks < MOST_SHRINKS)
+        outcome.calls[rounds] += kind.calls * going.any(axis=(1, 2))
         fresh = going & (shrinks == 0)
         move = np.where(fresh, method.propose(program, here, fresh), 0.3 * going * move)
         tried = program.at(here.weights + move)

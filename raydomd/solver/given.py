@@ -24,7 +24,9 @@ def checked(objective: Objective, feasible: FeasibleSet, given: Array) -> Minima
     if objective.convexity or not isinstance(feasible, Everywhere):
         return _checked(objective, feasible, given)
     reach = SEARCHED_REACH * (1 + math.sqrt(np.nan_to_num(squared_norms(given)).max()))
-    return replace(_checked(objective, Ball(reach), given), gaps=np.full(len(given), np.nan))
+    found = _checked(objective, Ball(reach), given)
+    is_near = found.gaps <= POOR_GAP * (1 + np.abs(found.values))
+    return replace(found, gaps=np.full(len(given), np.nan), is_doubted=~is_near)
 
 
 def _checked(objective: Objective, feasible: FeasibleSet, given: Array) -> Minima:
@@ -34,6 +36,6 @@ def _checked(objective: Objective, feasible: FeasibleSet, given: Array) -> Minim
     slack = POOR_GAP * (1 + np.abs(values))
     is_inside = np.array([feasible.holds(each) for each in given])
     if is_inside.all() and (gaps <= slack).all():
-        return Minima.of(given, values, gaps)
+        return Minima.of(given, values, gaps, np.ones(len(given)))
     found = minimise(objective, feasible, given)
     return replace(found, replaces_given=~(is_inside & (values <= found.values + slack)))

@@ -25,12 +25,32 @@ class Minima:
     weights: Array  # [rounds, features, outputs]
     values: Array
     gaps: Array  # each value is at most this far above the true minimum
+    calls: Array  # that the solver made
     replaces_given: Array  # in which rounds a problem's own minimiser was found wrong
+    is_doubted: Array  # and in which the point may be far off, with no gap to say so
     prices: Array  # the most that a unit of violation can lower the loss by, or NaN
 
     @classmethod
-    def of(cls, weights: Array, values: Array, gaps: Array) -> "Minima":
-        return cls(weights, values, gaps, np.zeros(len(values), bool), np.full(len(values), np.nan))
+    def of(cls, weights: Array, values: Array, gaps: Array, calls: Array) -> "Minima":
+        replaces_given, is_doubted = np.zeros((2, len(values)), bool)
+        prices = np.full(len(values), np.nan)
+        return cls(weights, values, gaps, calls, replaces_given, is_doubted, prices)
+
+    @classmethod
+    def joined(cls, parts: list["Minima"]) -> "Minima":
+        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+
+    def padded(self, count: int) -> "Minima":
+        """For so many rounds, of which the further ones have no minimiser."""
+
+        def unknown(known: Array) -> Array:
+            blank = False if known.dtype == bool else np.nan
+            return np.full((count - len(known), *known.shape[1:]), blank, known.dtype)
+
+        return Minima.joined([self, Minima(*map(unknown, vars(self).values()))])
+
+    def __getitem__(self, rounds: slice) -> "Minima":
+        return Minima(*(each[rounds] for each in vars(self).values()))
 
 
 def newton_applies(feasible: FeasibleSet, l1: float) -> bool:
@@ -53,15 +73,16 @@ def _minimise(objective: Objective, feasible: FeasibleSet, starts: Array, l1: fl
     program = Program(objective.for_solving(), feasible, l1)
     weights = _better_start(program, starts)
     # A kink is rounded off from below, ever more finely. Each minimum bounds the true one.
-    floor = np.full(len(starts), -np.inf)
+    floor, calls = np.full(len(starts), -np.inf), np.zeros(len(starts))
     for width in KINK_WIDTHS:
         rounded = program.objective.rounded(width)
         found = _smooth(replace(program, objective=rounded or program.objective), weights)
+        calls += found.calls
         if rounded is None:
-            return Minima.of(found.weights, found.values, found.gaps)
+            return Minima.of(found.weights, found.values, found.gaps, calls)
         weights, floor = found.weights, np.maximum(floor, found.values - found.gaps)
     values = program.at(weights).values[:, 0].sum(axis=1)
-    return Minima.of(weights, values, np.maximum(values - floor, 0))
+    return Minima.of(weights, values, np.maximum(values - floor, 0), calls)
 
 
 def _better_start(program: Program, guesses: Array) -> Array:
@@ -74,7 +95,7 @@ def _smooth(program: Program, starts: Array) -> Outcome:
     count, features, outputs = starts.shape
     objective, feasible = program.objective, program.feasible
     unknown = np.full(count, np.inf)
-    best = Outcome(starts.copy(), unknown, unknown.copy(), np.zeros(count, bool))
+    best = Outcome(starts.copy(), unknown, unknown.copy(), np.zeros(count, bool), np.ones(count))
     if not program.l1 and (objective.convexity or isinstance(feasible, Everywhere)):
         _try_formula(program, best)
 
@@ -106,7 +127,8 @@ def _try_formula(program: Program, best: Outcome) -> None:
         inside = (program.feasible.project(weights.copy()) == weights).all(axis=(1, 2))
         values = program.at(weights).values[:, 0].sum(axis=1)
         is_near = gaps <= GAP_TOLERANCE * np.abs(values) + 1e-14
-        _keep(best, np.arange(len(gaps)), Outcome(weights, values, gaps, is_near), inside)
+        found = Outcome(weights, values, gaps, is_near, best.calls)
+        _keep(best, np.arange(len(gaps)), found, inside)
 
 
 def _improve(program: Program, best: Outcome, method: type[Method], iterations: int) -> None:
@@ -119,8 +141,10 @@ def _improve(program: Program, best: Outcome, method: type[Method], iterations: 
         around = Ball(program.feasible.reach(best.weights.shape[1], 1))
         free = descend(replace(program, feasible=around), best.weights[left], method, iterations)
         found = descend(program, program.feasible.project(free.weights), ProximalGradient, 0)
+        found.calls[:] += free.calls
     else:
         found = descend(program, best.weights[left], method, iterations)
+    best.calls[left] = found.calls[:] = best.calls[left] + found.calls
     # Both lower bounds hold, so the better one serves the better point.
     floor = np.fmax(found.values - found.gaps, best.values[left] - best.gaps[left])
     found.gaps[:] = np.fmin(found.gaps, np.maximum(found.values - floor, 0) + 1e-15 * abs(floor))

@@ -33,7 +33,7 @@ def worst(values: Array) -> Array:
 
 class Multipliers:
     def __init__(self, programs: Programs, feasible: FeasibleSet, starts: Array) -> None:
-        self._programs, self._feasible, count = programs, feasible, len(starts)
+        self.programs, self.feasible, count = programs, feasible, len(starts)
         x = self.weights = feasible.project(starts.copy())
         (slope, slopes), values = programs.steepness(x), programs.constraints(x)
         self._units = np.maximum(feasible.radius * slopes + np.abs(values), 1e-150)
@@ -44,15 +44,15 @@ class Multipliers:
         self._growth, self._excess = np.ones((count, 1, 1, 1)), np.full(count, np.inf)
         self.multipliers: Array = np.zeros(values.shape)
         self.losses = np.full((count, len(programs.learners)), np.nan)  # until a point is feasible
-        self.floors = np.full(count, -np.inf)
+        self.floors, self.calls = np.full(count, -np.inf), np.zeros(count)
 
     def solve(self, like: "Multipliers | None" = None) -> "Multipliers":
         """`like` has solved one program. Where its answer holds too, nothing is iterated."""
         left = np.arange(len(self.weights))
         if like and np.isfinite(like.losses).all():
             self.multipliers[:] = like.multipliers
-            theirs = replace(like._lagrangian(0 * left), programs=self._programs)
-            found = descend(Program(theirs, self._feasible, 0), self.weights, ProximalGradient, 0)
+            theirs = replace(like._lagrangian(0 * left), programs=self.programs)
+            found = descend(Program(theirs, self.feasible, 0), self.weights, ProximalGradient, 0)
             left = left[~self._certified(left, found, MET)[0]]
         for update in range(1, MOST_UPDATES + 1):
             if not len(left):
@@ -82,17 +82,18 @@ class Multipliers:
 
     def _lagrangian(self, left: Array) -> Augmented:
         stiffness = self._growth[left] * self._first_stiffness[left]
-        return Augmented(self._programs.take(left), self.multipliers[left], stiffness)
+        return Augmented(self.programs.take(left), self.multipliers[left], stiffness)
 
     def _descended(self, lagrangian: Augmented, starts: Array) -> Outcome:
         dimension, columns = self.weights.shape[1:]
         is_small = columns == 1 and dimension <= MOST_NEWTON_DIMENSIONS
-        method = Newton if is_small and newton_applies(self._feasible, 0) else ProximalGradient
-        return descend(Program(lagrangian, self._feasible, 0), starts, method, ITERATIONS)
+        method = Newton if is_small and newton_applies(self.feasible, 0) else ProximalGradient
+        return descend(Program(lagrangian, self.feasible, 0), starts, method, ITERATIONS)
 
     def _certified(self, left: Array, found: Outcome, tolerance: float) -> tuple[Array, ...]:
         """Keep both bounds. Returns where they meet, where the constraints hold, and those."""
-        programs, self.weights[left] = self._programs.take(left), found.weights
+        programs, self.weights[left] = self.programs.take(left), found.weights
+        self.calls[left] += found.calls + 1
         values, losses = programs.constraints(found.weights), programs.losses(found.weights)
         is_met = worst(values / self._units[left]) <= tolerance
         self.losses[left] = np.where(is_met[:, None], losses, np.nan)
@@ -103,6 +104,6 @@ class Multipliers:
     def _cannot_be_met(self, lagrangian: Augmented, weights: Array) -> Array:
         """Whether the squared violation is certain to stay above 0 all over the set."""
         broken = replace(lagrangian, multipliers=0 * lagrangian.multipliers, loss_share=0.0)
-        program = Program(broken, self._feasible, 0)
+        program = Program(broken, self.feasible, 0)
         point = program.at(weights)
         return np.asarray(program.certify(point)[0] < 0.99 * point.values)[:, 0, 0]

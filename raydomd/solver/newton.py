@@ -13,7 +13,7 @@ MOST_MULTIPLIER_UPDATES = 30
 class Newton(Method):
     """Moves to the least point of the quadratic model in the smallest ball around the set."""
 
-    remembered, certify_every = 1, 1
+    remembered, certify_every, calls = 1, 1, 2
 
     def __init__(self, program: Program, start: Point) -> None:
         rounds, _, outputs = start.weights.shape

@@ -34,6 +34,7 @@ PROBLEMS: dict[str, type[Problem]] = {
     "resource-allocation": ResourceAllocation,
 }
 PROBED_NUMBERS = 20_000
+PROBED_ROUNDS = 100
 
 
 class OwnProblem(Source):
@@ -75,7 +76,9 @@ class OwnProblem(Source):
         losses.convex = problem.convex and not flaw
         filled = {f"problem.{key}": value for key, value in options_of(problem).items()}
         sizes, cautions = counted(losses.features, "weight"), []
+        methods = "value() and gradient()"
         if losses.constraint_count:
+            methods = "value(), gradient(), constraints() and jacobian()"
             noun = "coupled constraint" if losses.is_coupled else "local constraint"
             sizes += f" and {counted(losses.constraint_count, noun)}"
         elif constraints.has_method(problem, "constraints"):
@@ -85,7 +88,7 @@ class OwnProblem(Source):
             context.nodes,
             f"Problem: {name}, with {sizes}." + (f" {table.understood}" if table else ""),
             filled | ({"metrics.objective": "personal"} if losses.is_personal else {}),
-            advice=f"check that {name}'s value() and gradient() are finite all over the set",
+            advice=f"check that {name}'s {methods} are finite all over the set",
             cautions=cautions,
             code=[kind],
             unsaved=table and table.unsaved,
@@ -121,10 +124,31 @@ def _table(kind: type[Problem], context: Context) -> PlainTable | None:
 
 def without_seed(losses: OwnLosses) -> OwnLosses:
     """Made anew, so that any use of the seed fails, even one in its __post_init__."""
-    unseeded, kind, known = copy(losses), type(losses.problem), vars(losses.problem)
-    facts = {fact: known[fact] for fact in known if fact in ("learner_count", "data_table")}
-    unseeded.problem = with_options(kind, options_of(losses.problem), "problem", facts=facts)
+    unseeded = copy(losses)
+    unseeded.problem = _made_anew(losses.problem)
     return unseeded
+
+
+@np.errstate(all="ignore")
+def is_alike_with_seed(losses: OwnLosses, seed: int, geometry: Geometry, rounds: int) -> bool:
+    """Whether that seed gives the same losses, at random points in rounds all over the run."""
+    problems, learners = (
+        (losses.problem, _made_anew(losses.problem, seed=seed)),
+        np.arange(losses.learners),
+    )
+    shape = len(learners), losses.features, 1
+    x = _points_in_the_set(geometry, shape, generator(0, "probe"))[..., 0]
+    return all(
+        np.array_equal(*(getattr(each, method)(t, learners.copy(), x.copy()) for each in problems))
+        for t in np.unique(np.linspace(1, rounds, PROBED_ROUNDS, dtype=int)).tolist()
+        for method in ("value", "constraints")[: 2 if losses.constraint_count else 1]
+    )
+
+
+def _made_anew(problem: Problem, **facts: Any) -> Problem:
+    known = vars(problem)
+    facts |= {fact: known[fact] for fact in known if fact in ("learner_count", "data_table")}
+    return with_options(type(problem), options_of(problem), "problem", facts=facts)
 
 
 def _own_objective(problem: Problem) -> str:

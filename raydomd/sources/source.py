@@ -51,7 +51,7 @@ class BuiltSource:
     filled: dict[str, Any] = field(default_factory=dict)  # defaults that depend on it, by key
     advice: str = ""  # on divergence, beside a smaller step
     cautions: list[str] = field(default_factory=list)
-    depends_on_seed: bool = True  # whether another seed gives other losses
+    depends_on_seed: bool = True  # whether another seed may give other losses
     is_stationary: bool = False  # whether later rounds are known to be like the first
     code: list[Any] = field(default_factory=list)  # classes and functions that may be a user's
     classes: list[Any] = field(default_factory=list)  # in the order of the outputs

@@ -1,6 +1,7 @@
 """Long-term constraints: the comparator against CVXPY, the violations, and the two rules."""
 
 import math
+import tracemalloc
 from collections import Counter
 from dataclasses import dataclass
 
@@ -11,6 +12,8 @@ from convex import RADIUS, constraints, solve
 from helpers import assert_close_metrics, assert_same_bits, changed, column, trial_of, workload_of
 
 import raydomd
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.plan import make_plan
 from raydomd.problems.resource_allocation import ResourceAllocation
 from raydomd.report.finding import finding
 
@@ -269,3 +272,97 @@ def test_a_problem_may_use_these_names_for_other_things():
     keys = {"problem": {"name": Older, "constraints": 3, "coupled": True}, "rounds": 2}
     run = raydomd.run(WALL | keys | {"algorithms": [{"step": 0.1}]}, quiet=True)
     assert "hard_violation" not in run.metrics.column_names and not run.record["cautions"]
+
+
+class Edge(raydomd.Problem):
+    """The minimiser is 1, where the constraint binds."""
+
+    dimension, convexity = 1, 1.0
+
+    def value(self, t, learners, x):
+        return 0.5 * (x[:, 0] - 3) ** 2
+
+    def gradient(self, t, learners, x):
+        return x - 3
+
+    def constraints(self, t, learners, x):
+        return x - 1
+
+    def jacobian(self, t, learners, x):
+        return np.ones((len(x), 1, 1))
+
+
+class CoupledEdge(Edge):
+    coupled = True
+
+    def constraints(self, t, learners, x):
+        return np.square(x - 1) - 0.05
+
+    def jacobian(self, t, learners, x):
+        return 2 * (x[:, None] - 1)
+
+
+class Undefined(Edge):
+    def constraints(self, t, learners, x):
+        return (x - 1) * (np.nan if t == 3 else 1)
+
+
+EDGE = {
+    "rounds": 5,
+    "start": [1.0],
+    "problem": {"name": Edge},
+    "network": {"learners": N, "graph": "ring"},
+    "runtime": {"actors": 0},
+    "algorithms": [{"label": "still", "name": "domd", "step": 0}],
+}
+
+
+@pytest.mark.parametrize(
+    ("keys", "hard", "net"),
+    [
+        ({}, 0.25, 0),
+        ({"metrics": {"evaluation": "sampled", "sample": 2}}, 0.25, 0),
+        ({"metrics__objective": "personal"}, 0.25, 0),
+        ({"problem__name": CoupledEdge}, N * 0.2, N * 0.2),
+    ],
+)
+def test_a_bandit_breaks_constraints_at_the_points_that_it_plays(keys, hard, net):
+    """It stands at 1, and plays 0.5 and 1.5 in each round."""
+    bandit = {"label": "bandit", "feedback": "two-point", "exploration": 0.5}
+    both = [*EDGE["algorithms"], EDGE["algorithms"][0] | bandit]
+    metrics = trial_of(changed(EDGE, algorithms=both, **keys), blocks=2).metrics
+    for name, a_round in (("hard_violation", hard), ("net_violation", net)):
+        assert column(metrics, name, "bandit") == pytest.approx(a_round * np.arange(1, 6))
+        assert not column(metrics, name, "still").any()
+
+
+def test_a_nan_from_the_constraints_is_laid_to_them():
+    undefined = changed(EDGE, problem__name=Undefined, metrics__evaluation="local")
+    assert "constraints() gave NaN" in raydomd.run(undefined, quiet=True).record["cautions"][0]
+    heeding = changed(undefined, algorithms=[{"name": "long-term-penalty", "step": 0.01}])
+    with (
+        pytest.warns(RuntimeWarning, match=r"Undefined.constraints\(\) gives NaN .* round 3"),
+        pytest.raises(Exception, match=r"check that Undefined's .* constraints\(\)"),
+    ):
+        raydomd.run(heeding, quiet=True)
+
+
+def test_the_plan_counts_the_memory_of_testing_every_pair():
+    def plan(learners, evaluation):
+        keys = {"network__learners": learners, "metrics__evaluation": evaluation}
+        boxed = changed(EDGE, rounds=2, problem__name="boxed-regression", **keys)
+        del boxed["start"]
+        return boxed, make_plan(workload_of(boxed), Capacity(1, 1, 1e9))
+
+    assert [plan(n, "auto")[1].evaluation.mode for n in (300, 1000)] == ["exact", "sampled"]
+    with pytest.raises(raydomd.InputError, match=r'constraints would need.*evaluation = "sampled"'):
+        plan(2000, "exact")
+    experiment, planned = plan(300, "exact")
+    trial_of(experiment)  # what is loaded once is not the run's
+    tracemalloc.start()
+    try:
+        trial_of(experiment)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert planned.memory / 2 < peak < 2 * planned.memory

@@ -7,10 +7,13 @@ import cvxpy as cp
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from helpers import changed, column, trial_of, workload_of
+from helpers import DIGITS, changed, column, trial_of, workload_of
 
 import raydomd
 from raydomd import InputError
+from raydomd.planning.capacity import Capacity
+from raydomd.planning.cautions import cautions
+from raydomd.planning.plan import make_plan
 from raydomd.report.problem import as_toml
 from raydomd.sources.own_problem import PROBLEMS
 from raydomd.storage.run_folder import RunFolder
@@ -92,15 +95,20 @@ def test_a_wrong_minimiser_is_used_only_if_asked_for_and_the_run_says_which(
     assert ("is not always the point" in said.out) != is_given and "did not reach" not in said.out
 
 
-def test_a_right_minimiser_at_a_kink_stands():
+@pytest.mark.parametrize("given", [2.0, 0.5])
+def test_a_point_at_a_kink_is_not_certified_and_the_run_says_so(given, monkeypatch):
+    monkeypatch.setattr("raydomd.solver.minimise.MOST_ITERATIONS", 100)
     median = but(
         Known,
+        minimiser=lambda self, t: [given, self.speed * t],
         value=lambda self, t, i, x: np.abs(x - self.centres(t, i)).sum(axis=1),
         gradient=lambda self, t, i, x: np.where(x >= self.centres(t, i), 1.0, -1.0),
     )
     run = raydomd.run(changed(PULLS, problem__name=median, geometry__set="none"), quiet=True)
-    np.testing.assert_allclose(run.metrics["optimal_loss"], 6 / 5, 1e-9)
-    assert not run.record["cautions"]
+    if given == 2:
+        np.testing.assert_allclose(run.metrics["optimal_loss"], 6 / 5, 1e-9)
+        assert len(run.record["cautions"]) == 1
+    assert "could be shown to be the minimiser, first in round 1" in run.record["cautions"][-1]
 
 
 def test_an_older_run_keeps_the_comparator_that_it_began_with(tmp_path):
@@ -275,3 +283,40 @@ def test_an_array_as_a_key_a_wrong_minimiser_and_defaults_for_the_geometry():
         raydomd.resume(run.path, rounds=11, quiet=True).metrics["regret"], 12.5
     )
     assert run.metrics["early"].null_count == 9
+
+
+@pytest.mark.parametrize(
+    ("centres", "is_alike"),
+    [
+        (Pulls.centres, True),
+        (lambda self, t, i: Pulls.centres(self, t, i) + 0 * self.seed, True),
+        (lambda self, t, i: Pulls.centres(self, t, i) + (t > 8) * self.normal("a", t, i, 2), False),
+    ],
+)
+def test_tuning_on_the_reported_losses_is_remarked_on(centres, is_alike):
+    workload = workload_of(changed(PULLS, problem__name=but(centres=centres)))
+    workload.tuning = {"steps": {"centralised": 1.0}}
+    said = cautions(workload, make_plan(workload, Capacity(1, 1, 1e9)).evaluation)
+    assert any("cannot differ by seed" in each for each in said) == is_alike
+
+
+@pytest.mark.parametrize(
+    ("experiment", "why"),
+    [
+        (changed(PULLS, metrics__evaluation="local"), '"local" leaves out the global loss'),
+        (changed(DIGITS, loss={}, geometry__set="none"), "no minimiser"),
+    ],
+)
+def test_static_regret_that_was_asked_for_is_not_null_in_silence(experiment, why):
+    run = raydomd.run(changed(experiment, metrics__static_regret=True), quiet=True)
+    assert run.metrics["static_regret"].null_count == len(run.metrics)
+    assert any("Static regret is null" in each and why in each for each in run.record["cautions"])
+
+
+def test_static_regret_does_not_need_each_rounds_minimiser(monkeypatch):
+    monkeypatch.setattr("raydomd.planning.choose_scope.CHEAP_SECONDS", 0)
+    metrics = trial_of(changed(PULLS, metrics__static_regret=True)).metrics
+    assert metrics["regret"].null_count == 10
+    # The best fixed point misses each round's minimiser by its distance from their mean.
+    missed = 0.5 * 10 * np.var(0.1 * np.arange(10))
+    assert column(metrics, "static_regret")[-1] == pytest.approx(REGRET[-1] - missed, 1e-6)
