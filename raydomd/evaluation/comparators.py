@@ -32,12 +32,6 @@ def window_length(problem: LossSequence, batches: int) -> int:
     return max(1, min(LONGEST_WINDOW, WINDOW_ELEMENTS // max(elements, 1)))
 
 
-def _around(t: int, rounds: range, length: int) -> range:
-    """The part that holds t, where the rounds are cut into parts of this length."""
-    first = t - (t - rounds.start) % length
-    return range(first, min(first + length, rounds.stop))
-
-
 class Comparators:
     """Rounds are solved a window at a time, each starting from the last of the window before.
 
@@ -59,9 +53,6 @@ class Comparators:
         self._shared, self._length = shared, window_length(problem, problem.learners)
         if scope.personal and not problem.constraint_count:
             self._length = max(1, window_length(problem, 1) // problem.learners)
-        # So many rounds of a window are solved at once, lest hard ones far overrun the budget.
-        spare = scope.spare_calls
-        self._piece_length = self._length if spare is None else spare // MOST_ITERATIONS // 2 + 1
         self._first: Multipliers | None = None  # of the window, under constraints
         self.looks_ahead = True  # whether rounds can be solved before they are played
         self._latest: Solved = {}
@@ -74,8 +65,9 @@ class Comparators:
         """
         parts, t, start = [], rounds.start, memory["window_start"]
         while t < rounds.stop and "spent_in" not in memory:
-            window = _around(t, range(1, self.last_round + 1), self._length)
-            piece = _around(t, window, self._piece_length)
+            first = t - (t - 1) % self._length
+            window = range(first, min(first + self._length, self.last_round + 1))
+            piece = self._piece(t, window)
             if not self.looks_ahead:
                 piece = range(t, min(piece.stop, rounds.stop))
             found = self._known(piece) or self._kept(piece, self._solve(piece, window, start))
@@ -84,12 +76,24 @@ class Comparators:
                 self._charged(found[t - piece.start : rounds.stop - piece.start], t, memory)
             )
             t += len(parts[-1].calls)
-            if t == window.start + self._length:
+            if t == first + self._length:
                 start[...] = found.weights[-1]
         if parts:
             return Minima.joined(parts).padded(len(rounds))
         nothing = np.empty((0, *start.shape[:-2]))
         return Minima.of(start[None][:0], nothing, nothing, np.empty(0)).padded(len(rounds))
+
+    def _piece(self, t: int, window: range) -> range:
+        """The rounds that are solved together with t. Under a budget, they start few and double.
+
+        So losses that stay hard take at most about twice the budget, and easy ones few pieces.
+        """
+        if self._scope.spare_calls is None:
+            return window
+        before, last = 0, self._scope.spare_calls // MOST_ITERATIONS + 1
+        while last < t:
+            before, last = last, 2 * last
+        return range(max(before + 1, window.start), min(last + 1, window.stop))
 
     def _charged(self, found: Minima, first: int, memory: dict[str, Array]) -> Minima:
         """Those up to the round that spends the budget. Each is charged its own calls alone."""

@@ -152,10 +152,10 @@ class Seen:
         best, rounds = self.comparators.dynamic(self.rounds, self.memory), np.array(self.rounds)
         if best.replaces_given.any():
             self.memory["replaced_minimiser"] = np.ones(1)
-        is_unmet = np.isnan(best.values).T & ~np.isnan(best.calls)
+        is_unmet = np.isnan(best.values.reshape(len(rounds), -1)).any(1) & ~np.isnan(best.calls)
         for name, holds in (
             ("doubted_in", best.is_doubted),
-            ("unmet_in", is_unmet.T & bool(self.problem.constraint_count)),
+            ("unmet_in", is_unmet & bool(self.problem.constraint_count)),
         ):
             if holds.any():
                 self.memory.setdefault(name, rounds[holds.nonzero()[0][:1]])

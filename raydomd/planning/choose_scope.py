@@ -54,7 +54,8 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         is_cheap = static_seconds(costs) <= max(STATIC_SECONDS, budget * rounds / 2)
         static = is_cheap and not (unreachable or costs.problem.is_replayed)
     static = bool(static) and not why_static_is_null(costs.workload)
-    calls = {} if settings.evaluation == "exact" else solver_budget(costs, budget)
+    has_budget = settings.evaluation != "exact" and (static or not unreachable)
+    calls = solver_budget(costs, budget) if has_budget else {}
 
     def scope(decisions: int, batches: int, why: str) -> Scope:
         reason = f"{why}; {unreachable}" if unreachable else why
