@@ -23,7 +23,8 @@ DATE = (
 )
 CLOCK = (
     r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m\b)?"
-    r"(?: ?(?-i:Z|UTC|[A-Z]{2,3}T)\b)?(?: ?[+-]\d\d(?::?\d\d)?)?"
+    r"(?-i:Z| ?(?:UTC|GMT|[CEW]ES?T|[ECMP][SD]T|[BIJK]ST|AE[SD]T)\b)?"
+    r"(?: ?[+-][01]\d:?(?:00|30|45)|[+-]\d\d)?"
 )
 COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d{4}|\d{6})?$"
 EXCEL_DAYS = 25_569, 73_050  # Excel's numbers for the years 1970 to 2099
@@ -86,6 +87,8 @@ def _clock(text: str, zones: list[str]) -> float:
                 raise ValueError(name)
         return seconds or 0
 
+    if re.fullmatch(r"\d\d:\d\d:[\d.]+", text):  # there are many such, and no zone
+        return (datetime.fromisoformat(f"2000-01-01 {text}Z") - _START).total_seconds()
     text = re.sub(r"(GMT|UTC)(?=[+-])", "", text)  # whose sign dateutil would turn round
     moment: datetime = parser.parse(text, default=_START, tzinfos=offset)
     return (moment - _START).total_seconds()

@@ -56,7 +56,8 @@ def warn_of_twins(names: Iterable[str], place: str) -> None:
             bare = "".join(unicodedata.normalize("NFKC", simplify(name)).split()).removesuffix(".")
         is_numeric = not bare[:1].isalpha() and bare[-1:].isdigit() and is_number(bare)
         twin = seen.setdefault(Decimal(bare) if is_numeric else bare, name)
-        if twin != name and len(name + twin) > 2:  # single letters may well come in both cases
+        # Single letters may well come in both cases.
+        if twin != name and (is_numeric or len(name + twin) > 2):
             warnings.warn(
                 f"{place} has both {twin[:40]!r} and {name[:40]!r}, which count as different. "
                 "Spell them alike if they are one.",

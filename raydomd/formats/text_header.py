@@ -6,6 +6,7 @@ A line is passed over only if it cannot be a row. Where it could be either, the 
 import itertools
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,25 @@ class Sample:
                 if is_numeric or len(filled) > 1 or len(self.full) < 3:
                     (self.numeric if is_numeric else self.textual).append(column)
 
-    def header_and_first_row(self, path: Path) -> tuple[int | None, int]:
-        """As places among the rows."""
+    def header_and_first_row(
+        self, path: Path, keys: str, passed: Iterable[Line] = ()
+    ) -> tuple[int | None, int]:
+        """As places among the rows. It warns of a full line that is passed over, also by `keys`."""
+        header, first = self._start(path)
+        titles = [row for at, row in enumerate(self.rows[:first]) if at != header]
+        rows = [
+            row for row in passed if self.numeric and self._count(row[1]) == (len(self.numeric), 0)
+        ]
+        for line, cells in rows + [row for row in titles if not COMMENT.match(row[1][0])]:
+            if len(cells) == self.width > 1 and all(cells):
+                warnings.warn(
+                    f"{path}, line {line}, '{brief(', '.join(cells))}', is passed over as a title "
+                    f"or as units. If it is an example, check {keys}.",
+                    stacklevel=1,
+                )
+        return header, first
+
+    def _start(self, path: Path) -> tuple[int | None, int]:
         wish, rows = self.settings.header, [cells for _, cells in self.rows]
         sure = next((index for index, cells in enumerate(rows) if self._is_data(cells)), 0)
         above = [index for index in range(sure) if self.could_be_names(rows[index])]
@@ -77,19 +95,6 @@ class Sample:
         if wish or self._is_header(rows[first], self.rows[first][0], path):
             return first, first + 1
         return None, first
-
-    def warn_of_skipped(self, as_set: list[Line], found: list[Line], path: Path, fix: str) -> None:
-        """Of a line that is as full as a row, but is passed over."""
-        rows = [
-            row for row in as_set if self.numeric and self._count(row[1]) == (len(self.numeric), 0)
-        ]
-        for line, cells in rows + [row for row in found if not COMMENT.match(row[1][0])]:
-            if len(cells) == self.width > 1 and all(cells):
-                warnings.warn(
-                    f"{path}, line {line}, '{brief(', '.join(cells))}', is passed over as a title "
-                    f"or as units. If it is an example, check {fix}.",
-                    stacklevel=1,
-                )
 
     def _count(self, cells: list[str]) -> tuple[int, int]:
         """Of numbers and of text, in the numeric columns."""

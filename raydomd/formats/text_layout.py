@@ -31,10 +31,8 @@ def find_layout(text: str, path: Path, settings: ReadingSettings) -> TextLayout:
     if not (rows := first_rows(text, delimiter)):
         raise InputError(f"{path} is empty. It needs one example per line.")
     sample = Sample(rows, text, settings)
-    header, first = sample.header_and_first_row(path)
-    titles = [row for at, row in enumerate(rows[:first]) if at != header]
-    fix = "data.header and data.skip_lines"
-    sample.warn_of_skipped(first_rows("\n".join(passed), delimiter), titles, path, fix)
+    keys, as_set = "data.header and data.skip_lines", first_rows("\n".join(passed), delimiter)
+    header, first = sample.header_and_first_row(path, keys, as_set)
     if first >= len(rows):
         raise InputError(f"{path} has column names but no rows. It needs one example per line.")
     above = [*passed, *first_lines(text).split("\n", rows[first][0] - 1)[:-1]]

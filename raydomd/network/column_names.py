@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
 from raydomd.formats.dates import is_date
 from raydomd.formats.delimited import SAMPLE_ROWS
@@ -44,6 +45,16 @@ def names_roles(cells: list[str]) -> bool:
     return sum(map(bool, named_roles(cells).values())) >= 2 and not any(map(looks_numeric, cells))
 
 
+def heads_square(names: list[str], split: SplitText, rows: Array | slice = slice(None)) -> bool:
+    """Whether the rows start with these names, and go on with a number for each."""
+    count = len(split.lines[rows])
+    if not 0 < count <= len(names) <= count + 1 or len({*names}) < len(names):
+        return False
+    first, beside = (below := split.only(rows)).row(0), below.column(0).to_pylist()
+    is_full = len(first) == count + 1 and all(map(looks_numeric, first[1:]))
+    return is_full and sorted(beside) == sorted(names[-count:])
+
+
 def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or is_date(cell)
 
@@ -70,17 +81,12 @@ class LinkSample(Sample):
         numbers, texts = self._count(cells)
         if texts > 1 and not numbers and self.width > 2:  # as above a square table
             return False
-        below = self.split.lines > next(line for line, row in self.rows if row is cells)
         ends = pa.array([cell for cell in cells[:2] if cell], pa.large_string())
         found = (pc.is_in(self.split.column(index), ends) for index in range(3))
-        return any(each.to_numpy(zero_copy_only=False)[below].any() for each in found)
+        return any(each.to_numpy(zero_copy_only=False)[self._below(cells)].any() for each in found)
 
-    def _heads_a_square(self, cells: list[str]) -> bool:
-        count = len(cells) - 1
-        if count < 3 or self.split.only(slice(-count - 1, None)).row(0) != cells:
-            return False
-        beside = self.split.only(slice(-count, None)).column(0).to_pylist()
-        return len({*cells}) > count and sorted(beside) == sorted(cells[1:])
+    def _below(self, cells: list[str]) -> Array:
+        return self.split.lines > next(line for line, row in self.rows if row is cells)
 
     def _is_data(self, cells: list[str]) -> bool:
         could_be_title = len(cells) != self.width and not _is_value(cells[0])
@@ -95,7 +101,8 @@ class LinkSample(Sample):
         return fits or numbers > 0 or self._has_known_text(cells)
 
     def could_be_names(self, cells: list[str]) -> bool:
-        if self._names_a_column(cells) or self._heads_a_square(cells):
+        is_square = len(cells) > 3 and heads_square(cells, self.split, self._below(cells))
+        if is_square or self._names_a_column(cells):
             return True
         if self.settings.header and len(cells) == 1 < self.width and cells[0].isdecimal():
             return True  # it counts the nodes
@@ -106,7 +113,7 @@ class LinkSample(Sample):
 
     def _is_header(self, cells: list[str], line: int, path: Path) -> bool:
         own, last = (any(map(_is_value, each)) for each in (cells, self.rows[-1][1]))
-        if not cells[0]:
+        if not cells[0] or self._names_a_column(cells):
             return True
         if not names_roles(cells):
             if own or len(self.rows) == 1 or self._has_known_text(cells):

@@ -51,6 +51,8 @@ def edge_columns(rows: TextRows, settings: NetworkSettings, timed: bool) -> list
             )
         found |= {role: named[0]} if named else {}
     taken = {*found.values(), *([0] if rows.names and plain(rows.names[0]) in _ROW_NUMBERS else [])}
+    gaps = [i for i, cell in enumerate(rows.split.row(0)[:9]) if not (cell or rows.names)]
+    taken |= {i for i in gaps if len(rows.split.column(i).unique()) == 1}
     free = [column for column in range(max(rows.width, len(roles))) if column not in taken]
     ends = [role for role in ("source", "target") if role not in found]
     if len(free) < len(roles) - len(found):

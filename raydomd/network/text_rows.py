@@ -17,19 +17,20 @@ from raydomd.formats.dates import CLOCK, DATE, date_readings, is_date
 from raydomd.formats.delimited import find_delimiter, pieces
 from raydomd.formats.foreign import refuse_format
 from raydomd.formats.format import Start
-from raydomd.formats.numbers import decimal_mark, looks_numeric, to_numbers, usual_decimal
+from raydomd.formats.numbers import decimal_mark, to_numbers, usual_decimal
 from raydomd.formats.settings import ReadingSettings
 from raydomd.formats.split_text import SplitText
 from raydomd.formats.tables import find_column
 from raydomd.formats.text_header import without_total
 from raydomd.formats.workbooks import WORKBOOK, sheet_text
-from raydomd.network.column_names import LinkSample, names_roles, plain
+from raydomd.network.column_names import LinkSample, heads_square, names_roles, plain
 from raydomd.network.settings import NetworkSettings
 
 _COMMENT = re.compile(r"(?m)^[ \t]*[#%].*$")
 _ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}$")  # that NetworkX writes after an edge
 # NetworkX names a grid's nodes (0, 1), and writes them without quotes.
 _TUPLE = re.compile(r"(?<![^\s,;|])\((?=[^\n]*,)(?:[^()\n]|\([^()\n]*\))*+\)(?![^\s,;|])")
+_APART = re.compile(r"(?i)\b(date|day)\s+time\b")
 # In "2 May 10 2023", the 2 is a node.
 _STAMP = re.compile(
     rf'(?i)"[^"]*"|(?<!\S)(?!\d+ [a-z]+ \d\d?,? \d{{4}})({DATE}(?:,? {CLOCK})?)(?!\S)'
@@ -58,11 +59,7 @@ class TextRows:
     @property
     def has_names_beside(self) -> bool:
         """A square table has its nodes both above and beside it."""
-        if not self.names or self.width != len(self) + 1:
-            return False
-        if not looks_numeric(self.split.row(0)[-1]):
-            return False
-        return sorted(self.split.column(0).to_pylist()) == sorted(self.names[-len(self) :])
+        return bool(self.names) and heads_square(self.names or [], self.split)
 
     @property
     def remarks(self) -> tuple[str, str]:
@@ -157,11 +154,7 @@ def _text_rows(
         text = _TUPLE.sub(r'"\g<0>"', text)
     delimiter, text = find_delimiter(text, delimiter)
     text, has_total = without_total(text, path) if is_table else (text, False)
-    # A space within a date splits nothing, unless the header names the day and the clock apart.
-    start = text[:20_000]
-    is_spaced = any(" " in stamp for stamp in _STAMP.findall(start))
-    if delimiter == " " and is_spaced and not re.search(r"(?i)\b(date|day)\s+time\b", start):
-        text = _STAMP.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text)
+    text = _with_whole_dates(text) if delimiter == " " else text
     split = SplitText.joined(pieces(text, delimiter, path))
     rows = TextRows(path, split, delimiter, comments, skipped=has_total)
     if not len(rows):
@@ -173,9 +166,7 @@ def _text_rows(
     if not is_table:
         return rows.from_row(1, 0) if settings.header else rows
     sample = LinkSample(split, text, settings)
-    header, first = sample.header_and_first_row(path)
-    titles = [row for at, row in enumerate(sample.rows[:first]) if at != header]
-    sample.warn_of_skipped([], titles, path, "network.header")
+    header, first = sample.header_and_first_row(path, "network.header")
     # A header that was only asked for gives way to one in a comment.
     is_found = header is not None and sample.could_be_names(sample.rows[header][1])
     if not is_found and settings.header is not False:
@@ -183,6 +174,16 @@ def _text_rows(
         if below.names:
             return below
     return rows.from_row(first, header)
+
+
+def _with_whole_dates(text: str) -> str:
+    """A space within a date splits nothing, unless the header names the day and the clock apart."""
+    start = text.lstrip()[:20_000]
+    if not any(" " in each for each in _STAMP.findall(start)) or _APART.search(start):
+        return text
+    # Without a header, a column's position still counts the words before it.
+    gap = ' ""' * any(_STAMP.findall(start.partition("\n")[0]))
+    return _STAMP.sub(lambda x: f'"{x[1]}"{gap * x[1].count(" ")}' if x[1] else x[0], text)
 
 
 def _with_commented_names(rows: TextRows, sample: LinkSample) -> TextRows:

@@ -140,6 +140,8 @@ def test_the_only_reading_that_fits(tmp_path, content, keys, expected):
 def test_names_that_are_nearly_alike_are_warned_of(tmp_path):
     with pytest.warns(UserWarning, match="both 'New York' and 'new  york'"):
         loaded(tmp_path / "g.csv", "from,to\nNew York,Boston\nBoston,new  york\n")
+    with pytest.warns(UserWarning, match="both '2' and '２'"):
+        loaded(tmp_path / "g.csv", "from,to\n1,2\n1,２\n")
 
 
 def test_what_was_understood():

@@ -60,6 +60,12 @@ def test_a_clock_in_a_column_of_its_own(tmp_path):
     assert graphs(tmp_path, first, window=43_200.0) == in_windows(12)
 
 
+def test_positions_count_the_words_of_a_date(tmp_path):
+    content = written("%Y-%m-%d %H:%M", " ", "{2} {0} {1} -10")
+    assert graphs(tmp_path, content, time=1, source=3, target=4, window=43_200.0) == in_windows(12)
+    assert graphs(tmp_path, content, time=1, window=43_200.0) == in_windows(12)
+
+
 def test_compact_dates_count_in_days(tmp_path):
     assert graphs(tmp_path, written("%Y%m%d"), window=7.0) == in_windows(7 * 24)
 
