@@ -16,10 +16,9 @@ from raydomd.sources.moving_target import USUAL_FEATURES
 from raydomd.sources.own_problem import problem_class
 
 LINK_BYTES = 12  # a weight and its column
-DRAWN_LINK_BYTES = 32  # while a graph is made
+DRAWN_LINK_BYTES = 24  # more, while a graph is made
 FIRING_BYTES = 80
 LAYER_BYTES = 400  # of firings that are taken at once, in which a learner has at most one
-TARGET_BYTES = 24  # for each weight: its curvature, its offset and their product
 PROBED_POINTS = 28
 
 
@@ -44,7 +43,9 @@ class Room:
             size = 8.0 * width * max(PROBED_POINTS, 0 if self.has_cluster else learners)
         elif (data := dict(experiment.data))["name"] == "moving-target":
             width, key = data["features"] or USUAL_FEATURES, "data.features"
-            size = TARGET_BYTES * learners * width * (0.5 if experiment.dtype == "float32" else 1)
+            # Curvatures and offsets, with their product or else with decisions and gradients.
+            copies = 4 if experiment.dtype == "float64" and not self.has_cluster else 3
+            size = 8.0 * copies * learners * width
         else:
             return
         what = f"{counted(learners, 'learner')} of {counted(width, 'weight')} each"
@@ -58,8 +59,9 @@ class Room:
         """Those that are drawn from a family."""
         network, family = experiment.network, family_of(experiment.network)
         is_random = family in RANDOM and network.schedule in SCHEDULES
-        degree = (network.degree or 8) if family == "random-regular" and is_random else 1
-        links, graphs = learners * min(degree, learners), network.pool if is_random else 1
+        degree = 2 if network.connects_each_round else 1
+        degree = (network.degree or 8) if family == "random-regular" and is_random else degree
+        links, graphs = learners * min(degree + 1, learners), network.pool if is_random else 1
         self.require(
             links * (DRAWN_LINK_BYTES + LINK_BYTES * graphs),
             f"{counted(graphs, 'graph')} of {learners:,} learners",

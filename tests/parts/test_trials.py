@@ -206,7 +206,7 @@ ASYNCHRONOUS = {"algorithms.name": "ad-psgd"}
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"network.learners": 2 * 10**6}, "at least 192 MB.*network.learners or data.features"),
+        ({"network.learners": 2 * 10**6}, "at least 256 MB.*network.learners or data.features"),
         ({"data.features": 10**6}, "data.features"),
         ({"network.learners": 1000, "network.pool": 10_000}, "network.pool"),
         ({"data": {"name": "digits", "batch": 10**6}}, "data.batch"),
