@@ -94,11 +94,11 @@ def _points(workload: "Workload") -> Array:
 
 def _local(workload: "Workload", algorithm: ConfiguredAlgorithm, t: int, learners: range) -> Local:
     setting = workload.problem, workload.geometry, (workload.experiment.seed,)
-    return algorithm.local(t, algorithm.step, learners, *setting)
+    return Local(t, algorithm.step, learners, *setting)
 
 
 def _try_metric(workload: "Workload", metric: Metric) -> None:
-    x, algorithm = _points(workload)[:1], workload.algorithms[0].for_metrics
+    x, algorithm = _points(workload)[:1], workload.algorithms[0]
 
     def ask(own: Metric, t: int, _: slice) -> Any:
         return own.of_learners({"x": x / t}, _local(workload, algorithm, t, range(1)))

@@ -56,6 +56,7 @@ def test_a_wide_target_runs_with_its_regret(geometry):
         ),
     ],
 )
-def test_what_is_too_wide_is_refused_in_the_targets_terms(changes, message):
+def test_what_is_too_wide_is_refused_in_the_targets_terms(changes, message, monkeypatch):
+    monkeypatch.setattr("raydomd.runtime.launch.process_memory", lambda: np.inf)
     with pytest.raises(raydomd.InputError, match=message):
         raydomd.run(TARGET, overrides=changes, quiet=True)
