@@ -27,9 +27,6 @@ COMMITTED = "committed weights"
 class Bandit(GradientFilter):
     points: int
     exploration: float  # δ
-    # Tuning repeats a trial with other directions; an odd repeat reverses those of the one before.
-    # There is a number here for each of the algorithms whose rows are stacked.
-    repeats: tuple[int, ...] = (0,)
 
     key, gives, refuses = "feedback", "gives only values", ("minimises the whole loss",)
 
@@ -38,7 +35,7 @@ class Bandit(GradientFilter):
 
     def gradient(self, x: Array, inner: Source, local: Local, chain: Chain) -> Array:
         weights, delta, frozen = local.geometry.weights(x), self.exploration, local.losses.frozen
-        u = self._directions(local, weights.shape[1:]).astype(x.dtype)
+        u = local.normal(*weights.shape[1:], name="bandit").astype(x.dtype)
         u[:, frozen] = 0
         u /= np.linalg.norm(u, axis=(1, 2), keepdims=True)
         offsets, committed = (delta * u, -delta * u)[: self.points], chain.recall(COMMITTED)
@@ -52,10 +49,3 @@ class Bandit(GradientFilter):
         if len(chain.played) < self.points and not isinstance(local, FiringLocal):
             chain.played.append((chain.rows, weights.copy()))
         return inner.loss(weights)
-
-    def _directions(self, local: Local, shape: tuple[int, ...]) -> Array:
-        repeats = self.repeats
-        pairs = {repeat // 2 for repeat in repeats}
-        drawn = {k: local.normal(*shape, name=f"bandit {k}" if k else "bandit") for k in pairs}
-        own = (drawn[k // 2].reshape(len(repeats), -1, *shape)[m] for m, k in enumerate(repeats))
-        return np.concatenate([-u if k % 2 else u for u, k in zip(own, repeats, strict=True)])

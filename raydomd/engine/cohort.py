@@ -3,7 +3,7 @@
 On a small network a call costs more than its arithmetic, so more rows add little time.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,9 +25,6 @@ class Cohort:
     @classmethod
     def of(cls, members: list[int], simulation: Simulation, learners: int) -> "Cohort":
         first, *others = algorithms = [simulation.algorithms[each] for each in members]
-        if first.bandit:
-            repeats = sum((each.bandit.repeats for each in algorithms if each.bandit), ())
-            first = replace(first, bandit=replace(first.bandit, repeats=repeats))
         steps: float | Array = first.step
         if any(each.step != first.step for each in others):
             steps = np.repeat([each.step for each in algorithms], learners)[:, None, None]

@@ -1,8 +1,6 @@
 """From the [problem] table to the learners' losses, tried out before the run."""
 
-from collections.abc import Callable
 from copy import copy
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ from raydomd.base.randomness import generator
 from raydomd.data.plain_tables import PlainTable, given_plain_table, load_plain_table
 from raydomd.data.settings import DataSettings
 from raydomd.geometry.geometry import Geometry
+from raydomd.parts.answers import require_repeatable
 from raydomd.parts.classes import find_class, options_of, with_options
 from raydomd.parts.own_code import blamed
 from raydomd.parts.tables import PartSettings, from_table
@@ -196,14 +195,17 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
                 f"{list(np.shape(answer))}. Make it {list(shapes[0])}."
             )
 
-    def require_rows_apart(method: str, ask: Callable[[Array, Array], Any], *shape: int) -> None:
-        some, whole = [5, 2, 2], np.broadcast_to(ask(learners, x.copy()), shape)
-        if not np.allclose(whole[some], ask(learners[some], x[some]), 1e-6, 1e-12, equal_nan=True):
-            raise InputError(
-                f"{name}.{method}() gives a learner another answer when it is asked again, or with "
-                "other learners. Treat each row on its own, and draw random numbers with "
-                "self.normal(name, t, learners)."
-            )
+    def require_rows_apart(method: str, *shape: int) -> None:
+        def ask(own: Problem, t: int, rows: Any) -> Array:
+            some = learners[rows]
+            asked = (some,) if method == "start" else (t, some, x[rows].copy())
+            return np.broadcast_to(getattr(own, method)(*asked), (len(some), *shape[1:]))
+
+        advice = (
+            "Treat each row on its own, and draw random numbers with "
+            "self.normal(name, t, learners)."
+        )
+        require_repeatable(problem, method, ask, advice, some=[5, 2, 2])
 
     shapes = {"value": x.shape[:1], "gradient": x.shape}
     if constraints.has_constraints(problem):
@@ -211,10 +213,10 @@ def _check_answers(losses: OwnLosses, learners: Array, x: Array) -> None:
         shapes |= {"constraints": (len(x), count), "jacobian": (len(x), count, x.shape[1])}
     for method, shape in shapes.items():
         require(method, getattr(problem, method)(1, learners, x.copy()), shape)
-        require_rows_apart(method, partial(getattr(problem, method), 1), *shape)
+        require_rows_apart(method, *shape)
     if (start := problem.start(learners)) is not None:
         require("start", start, x.shape, x.shape[1:], (1, x.shape[1]))
-        require_rows_apart("start", lambda own, _: problem.start(own), *x.shape)
+        require_rows_apart("start", *x.shape)
     if (minimiser := problem.minimiser(1)) is not None:
         shapes = {"shared": x.shape[1:], "personal": (losses.learners, x.shape[1])}
         own, used = _own_objective(problem), "personal" if losses.is_personal else "shared"
