@@ -23,14 +23,19 @@ def second_release(tmp_path):
     return shutil.copytree(ROOT / "tests" / "formats" / "version-1-ee20421", tmp_path / "copy")
 
 
-def assert_opens_and_extends(folder):
+@pytest.fixture
+def version_2(tmp_path):
+    return shutil.copytree(ROOT / "tests" / "formats" / "version-2", tmp_path / "copy")
+
+
+def assert_opens_and_extends(folder, version=1):
     old, expected = raydomd.load(folder), pq.read_table(folder.parent / "expected.parquet")
     expected = expected.drop(
         [name for name in ("run", "network.graph") if name in expected.schema.names]
     )
     expected = expected.select([each.name for each in expected.schema if each.type.num_fields == 0])
     played = old.record["experiment"]["rounds"]
-    assert old.record["format_version"] == 1
+    assert old.record["format_version"] == version
     assert_close_metrics(old.metrics, expected.filter(pc.field("round") <= played), 0)
     assert "worst_regret" in expected.column_names or not any(
         old.metrics["worst_regret"].is_valid().to_pylist()
@@ -89,3 +94,12 @@ def test_a_tuned_study_keeps_its_steps(second_release):
     before = [run.record["tuning"] for run in raydomd.load(folder).runs.values()]
     after = [run.record["tuning"] for run in assert_opens_and_extends(folder).runs.values()]
     assert after == before and len(before) == 2
+
+
+@pytest.mark.parametrize("case", ["late-and-private", "triggered", "firings"])
+def test_a_run_of_version_2(version_2, case):
+    assert assert_opens_and_extends(version_2 / case / "run", 2).status == "done"
+
+
+def test_a_study_of_version_2(version_2):
+    assert len(assert_opens_and_extends(version_2 / "study" / "study", 2).runs) == 2

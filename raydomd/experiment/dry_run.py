@@ -202,7 +202,7 @@ def _can_travel(values: Any) -> bool:
 def _add_message(
     counts: Array, arrays: Sequence[Array], steps: int, net: Net, compression: Compression
 ) -> None:
-    if compression and not compression.levels(1):  # so that its mistakes show before the run
+    if steps and compression and not compression.levels(1):  # so that its mistakes show
         net.compress(arrays[0])
     size = sum(compression.message_bytes(each.size, each.itemsize) for each in arrays)
     counts[:4] += 1, steps, steps * sum(each.size for each in arrays), steps * size
@@ -225,6 +225,7 @@ def _fired(request: Fire, local: Local, label: str) -> State:
     heard = {name: own[name].copy() for name in request.shared}
     firing = FiringLocal.of(local, local.losses, np.arange(1), np.ones(1, int))
     answer: Any = request.rule(dict(own), dict(heard), firing)
+    local._gradients = firing._gradients
     if not (isinstance(answer, tuple) and [*map(type, answer)] == [dict, dict]):
         raise InputError(
             f"The fire() of '{label}' must return two dictionaries: what changes of the learner "

@@ -1,7 +1,6 @@
 """Users' parts, tried before the run for hidden state and for random numbers without keys."""
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,6 @@ from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array
-from raydomd.base.errors import InputError
 from raydomd.base.randomness import generator
 from raydomd.data.streams import Stream
 from raydomd.experiment.dry_run import dry_run
@@ -21,8 +19,8 @@ from raydomd.faults.fault import Fault
 from raydomd.metrics.metric import Metric
 from raydomd.network.build import GraphSchedule
 from raydomd.network.given import from_python
-from raydomd.parts.answers import UnrepeatableError, require_repeatable, spare
-from raydomd.parts.own_code import is_built_in, title_of
+from raydomd.parts.answers import UnrepeatableError, require_repeatable
+from raydomd.parts.own_code import is_built_in
 from raydomd.problems.losses import Loss
 
 if TYPE_CHECKING:
@@ -40,15 +38,11 @@ WITH_LOCAL = "random numbers with local.uniform() or local.normal()."
 Trial = Callable[[], None]
 
 
-class NotANumberError(InputError):
-    """A compressor makes NaN of a finite message."""
-
-
 def try_own_parts(workload: "Workload") -> None:
     for trial in _trials(workload):
         try:
             trial()
-        except (UnrepeatableError, NotANumberError):
+        except UnrepeatableError:
             raise
         except Exception:  # made-up arguments may be to blame, and otherwise the run will say so
             continue
@@ -75,7 +69,6 @@ def _trials(workload: "Workload") -> Iterator[Trial]:
             yield partial(_try_step_schedule, workload, shape)
         if not is_built_in(algorithm.compression.part):
             yield partial(_try_compressor, workload, algorithm)
-            yield partial(_try_first_messages, workload, algorithm)
         if not is_built_in(algorithm.rule):
             yield partial(_try_rule, workload, algorithm)
 
@@ -189,25 +182,6 @@ def _try_compressor(workload: "Workload", algorithm: ConfiguredAlgorithm) -> Non
     advice = f"{KEEP_NOTHING}{WITH_LOCAL} Error feedback belongs in an algorithm's state."
     part, rounds = algorithm.compression.part, _rounds(workload)
     require_repeatable(part, "compress", ask, advice, rounds, some=BUT_THE_FIRST)
-
-
-def _try_first_messages(workload: "Workload", algorithm: ConfiguredAlgorithm) -> None:
-    """A NaN that a compressor makes would be taken for divergence."""
-    part, watched = algorithm.compression.part, copy(algorithm.compression.part)
-
-    def compress(values: Array, local: Any) -> Array:
-        sent = spare(part).compress(values.copy(), local)
-        if np.isfinite(values).all() and np.isnan(sent).any():
-            raise NotANumberError(
-                f"In algorithms.compressor, {title_of(part)}.compress() gives NaN for a message "
-                f"that is {'finite' if values.any() else 'all zeros'}, which '{algorithm.label}' "
-                "sends. Make it give numbers, and look for a division of 0 by 0."
-            )
-        return sent
-
-    vars(watched)["compress"] = compress
-    compression = replace(algorithm.compression, part=watched)
-    dry_run(workload, replace(algorithm, rule=spare(algorithm.rule), compression=compression))
 
 
 def _try_rule(workload: "Workload", algorithm: ConfiguredAlgorithm) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raydomd.base.arrays import Array
+from raydomd.base.arrays import RUNAWAY, Array
 from raydomd.base.errors import InputError
 
 
@@ -110,7 +110,19 @@ class Compression:
                 f"{list(sent.shape)}. Make it that of its values, {list(values.shape)}, with 0 for "
                 "any entry that is not sent."
             )
+        if math.isnan(sent.sum()):
+            self._require_runaway(values[np.isnan(sent).any(axis=1)], local.t)
         return sent.astype(values.dtype, copy=False) if values.dtype.kind == "f" else sent
+
+    def _require_runaway(self, values: Array, t: int) -> None:
+        """A NaN that the compressor itself makes would be taken for divergence."""
+        for message in values[np.abs(values).max(axis=1) < RUNAWAY][:1]:
+            kind = "finite" if message.any() else "all zeros"
+            raise InputError(
+                f"In algorithms.compressor, {type(self.part).__name__}.compress() gives NaN in "
+                f"round {max(t, 1):,} for a message that is {kind}. Make it give numbers, and "
+                "look for a division of 0 by 0."
+            )
 
     def message_bytes(self, width: int, itemsize: int) -> int:
         size = self.part.bytes(width, itemsize)

@@ -6,9 +6,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.engine.simulation import computing_takes_time
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.build_privacy import privacy_settings, protection
+from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.workload import Workload
+from raydomd.metrics.epsilon import SPENT
 from raydomd.metrics.followed import MOST_FOLLOWED_WEIGHTS
 from raydomd.metrics.static_regret import last_milestone
 from raydomd.planning.choose_scope import why_static_is_null
@@ -31,9 +34,10 @@ def cautions(
     workload: Workload, scope: Scope, memory: Mapping[str, Array] | None = None
 ) -> list[str]:
     """`memory` is the observer's, once the run has ended."""
-    checks = (_passes, _source, _faults, _starts, _steps, _followed, _firings, _privacy)
+    checks = (_passes, _source, _faults, _starts, _steps, _followed, _firings, _untimed)
     found = [*_comparator(workload, scope, memory or {})]
-    return found + [caution for check in checks for caution in check(workload)]
+    found += [caution for check in checks for caution in check(workload)]
+    return [*found, *_privacy(workload, memory or {})]
 
 
 def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -> Iterator[str]:
@@ -122,14 +126,36 @@ def _firings(workload: Workload) -> Iterator[str]:
             f"The rates differ, so {', '.join(weighted)} minimises Σ rᵢfᵢ, which favours the quick "
             "learners' losses. rate_correction = true undoes that, with steps η·mean(r)/rᵢ."
         )
-    if rules and workload.timing:
-        yield f"network.latency and bandwidth do not slow {', '.join(rules)}: a firing is instant."
+    if rules and workload.timing and not workload.clocks.is_set:
+        yield (
+            f"Every gradient takes about a second, since {', '.join(rules)} fires by the learners' "
+            "clocks. To compare the time with another run's, set network.rates in both."
+        )
 
 
-def _privacy(workload: Workload) -> Iterator[str]:
-    labels = defaultdict(list)
-    for algorithm, settings in zip(workload.algorithms, privacy_settings(workload), strict=True):
+def _untimed(workload: Workload) -> Iterator[str]:
+    is_charged = computing_takes_time(workload.timing, workload.clocks, workload.algorithms)
+    for algorithm in workload.algorithms:
+        if is_charged or algorithm.rule._is_asynchronous:
+            use, start = dry_run(workload, algorithm), f"{algorithm.label} has no simulated time"
+            if use.solves:
+                yield f"{start}, since its number of gradients depends on the values."
+            elif use.fired_bytes and use.gradients[1] > 1:
+                yield f"{start}, since a firing takes one wait and it takes several gradients."
+
+
+def _privacy(workload: Workload, memory: Mapping[str, Array]) -> Iterator[str]:
+    labels, algorithms = defaultdict(list), workload.algorithms
+    spent = memory.get(SPENT, np.zeros(len(algorithms)))
+    for algorithm, settings, epsilon in zip(
+        algorithms, privacy_settings(workload), spent, strict=True
+    ):
         if settings:
+            if settings.epsilon and epsilon > settings.epsilon * (1 + 1e-6):
+                yield (
+                    f"{algorithm.label} spent ε = {epsilon:.4g}, more than its privacy.epsilon, "
+                    "since later rounds took more gradients than the first two. Set privacy.noise."
+                )
             labels[protection(settings)].append(algorithm.label)
             if settings.protects == "example" and not workload.problem.stored:
                 yield "ε takes each example to come in one round only, which the run cannot check."

@@ -8,6 +8,7 @@ import numpy as np
 
 from raydomd.base.arrays import TILE_BYTES
 from raydomd.base.threads import CHUNK_ELEMENTS, FEWEST_CHUNKS_TO_SHARE
+from raydomd.consensus.meetings import most_meetings
 from raydomd.consensus.planner import (
     MEMORY_RATE,
     MOST_NEAR_ROWS,
@@ -19,6 +20,7 @@ from raydomd.consensus.planner import (
     by_borders,
     choose,
 )
+from raydomd.consensus.timeline import firing_rates
 from raydomd.engine.held_decisions import decisions_held
 from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.workload import Workload
@@ -76,10 +78,8 @@ class _Mixing:
 
 def _layers(workload: Workload) -> float:
     """About the longest chain of a round's firings: those of the busiest learner, and chance."""
-    starts, neighbours = workload.schedule.pool[0].neighbours
-    rates, degrees = workload.clocks.rates, np.diff(starts)
-    met = np.bincount(neighbours, np.repeat(rates / degrees.clip(1), degrees), len(rates))
-    busiest = float((rates + met).max())
+    rates = workload.clocks.rates
+    busiest = most_meetings(workload.schedule.pool[0], rates)
     return busiest + float(np.sqrt(4 * busiest * np.log(len(rates))))
 
 
@@ -114,7 +114,8 @@ class Costs:
             topology = schedule.like(t)
             kinds[topology, algorithm.rule.steps(t, topology.contraction)] += 1
         fired = self.uses[which].fired_bytes
-        messages = 2.0 * self.rounds * float(workload.clocks.rates.sum()) if fired else 0.0
+        rates = firing_rates(workload.clocks, workload.timing.step_seconds(fired)) if fired else 0
+        messages = 2.0 * self.rounds * float(np.sum(rates))
         size = messages * fired
         ways: set[Way] = set()
         for (topology, k), count in kinds.items():
@@ -151,6 +152,14 @@ class Costs:
         rate = float(np.mean(self.workload.clocks.given_rates))
         turns = sum(rate if use.fired_bytes else 1 for use in self.uses)
         return self.rounds * (turns * (a_round + 3 * self.scoring_seconds(n)) + on_links)
+
+    def further_gradient_seconds(self) -> float:
+        """Those after a round's first. They are left out of what evaluation is sized to."""
+        n, further = self.problem.learners, sum(max(use.gradients[1] - 1, 0) for use in self.uses)
+        arithmetic = n * self.problem.elements_per_learner * ELEMENT_SECONDS
+        return (
+            self.rounds * further * (arithmetic + 3 * self.scoring_seconds(n) + ROUND_SECONDS / 2)
+        )
 
     def loads_kernels(self, routed: bool) -> bool:
         is_tiled = not routed and any("tiled-sparse" in each.ways for each in self.traffic)

@@ -67,7 +67,8 @@ def _learning_seconds(costs: Costs, actors: int, routed: bool, capacity: Capacit
     nodes = min(blocks, capacity.nodes)
     cpus = capacity.cpus * nodes / capacity.nodes
     cpus = max(1, cpus if asked == "auto" else min(cpus, asked * blocks))
-    return costs.seconds(blocks, routed, cpus, nodes) + costs.memory_seconds() / cpus
+    further = costs.memory_seconds() + costs.further_gradient_seconds()
+    return costs.seconds(blocks, routed, cpus, nodes) + further / cpus
 
 
 def _scoring_seconds(costs: Costs, scope: Scope) -> float:

@@ -9,15 +9,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from raydomd.base.arrays import Array
+from raydomd.base.arrays import RUNAWAY, Array
 from raydomd.base.row_draws import Seeds
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, USUAL_GRADIENT_ITERATIONS
 from raydomd.problems.problem import Problem
 from raydomd.problems.programs import Programs, hessians_by_differences
 from raydomd.problems.sequence import Curvature, LossSequence, Objective
-
-RUNAWAY = 1e6
 
 
 class OwnLosses(LossSequence):

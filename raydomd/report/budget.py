@@ -32,9 +32,11 @@ def at_budget(series: list[Series], limits: dict[str, float]) -> pa.Table:
     """`limits` are by the keys of COSTS. All seeds of a series are cut at the same round."""
     if not limits or not all(name in COSTS and limit > 0 for name, limit in limits.items()):
         raise InputError("A budget is a positive number of bytes or of seconds, such as bytes=1e6.")
-    if "seconds" in limits and not all(each.has(COSTS["seconds"]) for each in series):
+    untimed = [each.label for each in series if not each.has(COSTS["seconds"])]
+    if "seconds" in limits and untimed:
         raise InputError(
-            "A budget of seconds needs network.rates, network.latency or network.bandwidth."
+            f"{untimed[0]} has no simulated time. A budget of seconds needs network.rates, "
+            "network.latency or network.bandwidth. If one is set, the run's remarks say why."
         )
     with np.errstate(all="ignore"):
         return pa.Table.from_pylist([_row(each, limits) for each in series], SCHEMA)
@@ -72,7 +74,7 @@ def _least_budgets(series: list[Series]) -> Iterator[dict[str, float]]:
     for name, column in COSTS.items():
         totals = [each.values(column).sum(axis=1).mean() for each in series if not each.diverged]
         totals = [total for total in totals if total > 0]
-        if totals and max(totals) > 1.1 * min(totals):
+        if totals and all(each.has(column) for each in series) and max(totals) > 1.1 * min(totals):
             yield {name: min(totals)}
 
 

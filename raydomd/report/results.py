@@ -16,7 +16,7 @@ from raydomd.experiment.parsing import as_plain
 from raydomd.metrics.table import SCHEMA
 from raydomd.report.best import keys_of, matching
 from raydomd.report.budget import at_budget
-from raydomd.report.comparison import ranked_column, swept_column, swept_keys
+from raydomd.report.comparison import IMPOSED, ranked_column, swept_column, swept_keys
 from raydomd.report.contents import Report
 from raydomd.report.finding import finding
 from raydomd.report.notebook import as_html, show_summaries_as_tables
@@ -377,7 +377,7 @@ class Study(_Results):
                 f"No algorithm has the label '{label}'. {suggestion(str(label), labels)}"
             )
         for key in swept_keys(series):
-            is_problem = key.startswith(("data.", "loss.", "model."))
+            is_problem = key.startswith(("data.", "loss.", "model.")) or IMPOSED & {*key.split(".")}
             if is_problem and len({repr(each.variant.get(key)) for each in series}) > 1:
                 raise InputError(
                     f"The members differ in {key}, so their losses cannot be ranked together. "

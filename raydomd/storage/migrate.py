@@ -1,11 +1,13 @@
-"""What folders of format version 1 mean today. Nothing else knows of older folders."""
+"""What the folders of earlier releases mean today. Nothing else knows of older folders."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from raydomd.algorithms.event_triggered import EventTriggered
 from raydomd.algorithms.gradient_tracking import GradientTracking
+from raydomd.algorithms.local import Local
 from raydomd.algorithms.push_diging import PushDiging
 from raydomd.algorithms.push_sum import PushSum
 from raydomd.evaluation.scope import Scope
@@ -60,8 +62,22 @@ def scope(record: dict[str, Any], workload: Workload) -> Scope:
 
 
 def checkpoint(saved: Checkpoint, workload: Workload) -> Checkpoint:
-    if saved.version > 1:
-        return saved
+    saved = saved if saved.version > 1 else _second_version(saved, workload)
+    files = {
+        # A round with filters was once a generator about the rule's own.
+        owner: {name.replace("_filtered_round:1/", ""): file for name, file in own.items()}
+        for owner, own in saved.files.items()
+    }
+    for which, algorithm in enumerate(workload.algorithms):
+        if type(algorithm.rule) is EventTriggered and "copy" not in files[str(which)]:
+            said, seeds = saved.arrays(str(which))["said"], (workload.experiment.seed,)
+            local = Local(0, 0.0, range(len(said)), workload.problem, workload.geometry, seeds)
+            copy = algorithm.compression.apply(np.array(said).reshape(len(said), -1), local)
+            files[str(which)]["copy"] = copy.reshape(said.shape)
+    return replace(saved, files=files)
+
+
+def _second_version(saved: Checkpoint, workload: Workload) -> Checkpoint:
     files = {owner: dict(own) for owner, own in saved.files.items()}
     for which, algorithm in enumerate(workload.algorithms):
         kind, late = type(algorithm.rule), files.get(f"delayed{which}", {})

@@ -225,3 +225,18 @@ def test_a_size_that_cannot_fit_is_refused_by_its_key(keys, message, monkeypatch
 def test_rates_take_no_room_where_nothing_fires():
     experiment = changed(SHORT, network={"rates": 1e9})
     assert raydomd.run(experiment, network=nx.cycle_graph(4), quiet=True).status == "done"
+
+
+class FailsLate(Ternary):
+    def compress(self, values, local):
+        return values * (np.nan if local.t == 4 else 1)
+
+
+def test_a_compressors_late_nan_is_not_called_divergence():
+    with pytest.raises(raydomd.InputError, match=r"FailsLate.compress\(\) gives NaN in round 4"):
+        raydomd.run(changed(SHORT, algorithms__compressor=FailsLate), quiet=True)
+
+
+def test_a_label_may_have_a_no_break_space():
+    run = raydomd.run(changed(SHORT, algorithms__label="plain\xa0method"), quiet=True)
+    assert [*run.decisions] == ["plain\xa0method"]
