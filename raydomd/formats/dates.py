@@ -13,7 +13,10 @@ from dateutil import parser
 
 from raydomd.base.arrays import Array
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sept?"
+    r"|oct(?:ober)?|nov|dec|(?:sept|nov|dec)ember)\.?"
+)
 _DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
 DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:\d\d?[-/.]\d\d?[-/.]\d{2,4}"
@@ -28,7 +31,8 @@ CLOCK = (
 )
 COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\d{4}|\d{6})?$"
 EXCEL_DAYS = 25_569, 73_050  # Excel's numbers for the years 1970 to 2099
-_DATE, _CLOCK = re.compile(rf"(?i){DATE}(?!\d)"), re.compile(rf"(?i)(?:T|,? +(?:at )?)({CLOCK})")
+_DATE = re.compile(rf"(?i){DATE}(?!\.?\d)")
+_CLOCK = re.compile(rf"(?i)(?:T|,? +(?:at )?)({CLOCK})")
 _START = datetime(2000, 1, 1, tzinfo=UTC)
 
 

@@ -108,7 +108,7 @@ class LinkSample(Sample):
             return True  # it counts the nodes
         is_wished = self.settings.header and len(cells) >= self.width
         if is_wished and not (any(map(_is_value, cells)) or self._has_known_text(cells)):
-            return cells[:1] != cells[1:2]
+            return cells[:1] != cells[1:2] or cells is self.rows[0][1]
         return cells[:1] != cells[1:2] and super().could_be_names(cells)  # units may repeat
 
     def _is_header(self, cells: list[str], line: int, path: Path) -> bool:

@@ -103,21 +103,19 @@ def _require_no_rival(rows: TextRows, columns: list[int]) -> None:
     """The ends of links have many names in common, but never the same one in a row."""
     cells = {column: rows.split.column(column)[:MOST_JUDGED] for column in columns}
     names = {column: pc.unique(each) for column, each in cells.items()}
+    stems = dict(enumerate(re.sub(r"[12abij]$", "", plain(name)) for name in rows.names or ()))
 
-    def fit(pair: tuple[int, int]) -> tuple[bool, bool, float]:
-        stems = {
-            re.sub(r"[12abij]$", "", plain(n)) for i in pair for n in (rows.names or [])[i:][:1]
-        }
-        has_loop = pc.any(pc.equal(*(cells[each] for each in pair))).as_py()
-        return not has_loop, len(stems) == 1, _shared(*(names[each] for each in pair))
+    def fit(one: int, other: int) -> tuple[bool, bool, float]:
+        has_loop = pc.any(pc.equal(cells[one], cells[other])).as_py()
+        are_twins = stems.get(one, one) == stems.get(other, other)  # as id1 and id2 are
+        return not has_loop, are_twins, _shared(names[one], names[other])
 
     usual, *others = itertools.combinations(columns, 2)
-    is_clean, are_twins, share = fit(usual)
+    is_clean, are_twins, share = fit(*usual)
     for pair in others if not (are_twins and share) else ():
-        clean, twins, own = fit(pair)
-        is_better = own > max(2 * share, 0.5 if share else 0.1) or (
-            own >= share and (twins or not is_clean)
-        )
+        clean, twins, own = fit(*pair)
+        is_far_better = own > max(2 * share, 0.5 if share else 0.1)
+        is_better = is_far_better or (own >= share and (twins or not is_clean))
         is_full = all(pc.index(names[each], "").as_py() < 0 for each in pair)
         if clean and is_better and is_full and (twins or min(len(names[i]) for i in pair) > 2):
             raise _ask_for_ends(rows, pair[0], pair[1])

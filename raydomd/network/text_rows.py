@@ -179,7 +179,8 @@ def _text_rows(
 def _with_whole_dates(text: str) -> str:
     """A space within a date splits nothing, unless the header names the day and the clock apart."""
     start = text.lstrip()[:20_000]
-    if not any(" " in each for each in _STAMP.findall(start)) or _APART.search(start):
+    spaced = sum(" " in each for each in _STAMP.findall(start))
+    if 2 * spaced < len(re.findall(r"(?m)^.", start)) or _APART.search(start):
         return text
     # Without a header, a column's position still counts the words before it.
     gap = ' ""' * any(_STAMP.findall(start.partition("\n")[0]))

@@ -66,6 +66,11 @@ def test_positions_count_the_words_of_a_date(tmp_path):
     assert graphs(tmp_path, content, time=1, window=43_200.0) == in_windows(12)
 
 
+def test_a_node_named_like_a_month_starts_no_date(tmp_path):
+    content = "Ann May 1 10\nMay Bob 1 10\nBob Eve 1 20\nEve Ann 1 20\n"
+    assert [*map(len, graphs(tmp_path, content, time=4))] == [2, 2]
+
+
 def test_compact_dates_count_in_days(tmp_path):
     assert graphs(tmp_path, written("%Y%m%d"), window=7.0) == in_windows(7 * 24)
 
