@@ -45,7 +45,8 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray], usual: str) -> str | None:
 
 def _signed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Accountants write a negative number in brackets, or with its sign last."""
-    signs = [sign for sign in CURRENCIES if pc.any(pc.match_substring(column, sign)).as_py()]
+    priced = column.filter(pc.match_substring_regex(column, f"[{CURRENCIES}]"))
+    signs = [sign for sign in CURRENCIES if pc.any(pc.match_substring(priced, sign)).as_py()]
     if len(signs) == 1:  # amounts in several currencies stay text
         column = pc.replace_substring_regex(column, rf"[{_SPACES}]?[{signs[0]}][{_SPACES}]?", "")
     if pc.any(pc.starts_with(column, "(")).as_py():
