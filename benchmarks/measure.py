@@ -18,7 +18,6 @@ import tomli_w
 
 import raydomd
 from raydomd.experiment.parsing import read_source, validate
-from raydomd.experiment.workload import build_workload
 
 os.environ.pop("RAY_ADDRESS", None)  # every benchmark is of a private Ray on this machine
 
@@ -56,6 +55,8 @@ def timed_run(experiment, data=None, out=None):
 
 def workload_of(experiment, data=None):
     """The same shards and matrices that the run gets, for a baseline to use."""
+    from raydomd.experiment.build_workload import build_workload  # which a release may lack
+
     return build_workload(validate(*read_source(experiment)), data)
 
 

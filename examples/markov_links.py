@@ -1,4 +1,4 @@
-"""A fault of your own: links that fail and recover as two-state Markov chains.
+"""A fault with a memory: links that fail and recover as two-state Markov chains.
 
 python examples/markov_links.py OUT
 """
@@ -17,24 +17,18 @@ class MarkovLinks(raydomd.Fault):
 
     fail: float = 0.05  # the chance that a good link turns bad in a round
     repair: float = 0.2  # and the reverse
+
     varies_by_step = False
 
-    def __post_init__(self):
-        if not 0 < self.fail + self.repair <= 1:
-            raise ValueError("fail + repair must be above 0, and at most 1")
+    def first_memory(self):
+        return {"good": np.ones((self.learner_count, self.learner_count), bool)}
+
+    def next_memory(self, t, memory):
+        draws = self.uniform("change", t, *np.indices(memory["good"].shape))
+        return {"good": np.where(memory["good"], draws >= self.fail, draws < self.repair)}
 
     def arrives(self, t, step, senders, receivers):
-        # A round's draw sets the link bad, sets it good, or leaves it as it was. So its state is
-        # that of the last draw that set it, which needs no memory. Links start good.
-        ends = np.minimum(senders, receivers), np.maximum(senders, receivers)
-        is_good, unknown = np.ones(len(senders), bool), np.arange(len(senders))
-        for earlier in range(t, 0, -1):
-            draws = self.uniform("state", earlier, ends[0][unknown], ends[1][unknown])
-            is_good[unknown] = draws >= self.fail
-            unknown = unknown[draws >= self.fail + self.repair]
-            if not len(unknown):
-                break
-        return is_good
+        return self.memory["good"][np.minimum(senders, receivers), np.maximum(senders, receivers)]
 
 
 if __name__ == "__main__":

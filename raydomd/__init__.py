@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from raydomd.api import load, resume, run, stream
     from raydomd.base.errors import InputError, RunError
     from raydomd.data.streams import Stream
+    from raydomd.faults.attack import Attack
     from raydomd.faults.compressor import Compressor
     from raydomd.faults.fault import Fault
     from raydomd.geometry.feasible import FeasibleSet
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Algorithm",
+    "Attack",
     "Compressor",
     "Fault",
     "FeasibleSet",
@@ -59,6 +61,7 @@ _HOMES = {
     "api": ("load", "resume", "run", "stream"),
     "base.errors": ("InputError", "RunError"),
     "data.streams": ("Stream",),
+    "faults.attack": ("Attack",),
     "faults.compressor": ("Compressor",),
     "faults.fault": ("Fault",),
     "geometry.feasible": ("FeasibleSet",),

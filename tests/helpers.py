@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.checks.trial import trial
 from raydomd.cli.main import app
+from raydomd.experiment.build_workload import build_workload
 from raydomd.experiment.parsing import read_source, validate
-from raydomd.experiment.workload import build_workload
 
 ROOT = Path(__file__).parents[1]
 GOLDEN = ROOT / "tests" / "golden"

@@ -45,8 +45,12 @@ FAULTS = [
     [{"network.delay": 1}, {"network.delay": 3}],
     [{"network.noise": 0.01}],
     [{"network.bits": 8}, {"network.top_k": 5}],
+    [{"network.participants": 0.6}],
     [{"network.faults": [Jamming]}],
-    [{"network.byzantine": 0.25, "network.attack": "noise", "network.attack_size": 0.1}],
+    [
+        {"network.byzantine": 0.25, "network.attack": each, "network.attack_size": 0.1}
+        for each in ("noise", "alie")
+    ],
 ]
 CHOICES = [
     [{"seed": 5}],
@@ -82,7 +86,11 @@ CHOICES = [
     [{"metrics.evaluation": "sampled", "metrics.sample": 3}, {"metrics.evaluation": "local"}],
     [{"metrics.static_regret": True}],
     [{"metrics.follow": [1, 4]}],
-    [{"metrics.add": ["gradient-norm", Size]}, {"metrics.rank_by": "squared_distance"}],
+    [{"metrics.every": 4}, {"metrics.among": "awake"}, {"metrics.comparator": "none"}],
+    [
+        {"metrics.add": ["gradient-norm", "worst-loss", Size]},
+        {"metrics.rank_by": "squared_distance"},
+    ],
     [{"metrics.objective": "personal"}],
     [{"algorithms.compressor": each} for each in ("sign", {"name": "qsgd", "bits": 8})],
     [{"algorithms.step_schedule": "inverse"}, {"algorithms.step_schedule": "cosine"}],
@@ -117,7 +125,7 @@ def test_every_key_is_drawn_or_is_spent_before_the_learners_are_placed():
     of_files = """path sites format url task test_path labels_path test_labels_path relabel missing
         missing_marks label site columns drop categories header skip_lines delimiter decimal
         encoding sheet array image_size directed largest_component window source target time
-        coordinates comments module_path start_path"""
+        coordinates comments module_path start_path date_order"""
     # These have placement tests of their own, or are the placement.
     elsewhere = ("runtime", "model", "problem", "dtype", "data.stream", "algorithms.name")
     left = [

@@ -96,6 +96,7 @@ def test_the_contributors_compressor_conforms(block, monkeypatch):
     raydomd.checks.check(executed(block, monkeypatch).FirstK)
 
 
+@pytest.mark.deployment
 @pytest.mark.parametrize("block", blocks("console"))
 def test_command_snippets(block):
     for line in block.splitlines():
@@ -145,9 +146,14 @@ def test_example_scripts(tmp_path, capsys):
     assert np.load("rows.npz")["X"].shape == (108_000, 128)
 
 
-def test_the_example_of_a_fault():
+def test_the_examples_of_faults_and_of_an_attack(tmp_path):
     script("markov_links.py", "markov")
     assert sum(raydomd.load("markov").metrics["lost_messages"].to_pylist()) > 0
+    (tmp_path / "trace.csv").write_text("learner,round,present\n4,1,0\n5,2,0\n4,3,1\n")
+    script("churn.py", "churn", "trace.csv")
+    assert raydomd.load("churn").metrics["messages"].to_pylist()[::2] == [8 * 29, 8 * 28, 8 * 29]
+    script("drag_attack.py", "drag")
+    assert len(raydomd.load("drag").record["byzantine"]) == 2
 
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("gallery/*.py")), ids=lambda file: file.stem)
@@ -164,11 +170,18 @@ def test_the_example_of_many_tasks_is_ranked_by_its_own_error():
     assert len(deviations) == 3 and deviations == sorted(deviations)
 
 
-def test_the_examples_of_stragglers_and_of_diffusion(capsys):
+def test_the_example_of_stragglers(capsys):
     script("methods/stragglers.py", "slow")
+    assert "After 42 s, corrected has" in capsys.readouterr().out
+
+
+def test_the_example_of_diffusion_meets_its_theory(capsys, monkeypatch):
+    """The mean of 2,600 rounds that are correlated over about 10 has an error of some 0.2 dB."""
+    keys = {"rounds": 3000, "seeds": [0], "algorithms.step": 0.05, "runtime.actors": 0}
+    monkeypatch.setattr(api, "read_source", lambda source, _: read_source(source, keys))
     script("methods/diffusion_lms.py", "lms")
-    printed = capsys.readouterr().out
-    assert "After 42 s, corrected has" in printed and " dB, and should be -" in printed
+    ours, exact = map(float, re.findall(r"(-[\d.]+) dB", capsys.readouterr().out))
+    assert ours == pytest.approx(exact, abs=0.6)
 
 
 def test_the_neural_example(tmp_path):

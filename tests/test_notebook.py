@@ -18,6 +18,7 @@ from raydomd import InputError
 from raydomd.storage.run_folder import RunFolder
 
 
+@pytest.mark.deployment
 def test_the_tutorial_in_a_real_kernel(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
     notebook.cells.append(nbformat.v4.new_code_cell("run.metrics"))

@@ -7,7 +7,7 @@ has its entry.
 import itertools
 import math
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 import pytest
@@ -18,7 +18,8 @@ from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.base.randomness import uniform
 from raydomd.checks.trial import trial
 from raydomd.experiment.settings import SharedOptions
-from raydomd.faults.catalogue import COMPRESSORS, FAULTS
+from raydomd.faults.catalogue import ATTACKS, COMPRESSORS, FAULTS
+from raydomd.faults.faults import Faults
 from raydomd.parts.tables import keys_of
 
 N, D, T, DELTA = 6, 6, 6, 0.2
@@ -72,8 +73,14 @@ class Server(raydomd.Algorithm):
 class Shifts(raydomd.Fault):
     period: int = 3
 
+    def first_memory(self):
+        return {"rounds": 1}
+
+    def next_memory(self, t, memory):
+        return {"rounds": memory["rounds"] + 1}
+
     def awake(self, t, learners):
-        return (t + learners) % self.period > 0
+        return (self.memory["rounds"] + learners) % self.period > 0
 
 
 @dataclass(frozen=True)
@@ -99,6 +106,10 @@ def bandit(name):
     return Feature({"algorithms.feedback": name, "algorithms.exploration": DELTA})
 
 
+def attack(name):
+    return Feature({"network.byzantine": 0.2, "network.attack": name}, shifts_mean=True)
+
+
 def rule(name, **options):
     options = {f"algorithms.{key}": value for key, value in options.items()}
     return Feature({"algorithms.name": name} | options)
@@ -118,7 +129,11 @@ FEATURES = {
     "sleep": keyed("network.sleep", 0.3, 1e-15),
     "delay": keyed("network.delay", 2, 0, shifts_mean=True),
     "noise": keyed("network.noise", 0.1, 1e-15, shifts_mean=True),
-    "byzantine": keyed("network.byzantine", 0.2, 0.0, shifts_mean=True),
+    "flip": keyed("network.byzantine", 0.2, 0.0, shifts_mean=True),
+    "noise attack": attack("noise"),
+    "alie": attack("alie"),
+    "inner-product": attack("inner-product"),
+    "participants": keyed("network.participants", 4, N),
     "own fault": keyed("network.faults", [Shifts], [{"name": Shifts, "period": 99}]),
     "top-k": compressor("top-k", {"k": 2}, {"k": D}, math.ceil(2 * (64 + 3) / 8)),
     "random-k": compressor("random-k", {"k": 2}, {"k": D}, math.ceil(2 * (64 + 3) / 8)),
@@ -139,14 +154,14 @@ FEATURES = {
 # A server is reached by exact messages that are never lost.
 PAST_A_SERVER = {"drop", "link_failure", "delay", "noise", *COMPRESSORS}
 # A copy of a neighbour's value goes stale when a message is not sent.
-STALE_COPIES = {"link_failure", "sleep", "own fault"}
+STALE_COPIES = {"link_failure", "sleep", "own fault", "participants"}
 REFUSED = {
     ("one-point", "privacy"): "values of the loss",
     ("two-point", "privacy"): "values of the loss",
     ("privacy", "constraints"): "reads the constraints",
     ("feedback_delay", "ad-psgd"): "its own clock",
     ("constraints", "frozen"): "gives the losses",
-    **{(name, "ad-psgd"): "in one instant" for name in ("delay", "noise", "byzantine")},
+    **{(name, "ad-psgd"): "in one instant" for name in ("delay", "noise attack", *ATTACKS)},
     **{(name, "ad-psgd"): "exact messages" for name in COMPRESSORS},
 }
 PAIRS = [
@@ -172,7 +187,7 @@ def test_all_that_the_catalogues_hold_is_listed():
         keys | details
     )
     pairwise = {name for name, kind in ALGORITHMS.items() if issubclass(kind, raydomd.Pairwise)}
-    assert ({*COMPRESSORS} - {"none"}) | pairwise <= FEATURES.keys()
+    assert ({*COMPRESSORS} - {"none"}) | pairwise | {*ATTACKS} <= FEATURES.keys()
 
 
 def experiment_with(settings, **more):
@@ -201,7 +216,8 @@ class Outcome:
         return self.metrics.get("hard_violation", np.zeros(T))
 
     def awake(self, t):
-        mask = self.workload.faults.awake(t, np.arange(N))
+        faults = reduce(Faults.after, range(1, t), self.workload.faults)
+        mask = faults.awake(t, np.arange(N))
         return np.ones(N, bool) if mask is None else mask
 
 
@@ -268,6 +284,7 @@ def require_conserved(pair, both, still):
 def require_only_its_feedback(pair, both, still):
     if {"one-point", "two-point"} & {*pair}:
         assert not both.asked, "a bandit was given gradients"
+    assert all(both.awake(t)[rows].all() for t, rows in both.asked), "the absent computed"
     if "two-point" in pair and "frozen" not in pair:
         # Two points about the committed decision cost δ²/2 more than it, whatever comes after.
         extra = both.metrics["played_loss"] - both.metrics["loss"]
@@ -277,7 +294,7 @@ def require_only_its_feedback(pair, both, still):
     if "feedback_delay" in pair and "constraints" not in pair and "frozen" not in pair:
         np.testing.assert_array_equal(both.states[2]["x"], still.states[2]["x"], "early gradients")
     if "privacy" in pair and "frozen" not in pair:
-        taken = sum(np.bincount(rows, minlength=N) * both.awake(t) for t, rows in both.asked)
+        taken = sum(np.bincount(rows, minlength=N) for _, rows in both.asked)
         [tally] = (name for name in both.states[0] if "noisy" in name)
         noised = both.states[-1][tally][:, 0] - both.states[2][tally][:, 0]
         np.testing.assert_array_equal(noised, taken, "gradients without noise")
@@ -306,8 +323,30 @@ def test_a_pair_is_refused_or_both_take_effect(pair):
     require_counted(pair, both)
 
 
+@pytest.mark.parametrize("name", FEATURES)
+def test_scoring_less_changes_only_what_is_scored(name):
+    if name == "frozen":
+        torch_or_skip()
+    usual = outcome((name, "on"))
+
+    def scored(**keys):
+        found = trial(workload_of(*experiment_with([(name, "on")], **keys)))
+        ASKED.clear(), STATES.clear()
+        np.testing.assert_array_equal(found.states["own"]["x"], usual.states[-1]["x"])
+        np.testing.assert_array_equal(found.column("bytes", "own"), usual.metrics["bytes"])
+        return lambda column: found.column(column, "own")
+
+    loss, rounds = usual.metrics["loss"], np.arange(1, T + 1)
+    expected = np.where(np.isin(rounds, [4, T]), loss, np.nan)
+    np.testing.assert_allclose(scored(metrics__every=4)("loss"), expected, 1e-9)
+    is_whole = [usual.awake(t).all() for t in rounds]
+    assert np.isclose(scored(metrics__among="awake")("loss"), loss, 1e-9).tolist() == is_whole
+    worst = scored(metrics__add=["worst-loss"])("worst_loss")
+    assert (worst > loss.cumsum() / rounds).all()
+
+
 STACKED = {"one-point", "two-point", "privacy", "feedback_delay", "constraints", "personal"}
-STACKED |= {"exchange", "two mixes", "server", "frozen"}
+STACKED |= {"exchange", "two mixes", "server", "frozen", "drop", "link_failure", "delay", "noise"}
 
 
 @pytest.mark.parametrize("name", FEATURES)

@@ -7,7 +7,7 @@ import textwrap
 from generator.keys import key_table
 from generator.markdown import Blocks, as_toml, own_doc, package, sections, table
 from raydomd.algorithms.catalogue import ALGORITHMS
-from raydomd.faults.catalogue import COMPRESSORS
+from raydomd.faults.catalogue import ATTACKS, COMPRESSORS
 from raydomd.network.rates import RATES
 from raydomd.problems.losses import LOSSES
 from raydomd.sources.own_problem import PROBLEMS
@@ -29,6 +29,7 @@ def page() -> Blocks:
     for heading, key, kinds in (
         ("Problems", "problem.name", PROBLEMS),
         ("Compressors", "algorithms.compressor", COMPRESSORS),
+        ("Attacks", "network.attack", ATTACKS),
         ("Rates", "network.rates", RATES),
     ):
         yield from (f"## {heading}", f"These are the values of `{key}`.")

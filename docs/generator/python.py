@@ -18,18 +18,21 @@ RESULTS = {
     raydomd.RunError: "",
 }
 PARTS = {
-    raydomd.Algorithm: "round start start_with steps needs needs_common_start",
-    raydomd.Local: """t step learners problem starts_apart gradient loss mirror_step project prox
-        loss_prox linear_minimiser constraints jacobian uniform normal""",
+    raydomd.Algorithm: "round start start_with steps needs needs_common_start has_step",
+    raydomd.Local: """t rounds step learners problem starts_apart gradient loss mirror_step project
+        prox loss_prox linear_minimiser constraints jacobian uniform normal""",
     raydomd.Net: """mix exchange average compress steps sigma2 learner_count neighbours weights
         own_weights""",
     raydomd.Pairwise: "fire shared rate_correction",
     raydomd.Problem: """dimension value gradient normal uniform seed learner_count convex convexity
         smoothness minimiser objective constraints jacobian coupled start figures geometry
         takes_table data_table last_round""",
-    raydomd.Metric: "of_learners of_network over_learners over_rounds running better column title",
-    RoundLoss: "value gradient minimiser",
-    raydomd.Fault: "awake connected arrives uniform learner_count varies_by_step",
+    raydomd.Metric: """of_learners of_network over_learners over_rounds running by_learner better
+        column title""",
+    RoundLoss: "value gradient minimiser learners",
+    raydomd.Fault: """awake connected arrives uniform first_memory next_memory memory learner_count
+        varies_by_step""",
+    raydomd.Attack: "forge sees_honest",
     raydomd.Compressor: "compress bytes",
     raydomd.FeasibleSet: "project lowest radius",
     raydomd.Geometry: "step start weights feasible",

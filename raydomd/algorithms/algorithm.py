@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
+
+import numpy as np
 
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Net, Request
@@ -31,6 +34,15 @@ Need: TypeAlias = Literal[
 ]
 
 
+def writable(state: State) -> State:
+    """With arrays of their own, whose rows can be written in place."""
+    state = {name: np.require(values, requirements=["C", "W"]) for name, values in state.items()}
+    for one, other in combinations(state, 2):
+        if np.may_share_memory(state[one], state[other]):
+            state[other] = state[other].copy()
+    return state
+
+
 @dataclass(frozen=True, kw_only=True)
 class Algorithm(ABC):
     """A learning rule, which is named in `algorithms.name`. Its dataclass fields are its options.
@@ -54,6 +66,9 @@ class Algorithm(ABC):
         >>> run.status
         'done'
     """
+
+    has_step: ClassVar[bool] = True
+    """Set this to `False` if the rule has no step size. None is then asked for or tuned."""
 
     centralised: ClassVar[bool] = False  # if so, every row holds the one decision of a server
     # Whether it relies on a sum over the learners that a lost, late or noisy message shifts.

@@ -17,7 +17,6 @@ import numpy as np
 
 from raydomd.algorithms.feedback import Chain, GradientFilter, Source
 from raydomd.algorithms.local import Local
-from raydomd.algorithms.pairwise import FiringLocal
 from raydomd.base.arrays import Array
 
 COMMITTED = "committed weights"
@@ -46,6 +45,6 @@ class Bandit(GradientFilter):
 
     def loss(self, weights: Array, inner: Source, local: Local, chain: Chain) -> Array:
         """A rule that explores by itself plays a round's first points. Later ones know the loss."""
-        if len(chain.played) < self.points and not isinstance(local, FiringLocal):
+        if len(chain.played) < self.points and local._firings is None:
             chain.played.append((chain.rows, weights.copy()))
         return inner.loss(weights)

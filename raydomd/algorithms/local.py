@@ -1,6 +1,7 @@
 """What learners can do without talking to anyone."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, Self
 
@@ -11,7 +12,7 @@ from raydomd.base import randomness
 from raydomd.base.arrays import FEWEST_TO_COMPILE_FOR, Array
 from raydomd.base.errors import InputError, NotStackableError, UnconstrainedError
 from raydomd.base.recycling import recycled
-from raydomd.base.row_draws import Distribution, Seeds, draw_for_all
+from raydomd.base.row_draws import Distribution, Seeds, draw_for_all, draw_rows
 from raydomd.base.threads import CHUNK_ELEMENTS, COMPILED_CHUNKS, cut, in_chunks
 from raydomd.geometry.geometry import Geometry
 from raydomd.problems.own_losses import OwnLosses
@@ -33,6 +34,12 @@ class Feedback(Protocol):
     def loss(self, weights: Array, local: "Local") -> Array: ...
     def require_allowed(self, question: Question) -> None: ...
     def among(self, rows: Array) -> Self: ...
+
+
+@dataclass
+class Horizon:
+    rounds: int = 0
+    was_read: bool = False  # if so, more rounds would have changed the earlier ones
 
 
 @dataclass(slots=True)
@@ -76,9 +83,19 @@ class Local:
     _seeds: Seeds  # one for each run whose rows are stacked here
     starts_apart: bool = False
     """Whether the learners' first decisions differ."""
+    _horizon: Horizon = field(default_factory=Horizon)
     _draws: dict[str, int] = field(default_factory=dict)  # how many so far, by name
     _feedback: Feedback | None = None
     _gradients: float = 0  # how many it has been asked for, or NaN if that depends on the values
+    _numbers: Array | None = None  # of the learners, if the rows are only some of a block's
+    _firings: Array | None = None  # the number of each row's firing, which then keys its draws
+    _awake: Array | None = None  # the rows whose losses are worth computing, unless that is all
+
+    @property
+    def rounds(self) -> int:
+        """The horizon T. A run that has read it cannot be extended."""
+        self._horizon.was_read = True
+        return self._horizon.rounds
 
     @property
     def learners(self) -> Any:
@@ -87,11 +104,26 @@ class Local:
         This is a range, or an array where learners fire asynchronously or a study stacks its
         members.
         """
-        return (
-            self._hosted
-            if len(self._seeds) == 1
-            else np.tile(np.array(self._hosted), len(self._seeds))
-        )
+        if self._numbers is not None:
+            return self._numbers
+        count = len(self._seeds)
+        return self._hosted if count == 1 else np.tile(np.array(self._hosted), count)
+
+    def _among(self, rows: Array, firings: Array | None = None) -> "Local":
+        """Of some of a block's rows, whose losses are then numbered from 0."""
+        losses, feedback = self.losses.among(self.t, self._hosted, rows), self._feedback
+        given = self.t, self.step, range(len(rows)), losses, self.geometry, self._seeds
+        draws, numbers = self._draws if firings is None else {}, self._hosted.start + rows
+        feedback = feedback and feedback.among(rows)
+        return Local(*given, self.starts_apart, self._horizon, draws, feedback, 0, numbers, firings)
+
+    def _for_the_awake(self, ask: Callable[["Local", Array], Array], points: Array) -> Array:
+        """The others get 0."""
+        assert self._awake is not None
+        found = ask(self._among(self._awake), points[self._awake])
+        everyone = np.zeros((len(points), *found.shape[1:]), found.dtype)
+        everyone[self._awake] = found
+        return everyone
 
     @property
     def seed(self) -> int:
@@ -154,6 +186,8 @@ class Local:
             self._feedback.require_allowed(question)
 
     def _loss(self, weights: Array, with_l1: bool = True) -> Array:
+        if self._awake is not None:
+            return self._for_the_awake(lambda some, own: some._loss(own, with_l1), weights)
         stacks = weights.reshape(-1, len(self._hosted), *weights.shape[1:])
         rounds = range(self.t, self.t + 1)
         values = self.losses.local_score(rounds, self._hosted, stacks)[0].ravel()
@@ -187,6 +221,14 @@ class Local:
 
     def _draw(self, draw: Distribution, purpose: str, shape: tuple[int, ...]) -> Array:
         count = self._draws[purpose] = self._draws.get(purpose, 0) + 1
+        if self._firings is not None:
+            firings, purpose = (
+                np.reshape(self._firings, (-1, *[1] * len(shape))),
+                f"firing {purpose}",
+            )
+            return draw_rows(draw, self.seed, purpose, (firings, count), self._numbers, shape)
+        if self._numbers is not None:
+            return draw_rows(draw, self.seed, purpose, (self.t, count), self._numbers, shape)
         seeds = self._seeds
         distinct = seeds[:1] if seeds.count(seeds[0]) == len(seeds) else seeds
         found = draw_for_all(draw, distinct, purpose, (self.t, count), self._hosted, shape)
@@ -208,6 +250,8 @@ class Local:
         return self._gradient(x, with_l1)
 
     def _gradient(self, x: Array, with_l1: bool) -> Array:
+        if self._awake is not None:
+            return self._for_the_awake(lambda some, own: some._gradient(own, with_l1), x)
         losses, count = self.losses, len(self._hosted)
         gradients = recycled((len(x), losses.features, losses.outputs), x.dtype, "gradients")
 

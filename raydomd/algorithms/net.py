@@ -1,12 +1,13 @@
 """What learners can ask of the network. A request takes effect when it is yielded."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.base.errors import NotStackableError
 from raydomd.consensus.links import Links
 
 # What one message carries. The answer has the same form.
@@ -24,10 +25,27 @@ class Message:
     def answer(self, arrays: list[Array]) -> Values:
         return tuple(arrays) if isinstance(self.values, tuple | list) else arrays[0]
 
+    def of_rows(self, rows: Array | slice) -> Self:
+        return replace(self, values=self.answer([each[rows] for each in self.arrays]))
+
+
+class BySeed:
+    """A fact of the graph that differs between stacked seeds. A rule may only pass it on."""
+
+    def __init__(self, values: list[Any]) -> None:
+        self.values = values
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise NotStackableError("a rule reads net.steps or net.sigma2, and their graphs differ")
+
+    __bool__ = __index__ = __float__ = __eq__ = __lt__ = __gt__ = __le__ = __ge__ = _refuse
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __pow__ = __rpow__ = _refuse
+    __truediv__ = __rtruediv__ = __floordiv__ = __mod__ = __neg__ = __array__ = _refuse
+
 
 @dataclass(slots=True)
 class Mix(Message):
-    steps: int
+    steps: int | BySeed
     overwrite: bool
     compressed: bool
     name: str | None
@@ -44,6 +62,10 @@ class Exchange(Message):
     per_link: bool
     compressed: bool
     name: str | None
+
+    def of_rows(self, rows: Array | slice) -> Self:
+        values = self.answer([each[rows] for each in self.arrays])
+        return replace(self, values=values, send=self.send[rows])
 
 
 @dataclass(slots=True)

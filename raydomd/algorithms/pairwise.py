@@ -2,17 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
-
-import numpy as np
+from typing import TYPE_CHECKING, ClassVar
 
 from raydomd.algorithms.algorithm import Algorithm, Need, Round, State
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Fire, Net
-from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, listed
-from raydomd.base.row_draws import Distribution, draw_rows
-from raydomd.problems.sequence import LossSequence
 
 if TYPE_CHECKING:
     from raydomd.network.mixing_facts import MixingFacts
@@ -80,27 +75,3 @@ class Pairwise(Algorithm):
         shared = [state[name] for name in self.shared]
         after: State = yield Fire(shared, state, self.shared, self.fire, self.rate_correction)
         return after
-
-
-@dataclass(slots=True, kw_only=True)
-class FiringLocal(Local):
-    """The learners that fire together. Their losses are numbered from 0."""
-
-    firing: Array
-    numbers: Array  # of those firings, which key their draws
-
-    @classmethod
-    def of(cls, local: Local, losses: LossSequence, firing: Array, numbers: Array) -> Self:
-        """`losses` are those of the learners that fire."""
-        given = local.t, local.step, range(len(firing)), losses, local.geometry, local._seeds
-        feedback = local._feedback and local._feedback.among(firing - local._hosted.start)
-        return cls(*given, local.starts_apart, {}, feedback, firing=firing, numbers=numbers)
-
-    @property
-    def learners(self) -> Any:
-        return self.firing
-
-    def _draw(self, draw: Distribution, purpose: str, shape: tuple[int, ...]) -> Array:
-        count = self._draws[purpose] = self._draws.get(purpose, 0) + 1
-        numbers = np.reshape(self.numbers, (-1, *[1] * len(shape)))
-        return draw_rows(draw, self.seed, f"firing {purpose}", (numbers, count), self.firing, shape)

@@ -31,7 +31,7 @@ def _one_sample(seed: int, purpose: str, t: int, n: int, size: int) -> Array:
     return np.sort(generator(seed, purpose, t).choice(n, size, replace=False))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)  # a batch may have so many seeds
 def _window(seed: int, purpose: str, window: int, n: int, size: int) -> Array:
     rounds = window * ROUNDS_AT_ONCE + np.arange(ROUNDS_AT_ONCE, dtype=np.uint32)
     limits = np.arange(n - size + 1, n + 1, dtype=np.uint64)

@@ -109,7 +109,7 @@ def require_heard_was_sent(workload: Workload, found: Trial) -> None:
     unheard = (sent - lost).sum() - came.sum()  # late messages may be on their way, or overtaken
     is_counted = unheard >= 0 if faults.channel.delay else unheard == 0
     was_sent = True
-    if not faults.channel.noise and faults.liars is None:  # which change what a card says
+    if not (faults.channel.noise or faults.attackers):  # which change what a card says
         (receivers, _, senders), rounds = came.nonzero(), state["heard"][came].round().astype(int)
         cards = np.column_stack([receivers, senders, rounds])
         is_counted &= (np.bincount(rounds - 1, minlength=len(sent)) <= sent).all()

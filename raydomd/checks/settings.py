@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from raydomd.base.errors import InputError, PairingError, UnconstrainedError
+from raydomd.experiment.build_workload import build_workload
 from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.parsing import Tree, read_source, validate
-from raydomd.experiment.workload import NAMING_DATA, Workload, build_workload
+from raydomd.experiment.workload import NAMING_DATA, Workload
 
 LEARNERS = 6
 ROUNDS = 6
@@ -45,8 +46,12 @@ FEATURES: list[dict[str, Any]] = [
     {"algorithms.step_schedule": "inverse-sqrt"},
     {"algorithms.feedback": "two-point", "algorithms.exploration": 0.01},
     {"start": "apart"},
+    {"network.participants": 4, "metrics.among": "awake"},
+    {"network.byzantine": 0.2, "network.attack": "alie"},
+    {"metrics.every": 2},
 ]
 MOST_DRAWS = 30
+Tried = tuple[dict[str, Any], Workload]  # the keys that set a trial apart, and the trial
 CONSTRAINED = ("boxed-regression", "resource-allocation")
 
 
@@ -60,23 +65,25 @@ def with_constraints_if_needed(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
-def fixed_settings(keys: Mapping[str, Any], is_algorithm: bool) -> Iterator[Workload]:
+def fixed_settings(keys: Mapping[str, Any], is_algorithm: bool) -> Iterator[Tried]:
     """`keys` name the part, and set what it needs."""
-    yield workload_with(keys)
+    yield {}, workload_with(keys)
     for setting in FOR_ALGORITHMS if is_algorithm else ():
         with suppress(PairingError):
-            yield workload_with({**setting, **keys})
+            yield setting, workload_with({**setting, **keys})
 
 
-def drawn_settings(keys: Mapping[str, Any], random: np.random.Generator) -> Iterator[Workload]:
+def drawn_settings(keys: Mapping[str, Any], random: np.random.Generator) -> Iterator[Tried]:
     """Seeded combinations of two to four features, without those that are refused."""
     for _ in range(MOST_DRAWS):
         drawn = random.choice(len(FEATURES), random.integers(2, 5), replace=False)
         setting = dict(itertools.chain(*(FEATURES[index].items() for index in drawn)))
         with suppress(InputError):
-            if "start" in setting:
-                setting["start"] = _points_apart(workload_with(keys), random)
-            yield workload_with({"seed": int(random.integers(1000)), **setting, **keys})
+            apart = (
+                {"start": _points_apart(workload_with(keys), random)} if "start" in setting else {}
+            )
+            setting["seed"] = int(random.integers(1000))
+            yield setting, workload_with({**setting, **apart, **keys})
 
 
 def workload_with(keys: Mapping[str, Any], base: Tree = BASE) -> Workload:

@@ -22,6 +22,7 @@ from raydomd.checks.settings import (
 from raydomd.checks.trial import Trial, trial
 from raydomd.data.streams import Stream
 from raydomd.experiment.workload import Workload
+from raydomd.faults.attack import Attack
 from raydomd.faults.compressor import Compressor
 from raydomd.faults.fault import Fault
 from raydomd.geometry.feasible import FeasibleSet
@@ -43,6 +44,7 @@ KEYS: dict[type, str] = {
     FeasibleSet: "geometry.set",
     Compressor: "algorithms.compressor",
     Fault: "network.faults",
+    Attack: "network.attack",
     Metric: "metrics.add",
 }
 COMBINATIONS = 4
@@ -63,7 +65,7 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
             "p": 0.1}]}`.
 
     Raises:
-        AssertionError: A check failed. The message says which, and what to change.
+        AssertionError: A check failed. The message names it and its trial, and what to change.
 
     Example:
         >>> import raydomd
@@ -77,17 +79,34 @@ def check(kind: Any, overrides: Mapping[str, Any] | None = None) -> None:
     key = _key_of(kind)
     keys = {key: [kind] if key in (KEYS[Fault], KEYS[Metric]) else kind}
     keys |= {"metrics.evaluation": "exact"} if key == KEYS[Metric] else {}
+    keys |= {"network.byzantine": 0.34} if key == KEYS[Attack] else {}
     keys, is_algorithm = {**keys, **(overrides or {})}, key == KEYS[Algorithm]
     with warnings.catch_warnings(), _as_failed_check():
         warnings.filterwarnings("ignore", ".* no effect on")  # of the suite's own settings
         keys = with_constraints_if_needed(keys)
-        for workload in fixed_settings(keys, is_algorithm):
-            _check_one_by_one(workload)
+        for setting, workload in fixed_settings(keys, is_algorithm):
+            with _named(setting):
+                _check_one_by_one(workload)
         random = np.random.default_rng(0)
-        for workload in itertools.islice(drawn_settings(keys, random), COMBINATIONS):
-            _check_together(workload, random)
+        for setting, workload in itertools.islice(drawn_settings(keys, random), COMBINATIONS):
+            with _named(setting):
+                _check_together(workload, random)
         if is_algorithm:
             require_agreement(keys)
+
+
+@contextmanager
+def _named(setting: Mapping[str, Any]) -> Iterator[None]:
+    """Say in which trial a check has failed, or the part has."""
+    keys = ", ".join(f"{key} = {value!r}" for key, value in setting.items())
+    where = f"This was in the trial with {keys or 'no further keys'}, on {LEARNERS} learners."
+    try:
+        yield
+    except AssertionError as error:
+        raise AssertionError(f"{error} {where}") from None
+    except Exception as error:
+        error.add_note(where)
+        raise
 
 
 @contextmanager
@@ -115,7 +134,7 @@ def _check_one_by_one(workload: Workload) -> None:
     _require_same(trial(workload), whole, 0, "Running it again changes the result")
     for blocks, consensus in ((LEARNERS, "routed"), (4, "fused")):
         cut = trial(workload, blocks, consensus)
-        _require_same(cut, whole, 1e-9, "Placement changes the result")
+        _require_same(cut, whole, 1e-9, f"Placement changes the result, on {blocks} actors")
     _require_same(trial(workload, pause=3), whole, 0, "Resuming changes the result")
 
 

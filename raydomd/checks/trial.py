@@ -14,8 +14,9 @@ from raydomd.base.arrays import Array
 from raydomd.experiment.workload import Workload
 from raydomd.planning.capacity import Capacity
 from raydomd.planning.plan import make_plan
-from raydomd.runtime.driver import Driver
+from raydomd.runtime.host import Host
 from raydomd.runtime.interrupts import Interrupts
+from raydomd.runtime.recorder import Recorder
 from raydomd.storage.run_folder import RunFolder
 
 
@@ -29,24 +30,19 @@ class Trial:
 
 
 def trial(
-    workload: Workload,
-    blocks: int = 1,
-    consensus: str = "fused",
-    pause: int | None = None,
-    renumbers: bool = False,
+    workload: Workload, blocks: int = 1, consensus: str = "fused", pause: int | None = None
 ) -> Trial:
     """`pause` is a round after which the run is rebuilt from a checkpoint."""
     experiment = workload.experiment.changed({"runtime.actors": 0, "runtime.consensus": consensus})
     plan = make_plan(replace(workload, experiment=experiment), Capacity(1, 1, math.inf))
-    plan = replace(plan, actors=blocks, renumbers=renumbers)
     with TemporaryDirectory() as scratch:
         folder = RunFolder(Path(scratch))
+        host = Host(Interrupts(), print, folder.path, 1, in_process=True)
         for rounds in filter(None, (pause, experiment.rounds)):
             part = replace(workload, experiment=experiment.changed({"rounds": rounds}))
-            driver = Driver(part, plan, folder, Interrupts(), print, 1, in_process=True)
-            for _ in driver.rounds():
-                pass
-        checkpoint = driver.recorder.checkpoint
+            recorder = Recorder(folder, part, plan.state_bytes, print)
+            host.play([(part, replace(plan, actors=blocks))], recorder)
+        checkpoint = recorder.checkpoint
         assert checkpoint
         states = {}
         for which, algorithm in enumerate(workload.algorithms):

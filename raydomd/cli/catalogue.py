@@ -6,7 +6,7 @@ from typing import get_args
 
 from raydomd.algorithms.catalogue import ALGORITHMS
 from raydomd.experiment.build_geometry import MIRRORS
-from raydomd.faults.catalogue import COMPRESSORS
+from raydomd.faults.catalogue import ATTACKS, COMPRESSORS
 from raydomd.geometry.sets import SETS
 from raydomd.metrics.catalogue import METRICS
 from raydomd.network.build import SCHEDULES
@@ -22,6 +22,7 @@ def show_catalogue() -> None:
         ("Problems (problem.name)", PROBLEMS),
         ("Losses (loss.name)", LOSSES),
         ("Compressors (algorithms.compressor)", COMPRESSORS),
+        ("Attacks (network.attack)", ATTACKS),
         ("Rates (network.rates)", RATES),
         ("Metrics (metrics.add)", METRICS),
     ):

@@ -25,8 +25,8 @@ from raydomd.data.settings import DataSettings
 from raydomd.data.site_files import find_sites
 from raydomd.data.sites import SiteReader
 from raydomd.data.table_rows import usual_label
+from raydomd.experiment.build_workload import build_workload
 from raydomd.experiment.parsing import read_source, validate
-from raydomd.experiment.workload import build_workload
 from raydomd.formats.catalogue import TABLE_FORMATS, detect_format
 from raydomd.formats.tables import Table
 from raydomd.parts.tables import from_table

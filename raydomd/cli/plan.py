@@ -57,7 +57,7 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
         cells.append(
             [
                 each.label,
-                "tune" if each.label in experiment.tuned else number(plan.steps[each.label]),
+                "tune" if each.label in experiment.tuned else _step(plan.steps[each.label]),
                 " to ".join(steps),
                 *sent,
                 ways,
@@ -80,3 +80,7 @@ def _show(experiment: Experiment, cluster: Cluster, variant: dict[str, Any] | No
             f"calls, or about {duration(calls * call_seconds(Costs(workload)))}, and the run then "
             "goes on without regret."
         )
+
+
+def _step(step: float | None) -> str:
+    return "none" if step is None else number(step)

@@ -9,10 +9,10 @@ from raydomd.base.arrays import Array
 from raydomd.base.recycling import recycled
 from raydomd.base.threads import CHUNK_ELEMENTS, cut, in_threads
 from raydomd.consensus.exchange import Communication, Send
+from raydomd.consensus.planner import NEARLY_ALL
 from raydomd.consensus.routes import Routes
 
 # Where this share of a block's rows is wanted, picking them out costs more than the rest does.
-NEARLY_ALL = 0.8
 
 
 class Borders:

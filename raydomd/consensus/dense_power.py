@@ -16,9 +16,7 @@ class DensePower:
 
     def apply(self, values: Array, steps: int) -> None:
         """Overwrite each V of `values` [stack, n, width] with Wᴷ V."""
-        power = self._powers.get(steps)
-        if power is None:
-            power = self._power(steps)
+        power = self.matrix(steps)
         if values.shape[2] <= FEWEST_COLUMNS:
             values[...] = power @ values
             return
@@ -28,8 +26,12 @@ class DensePower:
 
         in_threads(mix, cut(values.shape[2], max(FEWEST_COLUMNS, CHUNK_ELEMENTS // len(power))))
 
-    def _power(self, steps: int) -> Array:
+    def matrix(self, steps: int) -> Array:
         """Each power is built afresh, so that it does not depend on which came before."""
+        if steps in self._powers:
+            return self._powers[steps]
+        if not steps:
+            return np.eye(self.topology.learners, dtype=self.dtype)
         power = weights = self.topology.weights.toarray()
         for bit in bin(steps)[3:]:
             power = _product(power, power)

@@ -137,7 +137,7 @@ def steps_by_rows(
 ) -> None:
     """Steps with their noise and compression, shared between the threads that call this.
 
-    Unless it is empty, `honest` is what the learners would have sent without lying.
+    Unless it is empty, `honest` is what the learners would have sent without forging.
     """
     (count, width), columns = state[0].shape, (np.int64(0), ring.shape[2])
     place = join(counter)

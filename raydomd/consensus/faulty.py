@@ -1,5 +1,9 @@
 """Messages over a network that may be imperfect, in one round."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -8,6 +12,7 @@ from raydomd.base.randomness import normal, uniform
 from raydomd.consensus.exchange import Communication
 from raydomd.consensus.links import Links
 from raydomd.consensus.round_links import RoundLinks
+from raydomd.faults.compressor import Compression
 
 MOST_STAMPS = 2**24 - 1  # whole numbers that float32 holds
 
@@ -17,9 +22,19 @@ InFlight = dict[str, Array]
 class FaultyRound:
     """One algorithm's mixes and exchanges, as one block takes part in them."""
 
-    def __init__(self, links: RoundLinks, in_flight: InFlight) -> None:
-        """`in_flight` keeps what late messages need from earlier rounds, by their quantity."""
-        self.links, self.in_flight = links, in_flight
+    def __init__(
+        self, links: RoundLinks, in_flight: InFlight, compression: Compression, local: Any
+    ) -> None:
+        """`in_flight` keeps what late messages need from earlier rounds, by their quantity.
+
+        `local` is the algorithm's, for the draws of its compressor.
+        """
+        self.links, self.in_flight, self.compression, self._local = (
+            links,
+            in_flight,
+            compression,
+            local,
+        )
         self.routes, self.channel = links.routes, links.faults.channel
         self._messages = self._steps = 0  # so far
 
@@ -33,15 +48,21 @@ class FaultyRound:
         self._messages, self._steps = self._messages + 1, first_step + steps
         if not steps:
             return 0, 0
+        compression = Compression() if compressed else self.compression
         for part, values in enumerate(arrays):
             key = f"{name} [{part}]" if part else name
             before = self._past(key, values.shape[1], np.nan, values.dtype)
             past = np.array(before.swapaxes(0, 1), order="C")
             # A learner that has sent nothing yet has always held what it holds now.
-            if delay and (is_new := np.isnan(before[:, 0, 0])).any():
-                said = values if compressed else links.foreseen(values)
-                past[:, is_new] = links.told(said, self._messages, 0, part=part)[is_new]
-            mixing = FaultySteps(links, self._messages, part, values, past, not compressed)
+            # Attackers need every block's messages, whether or not it has such a learner.
+            if delay and ((is_new := np.isnan(before[:, 0, 0])).any() or links.faults.attackers):
+                said = values if compressed else self._compressed_aside(values)
+                past[:, is_new] = (yield from links.forged_mix(said, self._messages, 0, part))[
+                    is_new
+                ]
+            mixing = FaultySteps(
+                links, self._messages, part, values, past, compression, self._local
+            )
             arrived = yield from mixing.take(first_step, steps)
             if delay:
                 past[:, links.asleep] = before[links.asleep].swapaxes(0, 1)  # they sent nothing
@@ -64,7 +85,8 @@ class FaultyRound:
         width = said.shape[2]
         # A message carries a stamp, 0 for none, from which its loss and its delay are drawn.
         packets = np.empty((count, slots, width + 1), said.dtype)
-        packets[..., :-1] = links.told(said.reshape(count, -1), self._messages).reshape(said.shape)
+        is_sent = send & (places.neighbours >= 0) if slots > 1 else send
+        packets[..., :-1] = yield from links.forged(said, is_sent, (self._messages,))
         packets[..., -1] = send * np.ceil(MOST_STAMPS * uniform(links.seed, "stamp", *moment))
         known = yield from self.routes.hear(self._with_past(packets.reshape(count, -1), name, 0))
         known = known.reshape(-1, self.channel.delay + 1, slots, width + 1)
@@ -88,9 +110,14 @@ class FaultyRound:
 
     def _compressed(self, values: Array) -> Array:
         """Of [learners, slots, width]. A compressor that may draw gets one row a learner."""
-        if self.links.compression.levels(values.shape[2]):
-            return self.links.compressed(values.reshape(-1, values.shape[2])).reshape(values.shape)
-        return np.stack([*map(self.links.compressed, values.swapaxes(0, 1))], axis=1)
+        compress = partial(self.compression.apply, local=self._local)
+        if self.compression.levels(values.shape[2]):
+            return compress(values.reshape(-1, values.shape[2])).reshape(values.shape)
+        return np.stack([*map(compress, values.swapaxes(0, 1))], axis=1)
+
+    def _compressed_aside(self, values: Array) -> Array:
+        """Without using up the draws, for a block that asks while the others do not."""
+        return self.compression.apply(values, replace(self._local, _draws=dict(self._local._draws)))
 
     def _fates(self, places: Links, stamps: Array, name: str) -> tuple[Array, Array, int]:
         """Of stamps [links, age]: which arrive now, which links sent now, and how many are lost.

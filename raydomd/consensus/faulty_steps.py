@@ -6,6 +6,7 @@ A lost message's weight thus stays with the receiver, and learners that agree ke
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from raydomd.consensus.exchange import Communication
 from raydomd.consensus.fault_kernels import fill_ring, steps_by_rows, steps_by_tile
 from raydomd.consensus.planner import MOST_NEAR_ROWS
 from raydomd.consensus.round_links import RoundLinks
+from raydomd.faults.compressor import Compression
 from raydomd.faults.draws import Draws, draw_steps, first_hashes
 
 MOST_DRAWS = 1 << 20  # that are made ahead of their steps
@@ -24,7 +26,14 @@ MOST_DRAWS = 1 << 20  # that are made ahead of their steps
 
 class FaultySteps:
     def __init__(
-        self, links: RoundLinks, message: int, part: int, values: Array, past: Array, compress: bool
+        self,
+        links: RoundLinks,
+        message: int,
+        part: int,
+        values: Array,
+        past: Array,
+        compression: Compression,
+        local: Any,
     ) -> None:
         """It overwrites `values`, and `past`: the earlier messages, as [age, learners, width].
 
@@ -37,12 +46,12 @@ class FaultySteps:
             values.shape,
         )
         heard, self.lanes = len(self.routes.heard), TILE_BYTES // values.itemsize
-        compresses = compress and links.compression.changes(self.width)
-        levels = links.compression.levels(self.width)
+        compresses, levels = compression.changes(self.width), compression.levels(self.width)
+        self.compress = partial(compression.apply, local=local)
         self.levels, self.compresses_here = levels or (self.width, 0), compresses and not levels
-        self.has_liars = links.faults.liars is not None
+        self.is_attacked = bool(links.faults.attackers)
         # Messages leave the kernel after every step if they are traded, falsified or compressed.
-        self.is_seen = self.routes.layout.blocks > 1 or self.has_liars or self.compresses_here
+        self.is_seen = self.routes.layout.blocks > 1 or self.is_attacked or self.compresses_here
         is_plain = not (self.is_seen or compresses or self.channel.noise)
         self.by_tile = is_plain and heard <= MOST_NEAR_ROWS
         self.tiles, slots = -(-self.width // self.lanes), self.channel.delay + 2
@@ -65,8 +74,12 @@ class FaultySteps:
             is_open = links.clear(earlier + some.start) & links.listened
             draws, count = self._draw(range(some.start, some.stop), is_open)
             arrived += count
-            if self.by_tile:
-                self._steps_by_tile(draws, some.start, steps)
+            is_whole = len(draws[0]) == steps and not self.channel.delay
+            if self.by_tile and is_whole and 4 * np.count_nonzero(is_open) < len(is_open):
+                self._steps_on_open_links(draws, is_open)
+            elif self.by_tile:
+                starts = self.routes.links.starts
+                self._steps_by_tile(starts, draws, some.start, steps, self.state, self.ring)
             else:
                 honest = (yield from self._send(some.start)) if self.is_seen else self.held[:0]
                 self._steps_by_rows(draws, some.start, steps, honest)
@@ -90,14 +103,27 @@ class FaultySteps:
 
         return (weights, sources, totals), sum(in_threads(draw, self._shares(len(steps))))
 
-    def _steps_by_tile(self, draws: Draws, first: int, steps: int) -> None:
+    def _steps_by_tile(self, *given: Any) -> None:
         def mix(tiles: slice) -> None:
-            columns = tiles.start * self.lanes, tiles.stop * self.lanes
-            steps_by_tile(
-                self.routes.links.starts, draws, first, steps, self.state, self.ring, columns
-            )
+            steps_by_tile(*given, (tiles.start * self.lanes, tiles.stop * self.lanes))
 
         in_threads(mix, self._shares(self.tiles))
+
+    def _steps_on_open_links(self, draws: Draws, is_open: Array) -> None:
+        """The same steps on just the rows that those links join, since no other row changes."""
+        links, (values, past), (slots, heard, width) = (
+            self.routes.links,
+            self.state,
+            self.ring.shape,
+        )
+        rows = np.union1d(links.rows[is_open], links.columns[is_open])
+        starts = np.searchsorted(links.rows[is_open], np.append(rows, heard))
+        weights, sources = (each.compress(is_open, axis=1) for each in draws[:2])
+        sources[...] = sources // heard * len(rows) + np.searchsorted(rows, sources % heard)
+        ring = aligned(slots * len(rows), width, values.dtype).reshape(slots, len(rows), width)
+        own, state = (weights, sources, draws[2].take(rows, 1)), (values[rows], past.take(rows, 1))
+        self._steps_by_tile(starts.astype(links.starts.dtype), own, 0, len(weights), state, ring)
+        values[rows] = state[0]
 
     def _steps_by_rows(self, draws: Draws, first: int, steps: int, honest: Array) -> None:
         fills = not (first or self.is_seen)
@@ -111,20 +137,22 @@ class FaultySteps:
         )
 
     def _send(self, step: int) -> Communication[Array]:
-        """Compress, lie, and trade with the other blocks. With liars, returns the honest ones."""
+        """Compress, forge, and trade with the other blocks. Under attack, returns the true ones."""
         ring, routes, honest = self.ring, self.routes, self.held[:0]
         if not step:
             spans = (0, len(self.state[0])), (0, ring.shape[2])
             fill_ring(self.state, ring, self.own, self.held, self.levels, *spans)
         slots = (step - np.arange(self.channel.delay + 1)) % len(ring)
         if self.compresses_here:
-            said = self.links.compressed(self.held[:, : self.width])
+            said = self.compress(self.held[:, : self.width])
             ring[slots[0], routes.own, : self.width] = said
-        if self.has_liars:
+        if self.is_attacked:
             honest = aligned(len(self.state[0]), ring.shape[2], ring.dtype)
             honest[...] = ring[slots[0], routes.own]
-            told = self.links.told(honest[:, : self.width], self.message, step, part=self.part)
-            ring[slots[0], routes.own, : self.width] = told
+            sent = yield from self.links.forged_mix(
+                honest[:, : self.width], self.message, step, self.part
+            )
+            ring[slots[0], routes.own, : self.width] = sent
         if routes.layout.blocks > 1:
             heard = yield from routes.hear(ring[slots, routes.own, : self.width].swapaxes(0, 1))
             ring[slots, :, : self.width] = heard.swapaxes(0, 1)

@@ -1,6 +1,8 @@
 """A block's links, laid out as [learners, places]: each learner's neighbours, ascending."""
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -12,24 +14,36 @@ from raydomd.network.topology import Topology
 
 
 class Links:
-    def __init__(
-        self, topology: Topology, routes: Routes, least_places: int, dtype: str, members: int = 1
-    ) -> None:
-        """Rows are those of so many algorithms, one after another."""
-        self.topology, self.routes, self.members = topology, routes, members
-        own, links = routes.layout.learners, routes.links
+    def __init__(self, topology: Topology, routes: Routes, least_places: int, dtype: str) -> None:
+        self.topology, self.routes, self._members = topology, routes, [self]
+        own, links = routes.layout.rows(routes.layout.index), routes.links
         self.places = np.arange(len(links.rows)) - links.starts[links.rows]  # of each incoming link
-        self._shape = len(own), max(least_places, topology.most_neighbours, 1)
-        self.neighbours = self._by_place(links.senders, -1)
-        self.weights = self._by_place(links.weights.astype(dtype), 0)
-        self.own_weights = np.tile(
-            topology.weights.diagonal()[own.start : own.stop], members
-        ).astype(dtype)
-        self._is_link, self._sources = self.neighbours >= 0, dict[bool, Array]()
+        self._shape = own.stop - own.start, max(least_places, topology.most_neighbours, 1)
+        weights = self._by_place(links.weights.astype(dtype), 0)
+        diagonal = topology.weights.diagonal()[own].astype(dtype)
+        self._set(self._by_place(links.senders, -1), weights, diagonal)
+
+    def _set(self, neighbours: Array, weights: Array, own_weights: Array) -> Self:
+        self.neighbours, self.weights, self.own_weights = neighbours, weights, own_weights
+        self._is_link, self._sources = neighbours >= 0, dict[bool, Array]()
         # The masks of all who can send: by learner, and by learner and place.
-        self.everyone = [np.broadcast_to(True, (len(self.weights), k)) for k in (1, self._shape[1])]
-        for shared in (self.neighbours, self.weights, self.own_weights):
+        self.everyone = [np.broadcast_to(True, (len(weights), k)) for k in (1, self._shape[1])]
+        for shared in (neighbours, weights, own_weights):
             shared.flags.writeable = False
+        return self
+
+    @classmethod
+    def stacked(cls, members: list["Links"]) -> "Links":
+        """For rows that are those of several algorithms, one after another."""
+        if len(members) == 1:
+            return members[0]
+        (joint := copy(members[0]))._members = members
+        tables = ((each.neighbours, each.weights, each.own_weights) for each in members)
+        return joint._set(*map(np.concatenate, zip(*tables, strict=True)))
+
+    def of_rows(self, rows: Array) -> Self:
+        """What a rule is shown of them. It carries no messages."""
+        return copy(self)._set(self.neighbours[rows], self.weights[rows], self.own_weights[rows])
 
     def exchange(
         self, arrays: list[Array], send: Array
@@ -41,7 +55,7 @@ class Links:
         per_link, known = send.shape[1] > 1, arrays
         if self.routes.layout.blocks > 1:
             packets = np.concatenate([*arrays, send[..., None]], axis=2)
-            packets = packets.reshape(self.members, -1, *packets.shape[1:]).swapaxes(0, 1)
+            packets = packets.reshape(len(self._members), -1, *packets.shape[1:]).swapaxes(0, 1)
             packets = (yield from self.routes.hear(packets)).swapaxes(0, 1)
             *known, sent = np.split(packets, np.cumsum([a.shape[2] for a in arrays]), axis=3)
             send = sent != 0
@@ -55,23 +69,23 @@ class Links:
             heard.append(found.astype(own.dtype, copy=False))
         return heard, arrived
 
-    def by_link(self, mask: Array) -> Array:
-        """From [rows, places] to [members, the block's incoming links]."""
-        return np.asarray(mask.reshape(-1, *self._shape)[:, self.routes.links.rows, self.places])
-
     def _sources_of(self, per_link: bool) -> Array:
         """Where each place's message lies among all that the block has been sent."""
         if per_link not in self._sources:
             links, slots = self.routes.links, self._shape[1] if per_link else 1
-            own = links.columns * slots + (self.places_at_senders(links.keys) if per_link else 0)
-            firsts = np.arange(self.members).repeat(self._shape[0]) * len(self.routes.heard) * slots
-            self._sources[per_link] = self._by_place(own, 0) + firsts[:, None]
+            if len(self._members) > 1:
+                size, own = len(self.routes.heard) * slots, enumerate(self._members)
+                sources = np.concatenate([each._sources_of(per_link) + k * size for k, each in own])
+            else:
+                at_senders = self.places_at_senders(links.keys) if per_link else 0
+                sources = self._by_place(links.columns * slots + at_senders, 0)
+            self._sources[per_link] = sources
         return self._sources[per_link]
 
     def _by_place(self, values: Array, blank: float) -> Array:
         table = np.full(self._shape, blank, values.dtype)
         table[self.routes.links.rows, self.places] = values
-        return np.tile(table, (self.members, 1))
+        return table
 
     def places_at_senders(self, keys: Array) -> Array:
         """Where each link's receiver stands among its sender's neighbours."""
@@ -80,11 +94,15 @@ class Links:
         return np.searchsorted(everyone, source * n + to) - np.searchsorted(everyone, source * n)
 
     def require_two_way(self) -> None:
-        if not self.topology.is_two_way:
+        if not self._is_two_way:
             raise PairingError(
                 "net.exchange(per_link=True) needs links that go both ways, since a learner sends "
                 "to the neighbours that it hears from. Use an undirected graph."
             )
+
+    @cached_property
+    def _is_two_way(self) -> bool:
+        return all(each.topology.is_two_way for each in self._members)
 
     @cached_property
     def _all_keys(self) -> Array:

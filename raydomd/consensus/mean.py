@@ -1,5 +1,7 @@
 """The exact mean over all learners."""
 
+import math
+
 import numpy as np
 
 from raydomd.base.arrays import Array
@@ -12,7 +14,7 @@ def column_sums(stack: Array) -> Array:
 
     Short runs of rows keep float32's error small.
     """
-    flat = stack.reshape(*stack.shape[:2], -1)
+    flat = stack.reshape(*stack.shape[:2], math.prod(stack.shape[2:]))
     count, learners, width = flat.shape
     run = 4096 if flat.itemsize == 8 else 256
     ones, sums = np.ones(min(run, learners), flat.dtype), np.zeros((count, width))
@@ -21,7 +23,7 @@ def column_sums(stack: Array) -> Array:
         for rows in cut(learners, run):
             sums[:, columns] += ones[: rows.stop - rows.start] @ flat[:, rows, columns]
 
-    in_threads(add, cut(width, max(8192, CHUNK_ELEMENTS // learners)))
+    in_threads(add, cut(width, max(8192, CHUNK_ELEMENTS // max(learners, 1))))
     return sums.reshape(count, *stack.shape[2:])
 
 

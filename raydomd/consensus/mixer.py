@@ -10,7 +10,7 @@ from raydomd.consensus.columns import Power, mix_by_columns
 from raydomd.consensus.dense_power import DensePower
 from raydomd.consensus.exchange import Communication, Layout
 from raydomd.consensus.low_rank import mix_low_rank
-from raydomd.consensus.planner import Choice, choose
+from raydomd.consensus.planner import FREE_POWER_LEARNERS, Choice, choose
 from raydomd.consensus.routes import Routes
 from raydomd.network.topology import Topology
 
@@ -22,17 +22,17 @@ class Mixer:
     def __init__(self, layout: Layout, routed: bool) -> None:
         """If `routed`, every step is taken on its own, between neighbours."""
         self.layout, self._routed = layout, routed
-        self._known: dict[int, dict[Hashable, Any]] = defaultdict(dict)
+        self._known: dict[Topology, dict[Hashable, Any]] = defaultdict(dict)
 
     def once(self, topology: Topology, name: Hashable, make: Callable[[], T]) -> T:
         """Something that is worked out for a topology, and kept while that may come again."""
-        known = self._known[topology.key]
+        known = self._known[topology]
         if name not in known:
             known[name] = make()
         return known[name]  # type: ignore[no-any-return]
 
-    def forget(self, key: int) -> None:
-        self._known.pop(key, None)
+    def forget(self, topology: Topology) -> None:
+        self._known.pop(topology, None)
 
     def routes(self, topology: Topology) -> Routes:
         return self.once(topology, Routes, lambda: Routes(topology, self.layout))
@@ -62,6 +62,14 @@ class Mixer:
                 yield from borders.mix(own, steps)
             else:
                 yield from mix_by_columns(self._power(topology, choice, own), layout, own, steps)
+
+    def dense_power(self, topology: Topology, steps: int, values: Array) -> Array | None:
+        """Wᴷ as a matrix, where the network is so small that a call costs more than its product."""
+        if self._routed or self.layout.blocks > 1 or topology.learners > FREE_POWER_LEARNERS:
+            return None
+        power = self._power(topology, Choice("dense-power", 0), values)
+        assert isinstance(power, DensePower)
+        return power.matrix(steps)
 
     def _choice(self, topology: Topology, steps: int, values: Array) -> Choice:
         if self._routed:

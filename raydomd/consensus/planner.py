@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from raydomd.base.arrays import TILE_BYTES
-from raydomd.consensus.borders import NEARLY_ALL
 from raydomd.consensus.columns import slabs
 from raydomd.consensus.polynomial import usual_degree
 from raydomd.network.topology import Topology
@@ -30,6 +29,7 @@ MODE_SECONDS = 1e-4  # finding the slow modes, for each learner
 TRIP_SECONDS = 1.5e-3  # of the coordinator's, for each block in each exchange
 STORE_RATE = 1.7e9  # bytes that one block sends and receives in a second, within a node
 NODE_RATE = 0.2e9  # and between nodes
+NEARLY_ALL = 0.8  # a block sends all its rows to one that hears this share of them
 FEWEST_BYTES_TO_SUMMARISE = 1 << 20  # of a block
 MOST_LEFT_TO_SUMMARISE = 0.02  # of the disagreement
 

@@ -1,33 +1,33 @@
 """The links into one block, as the faults leave them in one round."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from raydomd.base.arrays import Array
+from raydomd.consensus.exchange import Communication
 from raydomd.consensus.routes import Routes
-from raydomd.faults.compressor import Compression
+from raydomd.faults.attack import Forging, forged
 from raydomd.faults.faults import Faults
 
 
 @dataclass
 class RoundLinks:
-    """Of one algorithm. Both mixes and exchanges learn their messages' fates from here."""
+    """The mixes and exchanges of every algorithm learn their messages' fates from here."""
 
     routes: Routes
     faults: Faults
-    compression: Compression
-    local: Any  # the algorithm's, for the round and its draws
+    seed: int
+    t: int
+    awake: Array | None  # of the whole network
 
     def __post_init__(self) -> None:
-        self.seed, self.t = self.local.seed, self.local.t
         links, heard = self.routes.links, self.routes.heard.astype(np.int64)
-        awake = _or_all(self.faults.awake(self.t, heard), heard)
+        awake = np.ones(len(heard), bool) if self.awake is None else self.awake[heard]
         connected = self.faults.connected(self.t, links.senders, links.receivers)
         self.learners, self.asleep = heard[self.routes.own], ~awake[self.routes.own]
         # For each link: whether anything is sent on it, and whether anyone is there to hear it.
-        self.used = awake[links.columns] & _or_all(connected, links.senders)
+        self.used = awake[links.columns] & (True if connected is None else connected)
         self.listened = ~self.asleep[links.rows]
         self._clear: Array | None = None
 
@@ -39,18 +39,35 @@ class RoundLinks:
             self._clear = self.used if arrives is None else self.used & arrives
         return self._clear
 
-    def compressed(self, values: Array) -> Array:
-        return self.compression.apply(values, self.local)
+    def ends(self, used: Array) -> tuple[Array, Array]:
+        """The senders and the receivers of the links in a mask."""
+        return self.routes.links.senders[used], self.routes.links.receivers[used]
 
-    def foreseen(self, values: Array) -> Array:
-        """The same without using up the draws, for a block that asks while the others do not."""
-        return self.compression.apply(values, replace(self.local, _draws=dict(self.local._draws)))
+    def forged(self, said: Array, is_sent: Array, moment: tuple[int, ...]) -> Communication[Array]:
+        """What the block's learners send of [learners, slots, width], where some are attackers.
 
-    def told(self, said: Array, *moment: int, part: int = 0) -> Array:
-        """What the block's learners send, some of whom may lie."""
-        keys = (*moment, part) if part else moment
-        return self.faults.told(said, self.learners, self.t, *keys)
+        `is_sent` says which of the slots carry a message, if their learner is awake.
+        """
+        if not (attackers := self.faults.attackers):
+            return said
+        attacks, (_, slots, width) = attackers.mask[self.learners], said.shape
+        mean = deviation = np.zeros(width)
+        if attackers.attack.sees_honest:
+            honest = said[is_sent & ~(attacks | self.asleep)[:, None]].astype(float)
+            total = self.routes.layout.total
+            sums = yield from total(np.append(honest.sum(axis=0), len(honest)))
+            mean, count = sums[:-1] / max(sums[-1], 1), max(sums[-1], 1)
+            deviation = np.sqrt((yield from total(np.square(honest - mean).sum(axis=0))) / count)
+        sent = said.copy()
+        if attacks.any():
+            local = Forging(self.t, self.learners[attacks], self.seed, moment)
+            values = said[attacks].reshape(-1, slots * width)
+            mean, deviation = np.tile([mean, deviation], slots).astype(said.dtype)
+            lies = forged(attackers.attack, values, mean, deviation, local)
+            sent[attacks] = lies.reshape(-1, slots, width)
+        return sent
 
-
-def _or_all(mask: Array | None, like: Array) -> Array:
-    return np.ones(len(like), bool) if mask is None else mask
+    def forged_mix(self, said: Array, message: int, step: int, part: int) -> Communication[Array]:
+        """Likewise of [learners, width], in one step of a mix."""
+        moment = (message, step, part) if part else (message, step)
+        return (yield from self.forged(said[:, None], np.ones((len(said), 1), bool), moment))[:, 0]

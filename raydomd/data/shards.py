@@ -168,13 +168,6 @@ class Shards(Stored):
         times = -((places - t * self.batch) // np.repeat(self.sizes, counts))
         return places + np.repeat(self.starts[:-1], counts), times
 
-    def renumbered(self, numbers: Array, first: int) -> "Shards":
-        """Those of these learners, who are then numbered from `first`."""
-        sizes = self.sizes[numbers]
-        rows = np.arange(sizes.sum()) + np.repeat(self.starts[numbers + 1] - sizes.cumsum(), sizes)
-        taken = self.rows.take(rows, axis=0), self.labels[rows]
-        return Shards(*taken, sizes, self.batch, self.classes, first)
-
     def restricted(self, learners: range) -> "Shards":
         start, stop = learners.start - self.first, learners.stop - self.first
         own = slice(self.starts[start], self.starts[stop])

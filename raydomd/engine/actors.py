@@ -15,11 +15,12 @@ from raydomd.base.recycling import start_recycling
 from raydomd.base.threads import context_with_threads, one_blas_thread
 from raydomd.consensus.exchange import Communication, Send
 from raydomd.data.shards import Shards
+from raydomd.engine.batch import Batch
 from raydomd.engine.block import Block
-from raydomd.engine.simulation import Simulation
 from raydomd.engine.stopwatch import Stopwatch
 from raydomd.engine.transport import Transport, opened, sealed
-from raydomd.evaluation.readings import Readings, RoundOrder
+from raydomd.evaluation.readings import Orders, Readings
+from raydomd.faults.memory import Memory
 from raydomd.problems.sequence import LossSequence
 
 T = TypeVar("T")
@@ -30,7 +31,7 @@ ALWAYS_IN_STORE = 1 << 62
 
 
 class Actor:
-    problem: LossSequence
+    problems: list[LossSequence]  # one for each seed
 
     def __init__(self, transport: Transport, threads: int, home: str | None = None) -> None:
         self.transport, self._context = transport, context_with_threads(threads)
@@ -45,10 +46,11 @@ class Actor:
     def ping(self) -> int:
         return os.getpid()
 
-    def receive(self, rows: Array) -> None:
-        """The next piece of rows that were too large to come with the problem."""
-        assert isinstance(self.problem.stored, Shards)
-        self.problem.stored.receive(rows)
+    def receive(self, seed: int, rows: Array) -> None:
+        """The next piece of rows that were too large to come with a problem."""
+        stored = self.problems[seed].stored
+        assert isinstance(stored, Shards)
+        stored.receive(rows)
 
     def work(self, function: Callable[..., T], *arguments: Any) -> T:
         """Call it with this actor's threads."""
@@ -75,17 +77,19 @@ class _Inbox:
 class LearnerActor(Actor):
     """Owns some learners' data and state, and hears of the others only through payloads."""
 
-    _playing: Communication[Readings]
+    _playing: Communication[list[Readings]]
 
-    def start(self, simulation: Simulation, index: int, problem: LossSequence) -> None:
-        if not self.transport.shares_process and len(simulation.bounds) > 2:
+    def start(
+        self, batch: Batch, index: int, problems: list[LossSequence], remembered: Memory
+    ) -> None:
+        if not self.transport.shares_process and len(batch.seeds[0].bounds) > 2:
             _wait_for_turns()
-        problem = problem.with_stream(problem.stored.loaded()) if problem.stored else problem
-        self.problem, self.block = problem, Block(simulation, index, problem)
-        self._stopwatch = Stopwatch()
+        loaded = {id(p): p.with_stream(p.stored.loaded()) if p.stored else p for p in problems}
+        self.problems = [loaded[id(each)] for each in problems]
+        self.block, self._stopwatch = Block(batch, index, self.problems, remembered), Stopwatch()
 
-    def play(self, orders: list[RoundOrder], added: list[Any], retired: list[int]) -> Any:
-        self.block.learn([*map(self._unpack, added)], retired)
+    def play(self, orders: Orders, added: dict[int, Any], retired: list[int]) -> Any:
+        self.block.learn({key: self._unpack(each) for key, each in added.items()}, retired)
         self._playing = self.block.play(orders)
         return self._continue(None)
 
@@ -108,9 +112,12 @@ class LearnerActor(Actor):
             with self._stopwatch.timing("computing"):
                 request = self.work(self._playing.send, answer)
         except StopIteration as end:
-            readings: Readings = end.value
-            readings.totals.update(self._stopwatch.shared_out(readings.totals["seconds"]))
-            return sealed((DONE, self.transport.hand_over(readings, readings.nbytes)))
+            by_seed: list[Readings] = end.value
+            spent = self._stopwatch.shared_out([each.totals["seconds"] for each in by_seed])
+            for readings, own in zip(by_seed, spent, strict=True):
+                readings.totals.update(own)
+            size = sum(each.nbytes for each in by_seed)
+            return sealed((DONE, self.transport.hand_over(by_seed, size)))
         with self._stopwatch.timing("transfer"):
             if not isinstance(request, Send):
                 return sealed((TOTAL, (pack(request.part, request.part.nbytes), request.maxima)))
@@ -127,6 +134,9 @@ class LearnerActor(Actor):
         piece = self.block.saved()[owner][name][rows]
         return self.transport.pack(piece, piece.nbytes)
 
+    def save_faults(self) -> Any:
+        return self.transport.hand_over(self.block.remembered(), 0)
+
     def restore(self, owner: str, name: str, rows: slice, piece: Array) -> None:
         state = self.block.saved()[owner]
         if rows.start == 0:  # a fresh array, since arrays of a new state may share memory
@@ -135,22 +145,23 @@ class LearnerActor(Actor):
 
 
 class ObserverActor(Actor):
-    """It hosts the observer, or a copy that scores some rounds ahead of it."""
+    """It hosts a batch's observers, or copies that score some rounds ahead of them."""
 
     def start(self, make: Callable[[], Any]) -> None:
-        self.observer = make()  # whose imports, such as PyArrow, stay out of learner actors
-        self.problem = self.observer.problem
+        self.observers = make()  # whose imports, such as PyArrow, stay out of learner actors
+        self.problems = [each.problem for each in self.observers.each]
 
-    def foresee(self, orders: list[RoundOrder], payloads: list[Any]) -> Any:
-        return self.work(self.observer.foresee, orders, [*map(self.transport.unpack, payloads)])
-
-    def observe(self, orders: list[RoundOrder], payloads: list[Any], known: Any) -> Any:
+    def score_ahead(self, orders: Orders, payloads: list[Any]) -> Any:
         blocks = [*map(self.transport.unpack, payloads)]
-        observed = self.work(self.observer.observe, orders, blocks, known)
+        return self.work(self.observers.score_ahead, orders, blocks)
+
+    def observe(self, orders: Orders, payloads: list[Any], known: Any) -> Any:
+        blocks = [*map(self.transport.unpack, payloads)]
+        observed = self.work(self.observers.observe, orders, blocks, known)
         return self.transport.hand_over(observed, ALWAYS_IN_STORE)
 
     def save(self) -> Any:
-        return self.transport.hand_over(self.work(self.observer.saved), 0)
+        return self.transport.hand_over(self.observers.saved(), 0)
 
 
 def _wait_for_turns() -> None:

@@ -10,16 +10,19 @@ import numpy as np
 
 from raydomd.base.threads import cut
 from raydomd.engine.actors import DONE, SEND, LearnerActor, ObserverActor
-from raydomd.engine.events import Commit, DriverRequest, Event, Metrics, Piece
-from raydomd.engine.simulation import Simulation
+from raydomd.engine.batch import Batch
+from raydomd.engine.events import Commit, DriverRequest, Event, FaultMemory, Metrics, Piece
 from raydomd.engine.transport import Handle, Transport, opened, sealed
-from raydomd.evaluation.readings import RoundOrder
+from raydomd.evaluation.readings import Orders
 from raydomd.network.schedules import Schedule
+from raydomd.network.topology import Topology
+from raydomd.parts.options import options_of
 
 # Rounds are handed out in stretches of about this long, so that few calls are needed.
 STRETCH_SECONDS = 0.2
 # Handing one out takes several calls, so slow rounds also come a few at a time, within reason.
 FEWEST_ROUNDS, MOST_SECONDS = 8, 1.5
+GROWTH = 4  # from one stretch to the next, at the most
 MOST_NEW_TOPOLOGY_BYTES = 32 << 20
 PIECE_BYTES = 16 << 20
 
@@ -29,8 +32,8 @@ Events = Generator[Event, DriverRequest, None]
 @dataclass
 class Coordinator:
     transport: Transport
-    simulation: Simulation
-    schedule: Schedule
+    batch: Batch
+    schedules: list[Schedule]  # one for each seed, and some may be the same
     learners: list[Handle[LearnerActor]]
     observer: Handle[ObserverActor]
     scorers: list[Handle[ObserverActor]]  # they take turns to score rounds for the observer
@@ -39,7 +42,22 @@ class Coordinator:
     def __post_init__(self) -> None:
         self._request = DriverRequest.GO_ON
         self._sent: set[int] = set()
-        self._lasting = {topology.key for topology in self.schedule.pool}
+        same = [*map(id, self.schedules)]
+        self._firsts = [*map(same.index, same)]  # for each seed, the first with its schedule
+        self._lasting = {
+            self._key(k, each) for k in {*self._firsts} for each in self.schedules[k].pool
+        }
+        # K is chosen once for the replicas that have the same rule and graphs.
+        kinds = [
+            (self._firsts[seed], type(algorithm.rule), repr(options_of(algorithm.rule)))
+            for algorithm, seed in self.batch.replicas
+        ]
+        self._choosers = dict(zip(kinds, self.batch.replicas, strict=True))
+        places = {kind: place for place, kind in enumerate(self._choosers)}
+        self._chooser_of = [places[kind] for kind in kinds]
+
+    def _key(self, seed: int, topology: Topology) -> int:
+        return topology.key * len(self.schedules) + self._firsts[seed]
 
     def run(self, done: int, last: int) -> Events:
         """Play the rounds after `done`. Always ends on a checkpoint."""
@@ -47,17 +65,17 @@ class Coordinator:
         while done < last:
             started = time.monotonic()
             orders, readings = self._play(range(done + 1, min(done + stretch, last) + 1))
-            done = orders[-1].t
+            done = orders.rounds[-1]
             # The observer works on these rounds while the learners go on to the next.
-            call, known = self.transport.call, dict[str, Any]()
+            call, known = self.transport.call, list[Any]()
             if self.scorers:
-                known = call(next(scorers), "foresee", orders, readings)
+                known = call(next(scorers), "score_ahead", orders, readings)
             observed = call(self.observer, "observe", orders, readings, known)
-            yield from self._publish(Metrics(observed))
+            yield from self._publish(Metrics(observed, done))
             # A slow observer shows only once the channel is full, so remember slow stretches.
-            pace = max(pace / 1.5, (time.monotonic() - started) / len(orders), 1e-9)
+            pace = max(pace / 1.5, (time.monotonic() - started) / len(orders.rounds), 1e-9)
             seconds = min(max(STRETCH_SECONDS, FEWEST_ROUNDS * pace), MOST_SECONDS)
-            stretch = max(1, min(2 * stretch, int(seconds / pace), self.longest_stretch))
+            stretch = max(1, min(GROWTH * stretch, int(seconds / pace), self.longest_stretch))
             if self._request or done == last:
                 yield from self._checkpoint(done)
                 if self._request is DriverRequest.STOP:
@@ -67,23 +85,33 @@ class Coordinator:
         request = yield event
         self._request = max(self._request, request)
 
-    def _play(self, rounds: range) -> tuple[list[RoundOrder], list[Any]]:
-        transport, algorithms = self.transport, self.simulation.algorithms
-        listed = algorithms[: self.simulation.listed or None]
-        runs = len(algorithms) // len(listed)
-        retired = sorted(self._sent - self._lasting)
-        self._sent &= self._lasting
-        orders, added, added_bytes = [], [], 0
+    def _orders(self, rounds: range) -> tuple[Orders, dict[int, Any]]:
+        """They end early once they need many new topologies, which come with them by key."""
+        added: dict[int, Topology] = {}
+        keys, sigma2, steps, size, firsts = [], [], [], 0, self._firsts
+        choosers = [(each.rule.steps, firsts[seed]) for each, seed in self._choosers.values()]
         for t in rounds:
-            topology = self.schedule.at(t)
-            steps = tuple([each.rule.steps(t, topology.contraction) for each in listed])
-            orders.append(RoundOrder(t, topology.key, topology.sigma2, steps * runs))
-            if topology.key not in self._sent:
-                self._sent.add(topology.key)
-                added.append(transport.hand_over(topology, topology.nbytes))
-                added_bytes += topology.nbytes
-                if added_bytes > MOST_NEW_TOPOLOGY_BYTES:
-                    break
+            now = {seed: self.schedules[seed].at(t) for seed in dict.fromkeys(firsts)}
+            own = {seed: self._key(seed, topology) for seed, topology in now.items()}
+            keys.append(tuple([own[seed] for seed in firsts]))
+            sigma2.append([now[seed].sigma2 for seed in firsts])
+            steps.append([choose(t, now[seed].contraction) for choose, seed in choosers])
+            for seed, key in own.items():
+                if key not in self._sent:
+                    self._sent.add(key)
+                    added[key], size = now[seed], size + now[seed].nbytes
+            if size > MOST_NEW_TOPOLOGY_BYTES:
+                break
+        by_replica = np.array(steps, np.int64)[:, self._chooser_of]
+        orders = Orders(rounds[: len(keys)], keys, np.array(sigma2, float), by_replica)
+        return orders, {
+            key: self.transport.hand_over(each, each.nbytes) for key, each in added.items()
+        }
+
+    def _play(self, rounds: range) -> tuple[Orders, list[Any]]:
+        transport, retired = self.transport, sorted(self._sent - self._lasting)
+        self._sent &= self._lasting
+        orders, added = self._orders(rounds)
         calls = [transport.call(each, "play", orders, added, retired) for each in self.learners]
         while True:
             answers = [opened(answer) for answer in transport.gather(calls)]
@@ -112,15 +140,16 @@ class Coordinator:
 
     def _checkpoint(self, t: int) -> Events:
         """The state goes from the learners to the driver piece by piece, by reference."""
-        transport, bounds, numbers = self.transport, self.simulation.bounds, self.simulation.numbers
+        transport, bounds = self.transport, self.batch.seeds[0].bounds
         [states] = transport.gather([transport.call(self.learners[0], "row_bytes")])
         for owner, state in states.items():
             for name, row_bytes in state.items():
                 for index, learner in enumerate(self.learners):
                     for rows in cut(bounds[index + 1] - bounds[index], PIECE_BYTES // row_bytes):
                         piece = transport.call(learner, "save", owner, name, rows)
-                        whose = None if numbers is None else numbers[bounds[index] :][rows]
-                        yield from self._publish(Piece(piece, owner, name, whose))
+                        yield from self._publish(Piece(piece, owner, name))
+        if self.batch.seeds[0].faults.remembers:
+            yield from self._publish(FaultMemory(transport.call(self.learners[0], "save_faults")))
         if self._request is DriverRequest.CHECKPOINT:  # from here on, a request is for the next one
             self._request = DriverRequest.GO_ON
         yield from self._publish(Commit(transport.call(self.observer, "save"), t))

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from raydomd.base.arrays import Array
-
 
 class DriverRequest(IntEnum):
     GO_ON = 0
@@ -20,20 +18,26 @@ class Event:
 
 @dataclass(frozen=True)
 class Metrics(Event):
-    """Some rounds as the observer saw them."""
+    """Some rounds as each seed's observer saw them, unless the observers are waiting for more."""
+
+    round: int  # the last that has been played
 
 
 @dataclass(frozen=True)
 class Piece(Event):
-    """Some rows of an array in an algorithm's state."""
+    """Some rows of an array in a replica's state."""
 
     owner: str
     name: str
-    learners: Array | None = None  # whose they are, unless they are the next ones
+
+
+@dataclass(frozen=True)
+class FaultMemory(Event):
+    """What each seed's faults remember."""
 
 
 @dataclass(frozen=True)
 class Commit(Event):
-    """The end of a checkpoint, with the observer's memory."""
+    """The end of a checkpoint, with the memory of each seed's observer."""
 
     round: int

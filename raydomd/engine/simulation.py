@@ -1,18 +1,17 @@
-"""The facts of a run that every actor shares."""
+"""The facts of one seed's run that every actor shares."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from raydomd.algorithms.configured import ConfiguredAlgorithm
+from raydomd.algorithms.algorithm import Algorithm
 from raydomd.algorithms.start import Start
-from raydomd.base.arrays import Array
-from raydomd.consensus.timing import Timing
+from raydomd.evaluation.scope import Scope
 from raydomd.evaluation.settings import ObserverSettings
 from raydomd.faults.faults import Faults
 from raydomd.metrics.metric import Metric
-from raydomd.network.clocks import Clocks
 
 
 @dataclass(frozen=True)
@@ -24,38 +23,39 @@ class Simulation(ObserverSettings):
     relays_rows: bool  # whether the observer gets each round's rows from the learners
     start: Start
     most_neighbours: int  # in the schedule's pool, so that state on links keeps its shape
-    numbers: Array | None  # of the learner at each place of the blocks, unless that is the place
-    seeds: tuple[int, ...]  # of each algorithm
-    listed: int  # where several runs are played jointly: how many algorithms each has; or else 0
+    graphs_repeat: bool
+    computing_takes_time: bool
+    need_all_rows: set[str]  # the labels of the rules that are called for the absent too
 
     @property
     def learners(self) -> int:
         return self.bounds[-1]
 
-    def hosted(self, places: range) -> Array:
-        """The numbers of the learners there."""
-        some = slice(places.start, places.stop)
-        return np.r_[some] if self.numbers is None else self.numbers[some]
+    @property
+    def largest_block(self) -> int:
+        return max(stop - start for start, stop in pairwise(self.bounds))
+
+    def shown_rows(self, rule: Algorithm) -> list[object]:
+        """The parts that see a rule's rows, beside the losses."""
+        return [rule, self.geometry, *(each for each in self.metrics if each._has("of_learners"))]
+
+    @property
+    def usually_watched(self) -> float:
+        """How many decisions a round sends to the observer, going by round 1."""
+        most = self.learners if self.watches_all else self.scope.decisions
+        awake = self.faults.awake(1, np.arange(self.learners)) if self.scope.among_awake else None
+        return most if awake is None else float(np.clip(awake.sum(), most / 16, most))
 
     @cached_property
     def watches_all(self) -> bool:
         has_actor_each = len(self.bounds) - 1 == self.learners
-        is_asked = self.honest is not None or any(metric._reads_all for metric in self.metrics)
-        return self.scope.mode == "exact" or has_actor_each or is_asked
-
-    @cached_property
-    def computing_takes_time(self) -> bool:
-        return computing_takes_time(self.timing, self.clocks, self.algorithms)
+        return watches_all(self.scope, self.metrics, has_actor_each or self.honest is not None)
 
     @property
     def watches_any(self) -> bool:
         return self.watches_all or self.scope.decisions > 0
 
 
-def computing_takes_time(
-    timing: Timing, clocks: Clocks, algorithms: list[ConfiguredAlgorithm]
-) -> bool:
-    """An asynchronous rule always waits for its clocks, so any that is timed beside it must too."""
-    return clocks.is_set or (
-        bool(timing) and any(each.rule._is_asynchronous for each in algorithms)
-    )
+def watches_all(scope: Scope, metrics: list[Metric], is_forced: bool) -> bool:
+    is_asked = scope.among_awake or any(metric._reads_all for metric in metrics)
+    return scope.mode == "exact" or is_asked or is_forced

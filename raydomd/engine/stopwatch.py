@@ -26,11 +26,14 @@ class Stopwatch:
         finally:
             self._switch(before)
 
-    def shared_out(self, weights: Array) -> dict[str, Array]:
+    def shared_out(self, weights: list[Array]) -> list[dict[str, Array]]:
         """The seconds since the last call, each spread in proportion to the weights."""
         self._switch(self._activity)
         seconds, self._seconds = self._seconds, dict.fromkeys(self._seconds, 0.0)
-        return {f"{name}_seconds": each / weights.sum() * weights for name, each in seconds.items()}
+        whole = sum(each.sum() for each in weights)
+        return [
+            {f"{name}_seconds": seconds[name] / whole * own for name in seconds} for own in weights
+        ]
 
     def _switch(self, activity: Activity) -> Activity:
         before, now = self._activity, time.perf_counter()

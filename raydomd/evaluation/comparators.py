@@ -53,6 +53,8 @@ class Comparators:
         self._shared, self._length = shared, window_length(problem, problem.learners)
         if scope.personal and not problem.constraint_count:
             self._length = max(1, window_length(problem, 1) // problem.learners)
+        if scope.every > 1:
+            self._length = 1
         self._first: Multipliers | None = None  # of the window, under constraints
         self.looks_ahead = True  # whether rounds can be solved before they are played
         self._latest: Solved = {}

@@ -1,5 +1,6 @@
 """The points at which bandits ask for their losses, and so suffer them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,9 @@ class Played:
     counts: Array
 
     @classmethod
-    def of(cls, decided: Array, asked: list[tuple[Array | slice, Array]], away: Array) -> "Played":
+    def of(
+        cls, decided: Array, asked: Sequence[tuple[Array | slice, Array]], away: Array
+    ) -> "Played":
         """A learner that asks nothing, or is away, suffers the loss at its decision."""
         everyone, counts, places = np.arange(len(decided)), np.zeros(len(decided), int), []
         for rows, _ in asked:

@@ -14,14 +14,28 @@ from raydomd.problems.sequence import LossSequence, squared_norms
 
 READ = ("loss", "accuracy", "distance")  # the sums that `read_learners` gives
 
+READ_HORIZON = "read_horizon"  # whether an algorithm has read local.rounds
 
-class RoundOrder(NamedTuple):
-    """The coordinator's decisions for one round."""
 
-    t: int
-    topology: int  # its key
-    sigma2: float | None
-    steps: tuple[int, ...]  # K of each algorithm
+class Orders(NamedTuple):
+    """The coordinator's decisions for some rounds."""
+
+    rounds: range
+    topologies: list[tuple[int, ...]]  # their keys, by round and seed
+    sigma2: Array  # [rounds, seeds], or NaN
+    steps: Array  # K, as [rounds, replicas]
+
+    def during(self, some: slice) -> "Orders":
+        return Orders(self.rounds[some], self.topologies[some], self.sigma2[some], self.steps[some])
+
+    def of_seed(self, seed: int, replicas: slice) -> "Orders":
+        return Orders(self.rounds, [], self.sigma2[:, seed, None], self.steps[:, replicas])
+
+    @classmethod
+    def joined(cls, parts: list["Orders"]) -> "Orders":
+        rounds = range(parts[0].rounds.start, parts[-1].rounds.stop)
+        sigma2, steps = zip(*(each[2:] for each in parts), strict=True)
+        return cls(rounds, [], np.concatenate(sigma2), np.concatenate(steps))
 
 
 @dataclass(frozen=True)
@@ -46,9 +60,25 @@ class Readings:
         ]
         return sum(each.nbytes for each in arrays)
 
+    def of_round(self, place: int, t: int, learners: int) -> "Readings":
+        some, rows = (
+            slice(place, place + 1),
+            slice(*np.searchsorted(self.keys // learners, [t, t + 1])),
+        )
+        return Readings(
+            {name: each[some] for name, each in self.totals.items()},
+            [each[rows] for each in self.weights],
+            self.keys[rows],
+            [each[some] for each in self.followed],
+            {which: each[rows] for which, each in self.played.items()},
+            None,
+        )
+
     @classmethod
     def joined(cls, parts: list["Readings"]) -> "Readings":
-        """One block's, of rounds that follow each other. None has relayed rows."""
+        """One block's, of rounds that follow each other. Relayed rows are never held back."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             {
                 name: np.concatenate([each.totals[name] for each in parts])
@@ -58,18 +88,6 @@ class Readings:
             np.concatenate([each.keys for each in parts]),
             [*map(np.concatenate, zip(*(each.followed for each in parts), strict=True))],
             {key: Played.joined([each.played[key] for each in parts]) for key in parts[0].played},
-            None,
-        )
-
-    def of(self, algorithms: slice, rows: Array | slice) -> "Readings":
-        """Of these algorithms, with only these of the watched rows."""
-        places = enumerate(range(algorithms.start, algorithms.stop))
-        return Readings(
-            {name: each[:, algorithms] for name, each in self.totals.items()},
-            [each[rows] for each in self.weights[algorithms]],
-            self.keys[rows],
-            self.followed[algorithms],
-            {new: self.played[old][rows] for new, old in places if old in self.played},
             None,
         )
 

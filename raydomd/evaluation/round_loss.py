@@ -19,17 +19,24 @@ class RoundLoss:
         self._seen, self._place, self._problem = seen, place, seen.problem
         self._rounds = seen.rounds[place : place + 1]
 
-    def value(self, weights: Array) -> float:
+    @property
+    def learners(self) -> Array:
+        """The numbers of the scored learners, one for each row of `of_network`'s weights."""
+        return np.array(self._seen.learners[self._place])
+
+    def value(self, weights: Array) -> float | Array:
         """Evaluate the loss.
 
         Args:
-            weights: One point, as [features, outputs].
+            weights: One point, as [features, outputs], or several, as [points, features, outputs].
 
         Returns:
-            The loss at that point.
+            The loss at that point, or at each of them.
         """
-        point = self._point(weights)[None, None]
-        return float((self._objective.score(point)[0] + self._problem.l1_terms(point))[0, 0])
+        is_one = np.ndim(weights) < 3
+        points = np.array([[*map(self._point, [weights] if is_one else weights)]])
+        [values] = self._objective.score(points)[0] + self._problem.l1_terms(points)
+        return float(values[0]) if is_one else np.asarray(values)
 
     def gradient(self, weights: Array) -> Array:
         """Differentiate the loss. An ℓ1 penalty adds its subgradient.

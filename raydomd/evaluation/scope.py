@@ -25,6 +25,16 @@ class Scope:
     spare_calls: int | None = None
     calls_a_round: int = 0
     static_calls: int | None = None
+    every: int = 1  # so many rounds, one is scored
+    among_awake: bool = False
+
+    @property
+    def goes_by_round(self) -> bool:
+        """Whether rounds differ in who is scored in them, and so cannot be scored together."""
+        return self.every > 1 or self.among_awake
+
+    def scores(self, t: int, horizon: int) -> bool:
+        return t % self.every == 0 or t == horizon
 
     def budget(self, t: int | Array) -> float | Array:
         """How many calls the solver may make for the minimisers of rounds 1 to t."""
@@ -39,7 +49,10 @@ class Scope:
             None: "",
         }[self.comparator if self.minimiser else None]
         personal = " The objective is personal." if self.personal else ""
-        return f"Evaluation is {self.mode}: {self.reason}.{personal}{against}"
+        rounds = f" One round in {self.every:,} is scored, so no sum over the rounds is known."
+        among = " Only the learners that take part in a round are scored." * self.among_awake
+        rest = f"{personal}{against}{rounds * (self.every > 1)}{among}"
+        return f"Evaluation is {self.mode}: {self.reason}.{rest}"
 
     def scored(self, seed: int, rounds: range, learners: int) -> Array:
         """The learners whose decisions each round scores, ascending, as [rounds, scored]."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,10 @@ from raydomd.base.threads import CHUNK_ELEMENTS, cut
 from raydomd.evaluation.comparators import Comparators
 from raydomd.evaluation.global_loss import GlobalLoss, PersonalLoss
 from raydomd.evaluation.played import Played
-from raydomd.evaluation.readings import Readings, RoundOrder
+from raydomd.evaluation.readings import Orders, Readings
 from raydomd.evaluation.settings import ObserverSettings
 from raydomd.evaluation.violations import Violations, violations
-from raydomd.problems.like_own import HeldOut, LikeOwn
+from raydomd.problems.held_out import HeldOut, PersonalHeldOut
 from raydomd.problems.own_losses import OwnLosses
 from raydomd.problems.sequence import LossSequence, squared_norms
 from raydomd.solver.minimise import Minima
@@ -30,19 +30,29 @@ class Seen:
     held_out: HeldOut | None
     comparators: Comparators
     memory: dict[str, Array]  # what a checkpoint keeps
-    orders: list[RoundOrder]
+    orders: Orders
     blocks: list[Readings]
 
     def __post_init__(self) -> None:
-        self.rounds = range(self.orders[0].t, self.orders[-1].t + 1)
-        self.scope = self.settings.scope
+        self.rounds = self.orders.rounds
+        self.scope, self.judged = self.settings.scope, self.problem.learners  # how many count
+        self.present: Array | None = None  # those, unless they are all of the problem's
+        if self.scope.among_awake and len(self.rounds) == 1:
+            keys, honest = (
+                np.sort(np.concatenate([each.keys for each in self.blocks])),
+                self.settings.honest,
+            )
+            numbers = keys - self.rounds.start * self.settings.learners
+            self.present = numbers if honest is None else np.searchsorted(honest, numbers)
+            self.judged = len(numbers)
+            self.scope = replace(self.scope, decisions=min(self.scope.decisions, self.judged))
 
     def total(self, name: str) -> Array:
         """The sum of what the blocks have counted, as [rounds, algorithms]."""
         return np.asarray(sum(block.totals[name] for block in self.blocks))
 
     def mean(self, name: str) -> Array:
-        return self.total(name) / self.problem.learners
+        return self.total(name) / self.judged
 
     def running(self, name: str, terms: Array) -> Array:
         """The sums from round 1 of terms [rounds, algorithms, ...]. Give each round's only once."""
@@ -51,14 +61,25 @@ class Seen:
         self.memory[name] = sums[-1].copy()
         return sums[1:]
 
+    def running_by_learner(self, name: str, terms: Array) -> Array:
+        """Likewise for each learner, of terms [rounds, algorithms, scored]. The others add 0."""
+        everyone = np.zeros((*terms.shape[:2], self.problem.learners))
+        np.put_along_axis(everyone, self.scored[:, None], terms, axis=2)
+        return self.running(name, everyone)
+
     def lacks(self, name: str) -> bool:
         """Whether the run began without this sum, which then stays unknown."""
-        return self.rounds.start > 1 and name not in self.memory
+        return self.rounds.start > 1 and name not in self.memory and not self.scope.among_awake
 
     @cached_property
     def scored(self) -> Array:
         """The learners whose decisions are scored, as [rounds, scored]."""
-        return self.scope.scored(self.settings.seed, self.rounds, self.problem.learners)
+        return self._sample if self.present is None else self.present[self._sample]
+
+    @cached_property
+    def _sample(self) -> Array:
+        """The same, by their places among those who count."""
+        return self.scope.scored(self.settings.seed, self.rounds, self.judged)
 
     @property
     def learners(self) -> Array:
@@ -126,7 +147,7 @@ class Seen:
             held_out = self.held_out
             assert held_out
             for weights in self.weights:
-                if isinstance(held_out, LikeOwn):
+                if isinstance(held_out, PersonalHeldOut):
                     found = held_out.score(weights[some], self.learners[some])
                 else:
                     found = held_out.score(weights[some])
@@ -183,7 +204,10 @@ class Seen:
     @cached_property
     def least(self) -> Array:
         """The loss that regret is against, as [rounds, 1]."""
-        return np.asarray(self.minima.values.reshape(len(self.rounds), -1).mean(1, keepdims=True))
+        values = self.minima.values.reshape(len(self.rounds), -1)
+        if self.scope.personal and self.present is not None and self.judged:
+            values = values[:, self.present]
+        return np.asarray(values.mean(1, keepdims=True))
 
     @cached_property
     def moves(self) -> Array:
@@ -198,8 +222,15 @@ class Seen:
         """[rounds, algorithms, followed]. A Byzantine learner has no personal regret."""
         if not self.scope.minimiser:
             return None
+        honest, own = self.settings.honest, np.array([*self.settings.followed])
+        scope, everyone = self.scope, self.settings.learners
+        if scope.decisions == everyone and (scope.personal or scope.batches == everyone):
+            least = self.minima.values[:, own] if scope.personal else self.least
+            if self.scores:
+                return self.running(
+                    "followed_regrets", self.scores["loss"][..., own] - least[:, None]
+                )
         if self.scope.personal:
-            honest, own = self.settings.honest, np.array([*self.settings.followed])
             places = own if honest is None else np.searchsorted(honest, own) % len(honest)
             loss: GlobalLoss = PersonalLoss(self.problem, self.rounds, places)
             is_honest = honest is None or honest[places] == own
@@ -228,8 +259,8 @@ class Seen:
 
     @cached_property
     def _scored_rows(self) -> slice | tuple[Array, Array]:
-        if self.settings.watches_all and self.scope.decisions < self.problem.learners:
-            return np.arange(len(self.rounds))[:, None], self.scored
+        if self.settings.watches_all and self.scope.decisions < self.judged:
+            return np.arange(len(self.rounds))[:, None], self._sample
         return slice(None)
 
     def _loss_in(self, some: slice) -> GlobalLoss:

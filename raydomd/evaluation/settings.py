@@ -15,7 +15,8 @@ from raydomd.network.clocks import Clocks
 @dataclass(frozen=True)
 class ObserverSettings(ABC):
     seed: int
-    rounds: int
+    rounds: int  # that are played
+    horizon: int  # the same, unless those are the first of a longer run
     dtype: str
     geometry: Geometry
     algorithms: list[ConfiguredAlgorithm]
@@ -26,6 +27,10 @@ class ObserverSettings(ABC):
     clocks: Clocks
     honest: Array | None  # the learners that metrics are of, unless that is all
     followed: dict[int, str]  # the learners that have columns of their own, ascending
+
+    @property
+    @abstractmethod
+    def learners(self) -> int: ...
 
     @property
     @abstractmethod

@@ -29,6 +29,7 @@ from raydomd.network.mixing_facts import MixingFacts
 from raydomd.network.schedules import Schedule
 from raydomd.parts.classes import build_part, find_class, with_options
 from raydomd.parts.explain import explain
+from raydomd.parts.options import options_of
 from raydomd.parts.own_code import blamed, import_class
 from raydomd.parts.tables import from_table
 from raydomd.problems.sequence import Curvature
@@ -50,6 +51,11 @@ def build_rules(experiment: Experiment) -> list[Algorithm]:
         rule = with_options(kind, own, table, [*AlgorithmSettings.model_fields, *common])
         rules.append(rule._for_horizon(experiment.rounds))
     return rules
+
+
+def settled_keys(rule: Algorithm) -> dict[str, Any]:
+    """All its options. A step that is given to all algorithms is nothing to one without a step."""
+    return options_of(rule) | ({} if rule.has_step else {"step": "auto"})
 
 
 def _shared_keys(kind: type[Algorithm]) -> set[str]:
@@ -186,7 +192,9 @@ def configure_algorithms(
         bandit = _bandit(options)
         own_set = _explorable(entry.label, bandit, geometry, features)
         delays = _feedback_delays(options, entry.label, rule)
-        if step == "tune":  # where the search starts
+        if not rule.has_step:
+            step = 1.0
+        elif step == "tune":  # where the search starts
             step = smooth or USUAL_STEP
         elif isinstance(step, str):
             is_known = bool(smooth) and not (bandit or delays)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from difflib import get_close_matches
+from pathlib import Path
 
 import numpy as np
 
@@ -9,32 +10,45 @@ from raydomd.base.errors import InputError
 from raydomd.base.section import Section
 from raydomd.consensus.timing import Timing
 from raydomd.experiment.settings import Experiment, NetworkTable
-from raydomd.faults.catalogue import FAULTS, UsualCompressor
+from raydomd.faults.attack import Attack, Attackers
+from raydomd.faults.byzantine import Byzantine
+from raydomd.faults.catalogue import ATTACKS, FAULTS, UsualCompressor
 from raydomd.faults.fault import Fault
 from raydomd.faults.faults import Faults
+from raydomd.faults.memory import started
 from raydomd.network.clocks import Clocks
 from raydomd.network.rates import RateSettings
 from raydomd.parts.answers import spare
 from raydomd.parts.classes import build_part
 from raydomd.parts.own_code import blamed
-from raydomd.parts.tables import from_table, keys_of
+from raydomd.parts.tables import PartSettings, from_table, keys_of
 
 TRIED_LINKS = 7
-_HOOKS = ("_channel", "_liars")  # of the built-in faults, which a user's may extend
 
 
 def build_faults(experiment: Experiment, learners: int) -> Faults:
+    attackers = None
     facts, parts = {"seed": experiment.seed, "learner_count": learners}, []
     for kind in switched_on(experiment.network):
         parts.append(part := from_table(kind, experiment.network))
         vars(part).update(facts)
+        if isinstance(part, Byzantine):
+            attackers = Attackers(part.attackers(), _attack(part, experiment.module_path))
     for place, settings in enumerate(experiment.network.faults, 1):
         key = f"network.faults[{place}]"
         parts.append(build_part(settings, {}, Fault, key, experiment.module_path, facts))
         _require_a_method(type(parts[-1]), key)
         with blamed(f"Trying {settings.name}, which {key} names,"):
+            parts[-1] = started(parts[-1])
             _try(spare(parts[-1]), learners)
-    return Faults(tuple(parts))
+    return Faults(tuple(parts), attackers)
+
+
+def _attack(keys: Byzantine, folder: Path | None) -> Attack:
+    settings = PartSettings(name=keys.attack) if isinstance(keys.attack, str) else keys.attack
+    if keys.attack_size is not None:
+        settings = PartSettings(**dict(settings) | {"size": keys.attack_size})
+    return build_part(settings, ATTACKS, Attack, "network.attack", folder)
 
 
 def build_clocks(experiment: Experiment, learners: int) -> Clocks:
@@ -69,12 +83,20 @@ def describe_faults(network: NetworkTable) -> list[str]:
         for key, (_, default) in keys_of(kind).items()
     ]
     own = [each.name.rpartition(":")[2] for each in network.faults]
-    return [f"{key} = {value}" for key, value, default in settings if value != default] + own
+    return [
+        f"{key} = {getattr(value, 'name', value)}"
+        for key, value, default in settings
+        if value != default
+    ] + own
 
 
 def _require_a_method(kind: type[Fault], key: str) -> None:
     methods = ("awake", "connected", "arrives")
-    if all(getattr(kind, name) is getattr(Fault, name) for name in (*methods, *_HOOKS)):
+    if kind.next_memory is not Fault.next_memory and kind.first_memory is Fault.first_memory:
+        raise InputError(
+            f"{key} names {kind.__name__}. Give it first_memory() beside next_memory()."
+        )
+    if all(getattr(kind, name) is getattr(Fault, name) for name in (*methods, "_channel")):
         own = [name for name in dir(kind) if not hasattr(Fault, name)]
         near = [(each, name) for name in methods for each in get_close_matches(name, own, 1, 0.8)]
         raise InputError(
@@ -89,3 +111,4 @@ def _try(fault: Fault, learners: int) -> None:
     alone.awake(1, ends[1:].copy())
     alone.connected(1, ends[:-1].copy(), ends[1:].copy())
     alone.arrives(1, 0, ends[:-1].copy(), ends[1:].copy())
+    alone.after(1)

@@ -23,7 +23,8 @@ _CHOICES = {
     "over_learners": get_args(OverLearners),
     "over_rounds": (*get_args(OverRounds), None),
     "better": get_args(Better),
-    "running": (True, False),
+    "running": (True, False, "mean"),
+    "by_learner": (True, False),
 }
 
 
@@ -93,6 +94,11 @@ def _added(settings: NamedPart, key: str, folder: Path | None) -> Metric:
                 f"In {key}, {name}.{attribute} is {getattr(metric, attribute)!r}. Make it one of: "
                 f"{listed(map(repr, choices))}."
             )
+    if metric.by_learner and not (metric.running and metric._has("of_network")):
+        raise InputError(
+            f"In {key}, {name}.by_learner keeps running sums of what of_network() returns. Give it "
+            'that method, and running = True or "mean".'
+        )
     if not isinstance(metric.column, str) or not metric._column.name.isidentifier():
         raise InputError(
             f"In {key}, {name}.column is {metric.column!r}. Make it of letters, digits and _."

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +12,10 @@ from raydomd.consensus.timeline import Timeline
 from raydomd.experiment.build_algorithms import shared_options
 from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.settings import PrivacySettings
+from raydomd.experiment.workload import Workload
 from raydomd.network.clocks import Clocks
 from raydomd.network.schedules import MadeEachRound
 from raydomd.parts.own_code import is_built_in
-
-if TYPE_CHECKING:
-    from raydomd.experiment.workload import Workload
 
 MOST_REPLAYED_FIRINGS = 5e7
 FIRINGS_A_ROUND = 1000  # that replaying a round costs, however few it has
@@ -30,7 +27,7 @@ AGAINST = {
 }
 
 
-def add_privacy(workload: "Workload") -> None:
+def add_privacy(workload: Workload) -> None:
     for which, settings in enumerate(privacy_settings(workload)):
         if settings:
             algorithm = workload.algorithms[which]
@@ -40,7 +37,7 @@ def add_privacy(workload: "Workload") -> None:
             workload.understood[f"privacy of {algorithm.label}"] = line
 
 
-def privacy_settings(workload: "Workload") -> list[PrivacySettings | None]:
+def privacy_settings(workload: Workload) -> list[PrivacySettings | None]:
     pairs = zip(workload.experiment.algorithms, workload.algorithms, strict=True)
     return [shared_options(entry, algorithm.rule).privacy for entry, algorithm in pairs]
 
@@ -51,7 +48,7 @@ def protection(settings: PrivacySettings) -> str:
 
 
 def _require_accountable(
-    settings: PrivacySettings, algorithm: ConfiguredAlgorithm, workload: "Workload"
+    settings: PrivacySettings, algorithm: ConfiguredAlgorithm, workload: Workload
 ) -> None:
     if algorithm.bandit:
         raise PairingError(
@@ -76,7 +73,7 @@ def _require_accountable(
 
 
 def _calibrated(
-    settings: PrivacySettings, algorithm: ConfiguredAlgorithm, workload: "Workload"
+    settings: PrivacySettings, algorithm: ConfiguredAlgorithm, workload: Workload
 ) -> tuple[Privacy, str]:
     from raydomd.algorithms import accounting  # SciPy's solvers are slow to import
 

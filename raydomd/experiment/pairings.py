@@ -12,23 +12,6 @@ from raydomd.network.schedules import Schedule
 from raydomd.problems.sequence import LossSequence
 
 
-def require_mixable(algorithm: ConfiguredAlgorithm, schedule: Schedule, faults: Faults) -> None:
-    if (faults or algorithm.compression) and any(each.sums == "columns" for each in schedule.pool):
-        raise PairingError(
-            "Mixing on an imperfect network needs doubly stochastic weights: where only the "
-            "columns sum to 1, a lost message loses mass that nothing restores. Set "
-            'network.weights = "sinkhorn", or use robust-push-sum.'
-        )
-
-
-def require_deliverable(schedule: Schedule, faults: Faults) -> None:
-    if faults.channel.delay and not schedule.is_fixed:
-        raise PairingError(
-            "With network.delay, an algorithm that exchanges messages needs one fixed graph: a "
-            "late message's link might be gone. Set network.pool = 1."
-        )
-
-
 def _require_constraints(label: str, needs: set[Need], problem: LossSequence) -> None:
     has = "coupled-constraints" if problem.is_coupled else "local-constraints"
     for need in needs & {"local-constraints", "coupled-constraints"}:
@@ -103,7 +86,7 @@ def check_pairing(
         ),
         "positive-step": (not algorithm.step, "a step above 0, since it divides by it"),
         "atomic-swaps": (
-            bool(faults.channel.delay or faults.channel.noise) or faults.liars is not None,
+            bool(faults.channel.delay or faults.channel.noise or faults.attackers),
             "messages that arrive at once and unchanged, or not at all, since a firing rewrites "
             "both learners in one instant. Take delay, noise and byzantine out of [network]",
         ),

@@ -19,6 +19,7 @@ from raydomd.base.files import read_text
 from raydomd.base.section import located
 from raydomd.data.streams import Stream
 from raydomd.experiment.settings import Experiment, SharedOptions
+from raydomd.faults.attack import Attack
 from raydomd.faults.compressor import Compressor
 from raydomd.faults.fault import Fault
 from raydomd.geometry.feasible import FeasibleSet
@@ -36,6 +37,7 @@ Tree = dict[str, Any]
 PATH_ENDINGS = ("path", "sites")  # of the keys that name files
 PARTS = (
     Algorithm,
+    Attack,
     Compressor,
     Fault,
     FeasibleSet,
@@ -201,7 +203,7 @@ def known_keys(model: type[BaseModel] = Experiment, prefix: str = "") -> list[st
 
 def _has_keys(kind: type, name: str) -> bool:
     """A part that is given in place of a name has only options."""
-    return kind is not NamedPart and name != "set"
+    return kind is not NamedPart and name not in ("set", "attack")
 
 
 def _nearest_key(key: str) -> str:

@@ -97,10 +97,17 @@ class MetricsSettings(Section):
     """Whether to compute static regret. `"auto"` does so where that is cheap, but never for a
     `[problem]`.
     """
-    comparator: Literal["minimiser", "given"] = "minimiser"
+    comparator: Literal["minimiser", "given", "none"] = "minimiser"
     """What regret is measured against. `"minimiser"` is the point of the set with the round's least
     loss. `"given"` is the problem's own `minimiser(t)`, even if another point has less loss.
+    `"none"` gives the global loss, and static regret if that is asked for, without any minimiser.
     """
+    every: PositiveInt = 1
+    """The observer scores rounds k, 2k, … and the last. Its columns are null in between, and sums
+    that need every round, such as regret, are null throughout.
+    """
+    among: Literal["all", "awake"] = "all"
+    """Whose decisions are scored: those of all learners, or only of the round's participants."""
     follow: list[NonNegativeInt | str] = Field(default=[], max_length=100)
     """Up to 100 learners, by number or name, whose regret and weights get columns of their own."""
     objective: Literal["shared", "personal"] | None = None

@@ -39,7 +39,13 @@ class SharedInputs(Inputs):
         losses = experiment.model_dump(mode="json", include=tables)
         learners = [problem.learners, workload.source.names, honest]
         key = json.dumps(
-            [losses, seed, learners, experiment.metrics.comparator, workload.is_personal]
+            [
+                losses,
+                seed,
+                learners,
+                experiment.metrics.model_dump(include={"comparator", "every"}),
+                workload.is_personal,
+            ]
         )
         size = 8 * experiment.rounds * (problem.features * problem.outputs + 2)
         size *= problem.learners if workload.is_personal else 1

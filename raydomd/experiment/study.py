@@ -141,20 +141,17 @@ def _full_key(key: str, tree: Tree) -> str:
 
 
 def families(members: list[Member], most: int) -> list[list[Member]]:
-    """The members in groups of at most so many, that differ in seed and given steps alone."""
-    alike: dict[str, dict[int, list[Member]]] = defaultdict(lambda: defaultdict(list))
+    """The members in groups of at most so many, that differ in seed and algorithms alone."""
+    alike: dict[object, dict[int, list[Member]]] = defaultdict(lambda: defaultdict(list))
     for member in members:
         experiment = member.experiment
-        key = experiment.model_dump_json(
-            exclude={"seed": True, "algorithms": {"__all__": {"step"}}}
-        )
-        alike[member.name if experiment.tuned else key][experiment.seed].append(member)
+        is_private = any(entry.options.get("privacy") for entry in experiment.algorithms)
+        key = experiment.model_dump_json(exclude={"seed", "algorithms"}), is_private
+        alike[key][experiment.seed].append(member)
     groups = []
     for by_seed in alike.values():
         seeds = [*by_seed.values()]
-        if len({*map(len, seeds)}) > 1 or len(seeds[0]) > most:  # each seed must have as many
-            groups += [own[some] for own in seeds for some in cut(len(own), most)]
-        else:
-            cuts = cut(len(seeds), most // len(seeds[0]))
-            groups += [[*itertools.chain(*seeds[some])] for some in cuts]
+        for some in cut(len(seeds), most // max(map(len, seeds))):
+            together = [*itertools.chain(*seeds[some])]
+            groups += [together[part] for part in cut(len(together), most)]
     return groups

@@ -3,28 +3,28 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from raydomd.algorithms.algorithm import Round, State
 from raydomd.algorithms.configured import ConfiguredAlgorithm
-from raydomd.algorithms.local import Local
+from raydomd.algorithms.local import Horizon, Local
 from raydomd.algorithms.net import Net
 from raydomd.base.arrays import Array
 from raydomd.base.randomness import generator
 from raydomd.data.streams import Stream
 from raydomd.experiment.dry_run import dry_run
+from raydomd.experiment.workload import Workload
+from raydomd.faults.attack import Attack, Forging, forged
 from raydomd.faults.fault import Fault
+from raydomd.faults.memory import advanced, has_memory, started
 from raydomd.metrics.metric import Metric
 from raydomd.network.build import GraphSchedule
 from raydomd.network.given import from_python
 from raydomd.parts.answers import UnrepeatableError, require_repeatable
 from raydomd.parts.own_code import is_built_in
 from raydomd.problems.losses import Loss
-
-if TYPE_CHECKING:
-    from raydomd.experiment.workload import Workload
 
 TRIED_ROWS = 7
 TRIED_LINKS = 1000  # with repeats in a small network, or a rare event would be missed
@@ -38,7 +38,7 @@ WITH_LOCAL = "random numbers with local.uniform() or local.normal()."
 Trial = Callable[[], None]
 
 
-def try_own_parts(workload: "Workload") -> None:
+def try_own_parts(workload: Workload) -> None:
     for trial in _trials(workload):
         try:
             trial()
@@ -48,11 +48,15 @@ def try_own_parts(workload: "Workload") -> None:
             continue
 
 
-def _trials(workload: "Workload") -> Iterator[Trial]:
+def _trials(workload: Workload) -> Iterator[Trial]:
     for part in workload.own_parts:
         if isinstance(part, Fault):
             for method in ("awake", "connected", "arrives"):
                 yield partial(_try_fault, workload, part, method)
+            if has_memory(part):
+                yield partial(_try_memory, part)
+        elif isinstance(part, Attack):
+            yield partial(_try_attack, workload, part)
         elif isinstance(part, GraphSchedule):
             yield partial(_try_graphs, workload, part)
         elif isinstance(part, Metric):
@@ -73,11 +77,11 @@ def _trials(workload: "Workload") -> Iterator[Trial]:
             yield partial(_try_rule, workload, algorithm)
 
 
-def _rounds(workload: "Workload", *later: int) -> list[int]:
+def _rounds(workload: Workload, *later: int) -> list[int]:
     return sorted({min(t, workload.experiment.rounds) for t in (1, 2, *later)})
 
 
-def _points(workload: "Workload") -> Array:
+def _points(workload: Workload) -> Array:
     """For the first few learners."""
     problem = workload.problem
     rows = max(2, TRIED_NUMBERS // (problem.features * problem.outputs))
@@ -85,12 +89,12 @@ def _points(workload: "Workload") -> Array:
     return generator(0, "probe").normal(size=shape).astype(workload.experiment.dtype)
 
 
-def _local(workload: "Workload", algorithm: ConfiguredAlgorithm, t: int, learners: range) -> Local:
+def _local(workload: Workload, algorithm: ConfiguredAlgorithm, t: int, learners: range) -> Local:
     setting = workload.problem, workload.geometry, (workload.experiment.seed,)
-    return Local(t, algorithm.step, learners, *setting)
+    return Local(t, algorithm.step, learners, *setting, _horizon=Horizon(workload.horizon))
 
 
-def _try_metric(workload: "Workload", metric: Metric) -> None:
+def _try_metric(workload: Workload, metric: Metric) -> None:
     x, algorithm = _points(workload)[:1], workload.algorithms[0]
 
     def ask(own: Metric, t: int, _: slice) -> Any:
@@ -100,7 +104,7 @@ def _try_metric(workload: "Workload", metric: Metric) -> None:
     require_repeatable(metric, "of_learners", ask, advice, _rounds(workload))
 
 
-def _try_fault(workload: "Workload", fault: Fault, method: str) -> None:
+def _try_fault(workload: Workload, fault: Fault, method: str) -> None:
     learners, links = workload.problem.learners, workload.schedule.pool[0].weights
     picked = np.linspace(0, links.nnz - 1, TRIED_LINKS).astype(int)
     ends = np.array([links.indices[picked], np.searchsorted(links.indptr, picked, "right") - 1])
@@ -119,7 +123,26 @@ def _try_fault(workload: "Workload", fault: Fault, method: str) -> None:
     )
 
 
-def _try_graphs(workload: "Workload", schedule: GraphSchedule) -> None:
+def _try_memory(fault: Fault) -> None:
+    def ask(own: Fault, *_: Any) -> list[Array]:
+        return [*advanced(started(own), 1).memory.values()]
+
+    advice = "Keep all in the memory, and draw random numbers with self.uniform(name, t, ...)."
+    require_repeatable(fault, "next_memory", ask, advice)
+
+
+def _try_attack(workload: Workload, attack: Attack) -> None:
+    values = (points := _points(workload)).reshape(len(points), -1)
+
+    def ask(own: Attack, t: int, rows: slice) -> Any:
+        local = Forging(t, np.arange(len(values))[rows], workload.experiment.seed, (1,))
+        return forged(own, values[rows], values.mean(axis=0), values.std(axis=0), local)
+
+    advice = f"{KEEP_NOTHING}{WITH_LOCAL}"
+    require_repeatable(attack, "forge", ask, advice, _rounds(workload), some=BUT_THE_FIRST)
+
+
+def _try_graphs(workload: Workload, schedule: GraphSchedule) -> None:
     learners, directed = workload.problem.learners, workload.experiment.network.directed
 
     def ask(own: GraphSchedule, t: int, _: slice) -> Array:
@@ -131,7 +154,7 @@ def _try_graphs(workload: "Workload", schedule: GraphSchedule) -> None:
     require_repeatable(schedule, "graph", ask, advice, _rounds(workload))
 
 
-def _try_geometry(workload: "Workload") -> None:
+def _try_geometry(workload: Workload) -> None:
     gradients = _points(workload)
     start = workload.geometry.start(*gradients.shape[1:]).astype(gradients.dtype)
 
@@ -143,7 +166,7 @@ def _try_geometry(workload: "Workload") -> None:
     require_repeatable(workload.geometry, "step", ask, DRAW_NOTHING)
 
 
-def _try_stream(workload: "Workload", stream: Stream) -> None:
+def _try_stream(workload: Workload, stream: Stream) -> None:
     learners = range(min(2, workload.problem.learners))
     require_repeatable(
         stream,
@@ -155,7 +178,7 @@ def _try_stream(workload: "Workload", stream: Stream) -> None:
     )
 
 
-def _try_loss(workload: "Workload", loss: Loss) -> None:
+def _try_loss(workload: Workload, loss: Loss) -> None:
     model: Any = workload.problem
     targets = model.predictor.targets(np.arange(TRIED_ROWS) % (model.classes or 2), float)
     scores = generator(0, "probe").normal(size=targets.shape)
@@ -167,12 +190,12 @@ def _try_loss(workload: "Workload", loss: Loss) -> None:
         require_repeatable(loss, method, partial(ask, method), DRAW_NOTHING)
 
 
-def _try_step_schedule(workload: "Workload", shape: Callable[[int, int], float]) -> None:
+def _try_step_schedule(workload: Workload, shape: Callable[[int, int], float]) -> None:
     rounds, advice = workload.experiment.rounds, "Compute the factor from t and rounds alone."
     require_repeatable(shape, "", lambda own, t, _: own(t, rounds), advice, _rounds(workload))
 
 
-def _try_compressor(workload: "Workload", algorithm: ConfiguredAlgorithm) -> None:
+def _try_compressor(workload: Workload, algorithm: ConfiguredAlgorithm) -> None:
     values = (points := _points(workload)).reshape(len(points), -1)
 
     def ask(own: Any, t: int, rows: slice) -> Any:
@@ -184,7 +207,7 @@ def _try_compressor(workload: "Workload", algorithm: ConfiguredAlgorithm) -> Non
     require_repeatable(part, "compress", ask, advice, rounds, some=BUT_THE_FIRST)
 
 
-def _try_rule(workload: "Workload", algorithm: ConfiguredAlgorithm) -> None:
+def _try_rule(workload: Workload, algorithm: ConfiguredAlgorithm) -> None:
     """The answer is the states of a dry run. Each copy starts once, since that may reset it."""
     starts: dict[int, State] = {}
 

@@ -1,10 +1,12 @@
-"""The built-in faults and compressors."""
+"""The built-in faults, attacks and compressors."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
 from annotated_types import Ge
 
+from raydomd.faults.attack import Attack
+from raydomd.faults.attacks import Alie, Flip, GaussianNoise, InnerProduct
 from raydomd.faults.bits import BitCount, Bits
 from raydomd.faults.byzantine import Byzantine
 from raydomd.faults.compressor import Compressor, Uncompressed
@@ -13,6 +15,7 @@ from raydomd.faults.drop import Drop
 from raydomd.faults.fault import Fault
 from raydomd.faults.link_failure import LinkFailure
 from raydomd.faults.noise import Noise
+from raydomd.faults.participants import Participants
 from raydomd.faults.qsgd import Qsgd
 from raydomd.faults.random_k import RandomK
 from raydomd.faults.sign import Sign
@@ -20,7 +23,13 @@ from raydomd.faults.sleep import Sleep
 from raydomd.faults.top_k import TopK
 
 # Their fields are keys of [network], of which the first switches each on.
-FAULTS: tuple[type[Fault], ...] = (Drop, LinkFailure, Sleep, Delay, Noise, Byzantine)
+FAULTS: tuple[type[Fault], ...] = (Drop, LinkFailure, Sleep, Participants, Delay, Noise, Byzantine)
+ATTACKS: dict[str, type[Attack]] = {
+    "flip": Flip,
+    "noise": GaussianNoise,
+    "alie": Alie,
+    "inner-product": InnerProduct,
+}
 
 COMPRESSORS: dict[str, type[Compressor]] = {
     "none": Uncompressed,

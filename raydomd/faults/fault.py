@@ -25,8 +25,8 @@ class Fault:
     """Something that goes wrong in the network, which is listed in `network.faults`.
 
     Its dataclass fields are its options, and each method is optional. An answer may depend only on
-    the arguments, the options, `learner_count` and `uniform`, because each actor asks about its own
-    learners, and a resumed run starts in the middle.
+    the arguments, the options, `learner_count`, `uniform` and `memory`, because every actor asks
+    for itself, and a resumed run starts in the middle.
 
     Example:
         >>> import raydomd
@@ -49,6 +49,32 @@ class Fault:
     seed: int
     learner_count: int
     """The number of learners, which the run sets before it calls any method."""
+
+    memory: dict[str, Array]
+    """What `first_memory` or `next_memory` has given for the round that is asked about.
+
+    It is of the whole network, is the same on every actor, and is saved in checkpoints.
+    """
+
+    def first_memory(self) -> dict[str, Array] | None:
+        """Make `memory` for round 1, if the fault has one.
+
+        Returns:
+            Arrays of numbers or of `True` and `False`, by name.
+        """
+        return None
+
+    def next_memory(self, t: int, memory: dict[str, Array]) -> dict[str, Array]:
+        """Make `memory` for round t + 1.
+
+        Args:
+            t: The round that has ended.
+            memory: A copy of that round's, which may be changed.
+
+        Returns:
+            Arrays of the same names and shapes. By default they stay as they are.
+        """
+        return memory
 
     def awake(self, t: int, learners: Array) -> Array | None:
         """Say which learners take part in a round. The others are away, as under `network.sleep`.
@@ -104,14 +130,6 @@ class Fault:
     def _channel(self) -> dict[str, float]:
         """What it sets of the `Channel`."""
         return {}
-
-    def _liars(self) -> Array | None:
-        """A mask over all the learners: those whose messages are `_falsified`."""
-        return None
-
-    def _falsified(self, values: Array, *keys: int | Array) -> Array:
-        """What would be sent in place of [learners, width]. `keys` tell times and rows apart."""
-        return values
 
     def _in_spells(self, purpose: str, chance: float, rounds: int, t: int, who: Array) -> Array:
         """Whether each is out, for spells of so many rounds."""

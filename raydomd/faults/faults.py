@@ -1,7 +1,7 @@
 """All the faults of a run, taken together."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 
 from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError
+from raydomd.faults.attack import Attackers
 from raydomd.faults.fault import Channel, Fault
+from raydomd.faults.memory import Memory, advanced, has_memory, remembering
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Faults:
     """A mask is None where no fault has a say."""
 
     parts: tuple[Fault, ...] = ()
+    attackers: Attackers | None = None
 
     def __bool__(self) -> bool:
         return bool(self.parts)
@@ -28,19 +31,18 @@ class Faults:
             keys |= part._channel()
         return Channel(**keys)
 
-    @cached_property
-    def liars(self) -> Array | None:
-        masks = [mask for part in self.parts if (mask := part._liars()) is not None]
-        return np.logical_or.reduce(masks) if masks else None
-
     @property
     def shifts_sums(self) -> bool:
         """Whether a step can change the sum over learners. Faults that both ends know of cannot."""
-        return bool(self._losing) or self.channel != Channel() or self.liars is not None
+        return bool(self._losing) or self.channel != Channel() or bool(self.attackers)
 
     @cached_property
     def varies_by_step(self) -> bool:
         return any(part.varies_by_step for part in self._losing)
+
+    @cached_property
+    def has_absences(self) -> bool:
+        return any(type(part).awake is not Fault.awake for part in self.parts)
 
     def awake(self, t: int, learners: Array) -> Array | None:
         return _all(self.parts, "awake", "learner", t, learners)
@@ -51,14 +53,27 @@ class Faults:
     def arrives(self, t: int, step: int, senders: Array, receivers: Array) -> Array | None:
         return _all(self._losing, "arrives", "link", t, step, senders, receivers)
 
-    def told(self, values: Array, learners: Array, *moment: int) -> Array:
-        """What these learners send of their values [learners, width]."""
-        if self.liars is None:
-            return values
-        lies = values
-        for part in self.parts:
-            lies = part._falsified(lies, *moment, learners[:, None])
-        return np.where(self.liars[learners, None], lies, values)
+    @cached_property
+    def remembers(self) -> bool:
+        return any(map(has_memory, self.parts))
+
+    def after(self, t: int) -> "Faults":
+        """Those of the round after this one."""
+        if not self.remembers:
+            return self
+        return replace(self, parts=tuple(advanced(part, t) for part in self.parts))
+
+    def saved(self) -> Memory:
+        """For a checkpoint, whose arrays must have rows."""
+        own = ((place, part.memory) for place, part in enumerate(self.parts) if has_memory(part))
+        return {f"{place} {name}": each[name][None] for place, each in own for name in each}
+
+    def restored(self, saved: Memory) -> "Faults":
+        parts = [*self.parts]
+        for place, part in enumerate(parts):
+            if has_memory(part):
+                parts[place] = remembering(part, {k: saved[f"{place} {k}"][0] for k in part.memory})
+        return replace(self, parts=tuple(parts))
 
     @cached_property
     def _losing(self) -> list[Fault]:

@@ -16,7 +16,7 @@ from raydomd.base.errors import InputError, brief
 from raydomd.base.files import check_unpacked_size, open_unpacked
 from raydomd.formats.array_tables import label_array
 from raydomd.formats.foreign import refuse_format
-from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.format import FileHead, TableFormat
 from raydomd.formats.limits import check_size
 from raydomd.formats.names import is_number
 from raydomd.formats.tables import LazyColumns, Table, is_numeric
@@ -152,7 +152,7 @@ def _trimmed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column
 
 
-def _is_feather(start: Start) -> bool:
+def _is_feather(start: FileHead) -> bool:
     if start.content.startswith(b"FEA1"):
         fix = "Save it again with a recent PyArrow."
         refuse_format(start.path, "a Feather file of version 1", fix)

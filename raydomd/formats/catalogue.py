@@ -8,7 +8,7 @@ from raydomd.formats.array_files import MATLAB, NUMPY
 from raydomd.formats.arrow_tables import FEATHER, PARQUET
 from raydomd.formats.cifar import CIFAR
 from raydomd.formats.foreign import refuse_foreign, refuse_foreign_text
-from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.format import FileHead, TableFormat
 from raydomd.formats.gml import GML
 from raydomd.formats.graph_xml import GEXF, GRAPHML
 from raydomd.formats.idx import IDX
@@ -35,7 +35,7 @@ _FIX = "Save a table as CSV or Parquet, arrays as .npz, and images as a folder o
 
 
 def detect_format(path: Path) -> Format:
-    start = Start(path)
+    start = FileHead(path)
     if start.suffix != ".bin" and not path.is_dir():  # pixels may look like anything
         refuse_foreign(path, start.content, _FIX)
     for each in _MARKED:

@@ -16,7 +16,7 @@ from raydomd.formats.tables import Table
 
 
 @dataclass(frozen=True)
-class Start:
+class FileHead:
     """Enough of a file to tell its format by. A folder has no content and no suffix."""
 
     path: Path
@@ -47,7 +47,7 @@ class Start:
 @dataclass(frozen=True)
 class TableFormat:
     name: Format
-    recognises: Callable[[Start], object]
+    recognises: Callable[[FileHead], object]
     read: Callable[[Path, ReadingSettings, bool], Table]  # told whether the file holds labels
     keys: tuple[str, ...] = ()  # of [data], that mean nothing to some other format
     defaults: Mapping[str, Any] = field(default_factory=dict)  # of other keys
@@ -58,10 +58,10 @@ class TableFormat:
 @dataclass(frozen=True)
 class GraphFormat:
     name: str
-    start: str | Callable[[Start], bool]  # a pattern for its first text, or a test
+    start: str | Callable[[FileHead], bool]  # a pattern for its first text, or a test
     suffixes: tuple[str, ...]
     # Gives graphs, or a square matrix on nodes numbered from 1. A malformed file raises ValueError.
     read: Callable[[Path], list[Structure] | Matrix]
 
-    def recognises(self, start: Start) -> bool:
+    def recognises(self, start: FileHead) -> bool:
         return self.start(start) if callable(self.start) else bool(re.match(self.start, start.text))

@@ -14,7 +14,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, brief
 from raydomd.base.files import plain_suffix, read_text
 from raydomd.formats.arrow_tables import frame_table
-from raydomd.formats.format import Start, TableFormat
+from raydomd.formats.format import FileHead, TableFormat
 from raydomd.formats.limits import check_size
 from raydomd.formats.tables import Table
 
@@ -86,9 +86,9 @@ def _users(file: Path) -> Iterator[tuple[str, Array, list[Any]]]:
         yield user, rows.reshape(len(y), -1).astype(float, copy=False), y
 
 
-def _is_leaf(start: Start) -> bool:
+def _is_leaf(start: FileHead) -> bool:
     if start.path.is_dir():
-        return any(_is_leaf(Start(each)) for each in _files(start.path)[:1])
+        return any(_is_leaf(FileHead(each)) for each in _files(start.path)[:1])
     return bool(re.match(r'\s*\{\s*"(users|num_samples|user_data|hierarchies)"\s*:', start.text))
 
 

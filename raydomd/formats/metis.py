@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from raydomd.base.files import read_text
-from raydomd.formats.format import GraphFormat, Start
+from raydomd.formats.format import FileHead, GraphFormat
 
 
 def read_metis(path: Path) -> scipy.sparse.csr_array:
@@ -29,7 +29,7 @@ def read_metis(path: Path) -> scipy.sparse.csr_array:
     return matrix + matrix.T
 
 
-def _is_metis(start: Start) -> bool:
+def _is_metis(start: FileHead) -> bool:
     """Edge lists end in .graph too, but do not start with the count of their lines."""
     header, *lines = _metis_lines(start.path) if start.suffix == ".graph" else [""]
     filled = sum(bool(line.strip()) for line in lines)

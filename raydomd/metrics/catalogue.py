@@ -19,6 +19,7 @@ from raydomd.metrics.time_split import (
     TransferSeconds,
     WaitingSeconds,
 )
+from raydomd.metrics.worst_loss import WorstLoss
 
 # Every run has these columns. Readers may count on their order, so a new one goes last.
 USUAL: tuple[Metric, ...] = (
@@ -54,6 +55,7 @@ COLUMNS = {metric._column.name: metric._column for metric in USUAL}
 METRICS: dict[str, type[Metric]] = {
     "gradient-norm": GradientNorm,
     "squared-distance": SquaredDistance,
+    "worst-loss": WorstLoss,
     "round-seconds": RoundSeconds,
     "computing-seconds": ComputingSeconds,
     "transfer-seconds": TransferSeconds,

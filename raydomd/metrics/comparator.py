@@ -10,12 +10,16 @@ from raydomd.metrics.metric import Usual
 class OptimalLoss(Usual):
     """fₜ(x*ₜ), the global loss at the round's minimiser."""
 
+    _of = "losses"
+
     def _measure(self, seen: Seen) -> Array | None:
         return np.ma.masked_invalid(seen.least) if seen.scope.minimiser else None
 
 
 class OptimalityGap(Usual):
     """The solver's certified bound on the error of `optimal_loss`."""
+
+    _of = "losses"
 
     def _measure(self, seen: Seen) -> Array | None:
         if not seen.scope.minimiser:
@@ -30,6 +34,7 @@ class PathLength(Usual):
     Without `loss.l2` the minimiser need not be unique, and this is the path of the one found.
     """
 
+    _of = "losses"
     title, running = "Path length of the minimiser", True
 
     def _measure(self, seen: Seen) -> Array | None:

@@ -17,5 +17,5 @@ class ConsensusError(Usual):
     def _measure(self, seen: Seen) -> Array:
         if not seen.settings.watches_all:
             return seen.mean("distance")
-        n = seen.problem.learners
+        n = seen.judged
         return np.stack([total_distances(w, column_sums(w) / n) for w in seen.watched], axis=1) / n

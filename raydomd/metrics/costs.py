@@ -8,6 +8,7 @@ from raydomd.metrics.metric import Usual
 
 
 class _Count(Usual):
+    _of = "round"
     over_rounds, _dtype = "sum", "int64"
 
     def _measure(self, seen: Seen) -> Array:
@@ -35,6 +36,7 @@ class Bytes(_Count):
 class SimulatedSeconds(Usual):
     """The round's time on the simulated network, with its computing where there are clocks."""
 
+    _of = "round"
     over_rounds = "sum"
 
     def _measure(self, seen: Seen) -> Array:
@@ -45,6 +47,7 @@ class SimulatedSeconds(Usual):
 class Seconds(Usual):
     """The learners' wall time for the round. Small rounds are timed several at once."""
 
+    _of = "round"
     over_rounds = "sum"
 
     def _measure(self, seen: Seen) -> Array:

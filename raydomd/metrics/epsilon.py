@@ -15,6 +15,7 @@ SPENT = "epsilon"  # the observer's memory of each algorithm's latest
 class Epsilon(Metric):
     """The ε of differential privacy that has been spent by the end of the round."""
 
+    _of = "round"
     title, over_learners, over_rounds = "Privacy spent, ε", "max", "last"
     _after_the_round, _tuned_by = True, "played_loss"
 

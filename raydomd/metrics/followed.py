@@ -15,6 +15,7 @@ MOST_FOLLOWED_WEIGHTS = 10_000
 class RegretOf(Usual):
     """That learner's own dynamic regret."""
 
+    _of = "losses"
     column: str
     place: int  # among the followed
     running, _tuned_by = True, None
@@ -28,6 +29,7 @@ class RegretOf(Usual):
 class WeightsOf(Usual):
     """That learner's weights as a flat list, if the model has at most 10,000."""
 
+    _of = "round"
     column: str
     place: int
     _dtype = "list"
@@ -45,6 +47,7 @@ class ComparatorWeights(Usual):
     its place.
     """
 
+    _of = "losses"
     column: str
     learner: int | None = None  # whose own it is, under the personal objective
     _dtype = "list"

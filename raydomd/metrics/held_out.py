@@ -5,7 +5,7 @@ import numpy as np
 from raydomd.base.arrays import Array
 from raydomd.evaluation.seen import Seen
 from raydomd.metrics.metric import Usual
-from raydomd.problems.like_own import LikeOwn
+from raydomd.problems.held_out import PersonalHeldOut
 from raydomd.problems.sequence import squared_norms
 
 
@@ -51,7 +51,7 @@ def _over_the_tested(seen: Seen, values: Array | None) -> Array | None:
     """The mean of [rounds, algorithms, scored], without learners that have no rows to test on."""
     if values is None or not seen.scope.personal:
         return None if values is None else values.mean(axis=2)
-    assert isinstance(seen.held_out, LikeOwn)
+    assert isinstance(seen.held_out, PersonalHeldOut)
     lacking = np.broadcast_to(seen.held_out.lacking[seen.learners][:, None], values.shape)
     counts = (~lacking).sum(axis=2)
     return np.ma.array(np.where(lacking, 0, values).sum(axis=2) / counts, mask=counts == 0)

@@ -37,7 +37,7 @@ class LossStderr(Usual):
             return np.zeros(1)
         if not seen.scores:
             return None
-        return standard_errors(seen.scores["loss"], seen.scope, seen.problem.learners)
+        return standard_errors(seen.scores["loss"], seen.scope, seen.judged, seen.problem.learners)
 
 
 class PlayedLoss(Usual):
@@ -49,10 +49,10 @@ class PlayedLoss(Usual):
         return seen.played_loss
 
 
-def standard_errors(losses: Array, scope: Scope, learners: int) -> Array:
+def standard_errors(losses: Array, scope: Scope, judged: int, learners: int) -> Array:
     """Of the mean over the last axis, which has the scored decisions."""
     # Drawing without replacement: the error vanishes as the sample becomes everyone.
-    unseen = 1 - scope.decisions / learners if scope.batches == learners else 1.0
-    if not unseen:
+    unseen = 1 - scope.decisions / judged if scope.batches == learners else 1.0
+    if not unseen or scope.decisions < 2:
         return np.zeros(1)
     return np.asarray(np.sqrt(unseen * losses.var(axis=-1, ddof=1) / scope.decisions))

@@ -1,6 +1,7 @@
 """What a metric is."""
 
 import re
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -56,8 +57,15 @@ class Metric:
     """The label of its axis in a figure. By default it follows from the column's name."""
     over_learners: OverLearners = "mean"
     """How the learners' numbers become one: `"mean"`, `"sum"`, `"max"` or `"min"`."""
-    running: bool = False
-    """Whether the column holds the sum over the rounds so far."""
+    running: bool | Literal["mean"] = False
+    """Whether the column holds the sum over the rounds so far. With `"mean"`, it holds their mean.
+    """
+    by_learner: bool = False
+    """Whether that sum or mean is kept for each learner, before `over_learners` makes them one.
+
+    This is for an `of_network` that returns a number for each row. A learner's figure is of the
+    rounds in which it was scored.
+    """
     better: Better = "lower"
     """Whether a `"lower"` or a `"higher"` value ranks first."""
     over_rounds: OverRounds | None = None
@@ -69,6 +77,8 @@ class Metric:
 
     _dtype: ClassVar[str] = "float64"
     _reads_all: ClassVar[bool] = False  # whether the observer needs every decision for it
+    # What it is of: the round itself, which is never left out; its losses; or the decisions too.
+    _of: ClassVar[Literal["round", "losses", "decisions"]] = "decisions"
     _after_the_round: ClassVar[bool] = False  # when `of_learners` is called
     # These are explained in `Column`.
     _sampled: ClassVar[bool] = False
@@ -110,7 +120,7 @@ class Metric:
             self.title or Column.title_of(name),
             self.better,
             self.over_rounds or ("last" if self.running else "mean"),
-            self.running,
+            bool(self.running),
             self._sampled or self._has("of_network"),
             self._tabled,
             self._stand_in,
@@ -125,6 +135,8 @@ class Metric:
 
         A built-in metric overrides this, to measure all those rounds at once.
         """
+        if self.by_learner:
+            return self._of_each_learner(seen)
         if self._has("of_learners"):
             parts = np.array([block.totals[f"of {self._column.name}"] for block in seen.blocks])
         else:
@@ -134,7 +146,26 @@ class Metric:
         values = np.where(counts, totals / counts if self.over_learners == "mean" else totals, 0)
         if self.running:
             values = seen.running(f"sum of {self._column.name}", values)
+        if self.running == "mean":
+            values = values / seen.running(f"count of {self._column.name}", 1.0 * (counts > 0))
         return np.ma.array(values, mask=counts == 0)
+
+    def _of_each_learner(self, seen: Seen) -> Array:
+        terms, name = self._of_rows(seen), self._column.name
+        counts = seen.running_by_learner(f"count of {name}", 1.0 * ~np.ma.getmaskarray(terms))
+        sums = seen.running_by_learner(f"sum of {name}", np.ma.filled(terms, 0))
+        each = np.ma.array(sums / counts if self.running == "mean" else sums, mask=counts == 0)
+        reduced: Array = getattr(each, self.over_learners)(axis=2)
+        return reduced
+
+    def _of_rows(self, seen: Seen) -> Array:
+        """The answers of `of_network`, as [rounds, algorithms, scored]."""
+        rows = nulls((len(seen.rounds), len(seen.weights), seen.scope.decisions))
+        for place, found in self._answers(seen):
+            if found is not None:
+                self._reduced("of_network", found, [rows.shape[2:]])  # for its check of the shape
+                rows[place] = found
+        return rows
 
     def _of_block(self, state: State, local: Local, counted: Array | None) -> Array:
         """What a block adds to the round's value, and for how many learners: [members, 2]."""
@@ -146,17 +177,20 @@ class Metric:
 
     def _of_rounds(self, seen: Seen) -> Array:
         parts = np.empty((len(seen.rounds), len(seen.weights), 2))
+        for place, found in self._answers(seen):
+            parts[place] = self._reduced("of_network", found, [(), (seen.scope.decisions,)])
+        return parts
+
+    def _answers(self, seen: Seen) -> Iterator[tuple[tuple[int, int], Any]]:
+        """Those of `of_network`, each with its round's and its algorithm's place."""
         with blamed(self._name_of("of_network")):
             for place, t in enumerate(seen.rounds):
                 loss = RoundLoss(seen, place)
                 for which, stack in enumerate(seen.weights):
-                    weights = _locked(stack[place])
-                    is_sound = np.isfinite(weights).all()  # divergence is not the metric's fault
-                    found = self.of_network(t, weights, loss) if is_sound else np.nan
-                    parts[place, which] = self._reduced(
-                        "of_network", found, [(), weights.shape[:1]]
-                    )
-        return parts
+                    if np.isfinite(weights := _locked(stack[place])).all():
+                        yield (place, which), self.of_network(t, weights, loss)
+                    else:  # divergence is not the metric's fault
+                        yield (place, which), np.full(len(weights), np.nan)
 
     def _reduced(
         self,
@@ -201,6 +235,11 @@ class Usual(Metric):
 def columns_of(metrics: list[Metric]) -> dict[str, Column]:
     """Those that hold one number a round."""
     return {each._column.name: each._column for each in metrics if each._dtype != "list"}
+
+
+def nulls(shape: tuple[int, ...]) -> Array:
+    found: Array = np.ma.array(np.zeros(shape), mask=True)
+    return found
 
 
 def _locked(values: Array) -> Array:

@@ -10,14 +10,17 @@ from raydomd.metrics.metric import Usual
 class Sigma2(Usual):
     """σ₂, the second largest singular value of the round's mixing matrix W."""
 
+    _of = "round"
+
     def _measure(self, seen: Seen) -> Array:
-        return np.ma.masked_invalid(np.array([[order.sigma2] for order in seen.orders], float))
+        return np.ma.masked_invalid(seen.orders.sigma2)
 
 
 class ConsensusSteps(Usual):
     """K, the number of consensus steps in the round."""
 
+    _of = "round"
     title, _dtype = "Consensus steps K", "int64"
 
     def _measure(self, seen: Seen) -> Array:
-        return np.array([order.steps for order in seen.orders])
+        return seen.orders.steps

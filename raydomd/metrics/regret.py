@@ -31,7 +31,9 @@ class WorstRegret(Usual):
         if seen.scope.mode != "exact" or not seen.scope.minimiser or seen.lacks("learner_regrets"):
             return None
         least = seen.minima.values.reshape(len(seen.rounds), 1, -1)
-        regrets = seen.running("learner_regrets", seen.scores["loss"] - least)
+        if seen.scope.personal:
+            least = np.take_along_axis(least, seen.scored[:, None], axis=2)
+        regrets = seen.running_by_learner("learner_regrets", seen.scores["loss"] - least)
         return seen.while_compared(regrets.max(axis=2))
 
 

@@ -21,7 +21,8 @@ class RegretBound(Usual):
         added = np.zeros((len(seen.rounds), len(bounds)))
         for which, bound in enumerate(bounds):
             if bound:
-                mixings = [(order.sigma2 or 0.0) ** order.steps[which] for order in seen.orders]
+                sigma2, steps = np.nan_to_num(seen.orders.sigma2[:, 0]), seen.orders.steps[:, which]
+                mixings = (sigma2**steps).tolist()
                 added[:, which], distances[which] = bound.advance(
                     float(distances[which]), seen.moves, seen.minima.gaps + rounding, mixings
                 )

@@ -8,6 +8,7 @@ from raydomd.metrics.metric import Metric
 
 
 class _Seconds(Metric):
+    _of = "round"
     over_rounds, _tuned_by = "late", "played_loss"
 
     def _measure(self, seen: Seen) -> Array:

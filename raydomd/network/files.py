@@ -6,7 +6,7 @@ from raydomd.base.errors import InputError, brief
 from raydomd.base.files import require_file
 from raydomd.formats.catalogue import GRAPH_FORMATS
 from raydomd.formats.foreign import refuse_foreign, refuse_format
-from raydomd.formats.format import Start
+from raydomd.formats.format import FileHead
 from raydomd.network.given import GivenNetwork
 from raydomd.network.matrix_files import links_or_weights, read_weights
 from raydomd.network.settings import NetworkSettings
@@ -25,7 +25,7 @@ def read_network(path: Path, settings: NetworkSettings) -> GivenNetwork:
     require_file(path, "network.path")
     if path.is_dir():
         raise InputError(f"network.path names {path}, which is a folder. Name the graph's file.")
-    kind = settings.format or _detect(Start(path))
+    kind = settings.format or _detect(FileHead(path))
     if kind == "weights":
         return read_weights(path, settings)
     if kind not in GRAPH_FORMATS:
@@ -43,7 +43,7 @@ def read_network(path: Path, settings: NetworkSettings) -> GivenNetwork:
         ) from None
 
 
-def _detect(start: Start) -> str | None:
+def _detect(start: FileHead) -> str | None:
     """None for a table, whose columns decide."""
     refuse_foreign(start.path, start.content, _FIX)
     if start.content.startswith(b"\x93NUMPY") or start.suffix == ".npz":

@@ -22,11 +22,12 @@ def sketch(topology: Topology) -> dict[str, Any]:
 def _sketch(topology: Topology) -> dict[str, Any]:
     """All of a small graph; of a large one, the learners nearest the first."""
     weights, count = topology.weights, min(topology.learners, MOST_NODES)
-    nearest = _nearest(weights if topology.is_two_way else (weights + weights.T).tocsr(), count)
+    both_ways = weights if topology.is_two_way else (weights + weights.T).tocsr()
+    nearest = _nearest(both_ways, count)
     while True:
         nodes = range(count) if count == topology.learners else nearest[:count]
-        part = weights[nodes][:, nodes]
-        edges = scipy.sparse.triu(part + part.T, 1)
+        part = both_ways if count == topology.learners else both_ways[nodes][:, nodes]
+        edges = scipy.sparse.triu(part, 1)
         if edges.nnz <= MOST_EDGES:
             return {
                 "learners": topology.learners,

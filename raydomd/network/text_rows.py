@@ -16,7 +16,7 @@ from raydomd.formats.catalogue import TABLE_FORMATS
 from raydomd.formats.dates import CLOCK, DATE, date_readings, is_date
 from raydomd.formats.delimited import find_delimiter, pieces
 from raydomd.formats.foreign import refuse_format
-from raydomd.formats.format import Start
+from raydomd.formats.format import FileHead
 from raydomd.formats.numbers import decimal_mark, to_numbers, usual_decimal
 from raydomd.formats.settings import ReadingSettings
 from raydomd.formats.split_text import SplitText
@@ -120,7 +120,7 @@ class TextRows:
 
 def read_rows(path: Path, settings: NetworkSettings, is_table: bool) -> TextRows:
     """In any format of tables. Only if it `is_table` is a header looked for."""
-    start, own = Start(path), ReadingSettings(sheet=settings.sheet)
+    start, own = FileHead(path), ReadingSettings(sheet=settings.sheet)
     if WORKBOOK.recognises(start):
         rows = _text_rows(sheet_text(path, own, "network")[1], path, settings, is_table, "\t")
         return replace(rows, keys=(*rows.keys, "sheet"))

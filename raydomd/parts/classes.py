@@ -103,16 +103,6 @@ def with_options(
     return instance
 
 
-def options_of(part: Any) -> dict[str, Any]:
-    """All its options, as an experiment holds them."""
-    fields = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
-    values = {field.name: getattr(part, field.name) for field in fields if field.init}
-    return {
-        name: each.tolist() if isinstance(each, np.ndarray) else each
-        for name, each in values.items()
-    }
-
-
 def _undeclared(kind: type) -> dict[str, type]:
     """The names that would be fields if their class had the decorator."""
     plain = [

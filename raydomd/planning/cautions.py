@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.engine.simulation import computing_takes_time
 from raydomd.evaluation.scope import Scope
 from raydomd.experiment.build_privacy import privacy_settings, protection
 from raydomd.experiment.dry_run import dry_run
@@ -80,7 +79,11 @@ def _comparator(workload: Workload, scope: Scope, memory: Mapping[str, Array]) -
             "against the better of the two, and may be too low. If minimiser() is right, set "
             'metrics.comparator = "given".'
         )
-    given = workload.problem.minimisers(range(1, 2)) if scope.comparator == "given" else None
+    given = (
+        workload.problem.minimisers(range(1, 2))
+        if scope.comparator == "given" and scope.minimiser
+        else None
+    )
     if given is not None and not workload.geometry.feasible.holds(given):
         yield "The problem's minimiser() lies outside the set, so no learner can reach it."
     if given is not None and workload.honest is not None and not scope.personal:
@@ -134,9 +137,8 @@ def _firings(workload: Workload) -> Iterator[str]:
 
 
 def _untimed(workload: Workload) -> Iterator[str]:
-    is_charged = computing_takes_time(workload.timing, workload.clocks, workload.algorithms)
     for algorithm in workload.algorithms:
-        if is_charged or algorithm.rule._is_asynchronous:
+        if workload.computing_takes_time or algorithm.rule._is_asynchronous:
             use, start = dry_run(workload, algorithm), f"{algorithm.label} has no simulated time"
             if use.solves:
                 yield f"{start}, since its number of gradients depends on the values."
@@ -176,8 +178,8 @@ def _starts(workload: Workload) -> Iterator[str]:
 
 def _steps(workload: Workload) -> Iterator[str]:
     pairs = zip(workload.experiment.algorithms, workload.algorithms, strict=True)
-    automatic = [algorithm.step for entry, algorithm in pairs if entry.step == "auto"]
-    if automatic and len({algorithm.step for algorithm in workload.algorithms}) > 1:
+    steps = [(entry.step, algorithm.step) for entry, algorithm in pairs if algorithm.rule.has_step]
+    if any(given == "auto" for given, _ in steps) and len({step for _, step in steps}) > 1:
         yield (
             'step = "auto" is safe rather than good, and gives the algorithms different steps, so '
             'the ranking may only reflect those steps. step = "tune" compares them fairly.'

@@ -1,8 +1,9 @@
 """Deciding how much evaluation a run can afford."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
-from raydomd.base.errors import InputError
+from raydomd.base.errors import InputError, PairingError
 from raydomd.evaluation.scope import Scope
 from raydomd.evaluation.violations import violation_bytes
 from raydomd.experiment.workload import Workload
@@ -26,8 +27,25 @@ DRAW_SECONDS = 4e-5  # of one seeded sample
 
 
 def choose_scope(costs: Costs, run_seconds: float) -> Scope:
+    workload = costs.workload
+    every = workload.experiment.metrics.every
+    return replace(_sized(costs, run_seconds), every=every, among_awake=is_among_awake(workload))
+
+
+def is_among_awake(workload: Workload) -> bool:
+    is_asked = workload.experiment.metrics.among == "awake" and workload.faults.has_absences
+    if is_asked and workload.problem.constraint_count:
+        raise PairingError(
+            'Constraints hold for the absent too, so metrics.among = "awake" cannot measure their '
+            "violation. Leave it out."
+        )
+    return is_asked
+
+
+def _sized(costs: Costs, run_seconds: float) -> Scope:
     settings = costs.workload.experiment.metrics
-    n, rounds, comparator = costs.workload.judged, costs.rounds, comparator_of(costs.workload)
+    n, comparator = costs.workload.judged, comparator_of(costs.workload)
+    rounds = -(-costs.rounds // settings.every)  # that are scored
     if settings.evaluation == "local":
         return _local_scope(costs.workload)
     personal, budget = costs.workload.is_personal, SHARE * run_seconds / rounds
@@ -55,7 +73,7 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         static = is_cheap and not (unreachable or costs.problem.is_replayed)
     static = bool(static) and not why_static_is_null(costs.workload)
     has_budget = settings.evaluation != "exact" and (static or not unreachable)
-    calls = solver_budget(costs, budget) if has_budget else {}
+    calls: dict[str, Any] = solver_budget(costs, budget) if has_budget else {}
 
     def scope(decisions: int, batches: int, why: str) -> Scope:
         reason = f"{why}; {unreachable}" if unreachable else why
@@ -77,7 +95,8 @@ def choose_scope(costs: Costs, run_seconds: float) -> Scope:
         return personal or constraint_bytes(costs, decisions) <= CHEAP_BYTES
 
     data = "its own learner's data" if personal else "all of the round's data"
-    if settings.evaluation == "exact" or n <= 2:
+    by_learner = settings.evaluation == "auto" and any(m.by_learner for m in costs.workload.metrics)
+    if settings.evaluation == "exact" or n <= 2 or by_learner:
         return scope(n, n, f"every decision is scored on {data}")
     is_cheap = fits(n) and solving + _scoring_seconds(costs, n) <= cheap
     if settings.evaluation == "auto" and is_cheap:
@@ -127,9 +146,11 @@ def why_static_is_null(workload: Workload) -> str | None:
     problem = workload.problem
     if workload.experiment.metrics.evaluation == "local":
         return 'metrics.evaluation = "local" leaves out the global loss. Set it to "auto"'
+    if workload.experiment.metrics.every > 1 or is_among_awake(workload):
+        return "it needs every learner's loss in every round. Leave out metrics.every and among"
     if problem.batch and not problem.stored_rows:
         return "the rows of a stream that is made as it goes are not kept"
-    return minimiser_obstacle(workload)
+    return _no_minimiser(workload)
 
 
 def comparator_of(workload: Workload) -> Literal["minimiser", "given"]:
@@ -140,10 +161,17 @@ def comparator_of(workload: Workload) -> Literal["minimiser", "given"]:
             'metrics.comparator = "given" compares with a problem\'s own minimiser(t), and there '
             "is none here. Give the problem that method, or leave the key out."
         )
-    return "given" if problem.has_minimisers and not problem.convex else asked
+    is_given = asked == "given" or (problem.has_minimisers and not problem.convex)
+    return "given" if is_given else "minimiser"
 
 
 def minimiser_obstacle(workload: Workload) -> str | None:
+    if workload.experiment.metrics.comparator == "none":
+        return 'metrics.comparator is "none"'
+    return _no_minimiser(workload)
+
+
+def _no_minimiser(workload: Workload) -> str | None:
     """Why no time would be enough to find the minimisers."""
     problem, is_free = workload.problem, isinstance(workload.geometry.feasible, Everywhere)
     if problem.has_minimisers:
@@ -158,7 +186,8 @@ def observer_seconds(costs: Costs, scope: Scope) -> float:
     drawing = DRAW_SECONDS * (2 * (0 < scope.decisions < n) + 3 * sampled * scope.decisions)
     replaying = costs.stream_seconds() * (bool(scope.batches) + scope.minimiser)
     testing = constraint_bytes(costs, scope.decisions, scope.mode == "local") / 8 * ELEMENT_SECONDS
-    return scoring + drawing + replaying + testing + scope.minimiser * solving_seconds(costs)
+    solving = scope.minimiser * solving_seconds(costs)
+    return (scoring + drawing + replaying + testing + solving) / scope.every
 
 
 def constraint_bytes(costs: Costs, decisions: int, is_local: bool = False) -> int:

@@ -51,7 +51,6 @@ GRAPH_SECONDS = 2e-3  # drawing and analysing a small graph
 GRAPH_LINK_SECONDS = 1e-6
 CACHED_BYTES = 8 << 20
 PASSES = 10  # over the decisions in a round, which cost more once those outgrow the cache
-FEWEST_BYTES_TO_RENUMBER = 1 << 20
 MOST_COUNTED_ROUNDS = 20_000
 
 
@@ -94,8 +93,7 @@ class Costs:
         for which in range(len(self.uses)):
             self._count(which)
         self._layers = sum(_layers(workload) for use in self.uses if use.fired_bytes)  # a round
-        self._renumbers: dict[tuple[int, bool], bool] = {}
-        self.fused_seconds = sum(n * choice.seconds for n, choice in self._choices(1, False, False))
+        self.fused_seconds = sum(n * choice.seconds for n, choice in self._choices(1, False))
         self.total_mixes = sum(each.rounds * each.requests for each in self._mixings)
         self.total_steps = sum(each.rounds * each.requests * each.steps for each in self._mixings)
         self.most_steps_a_round = max(
@@ -186,7 +184,7 @@ class Costs:
         rate = STORE_RATE if min(nodes, blocks) == 1 else NODE_RATE
         trips = self.rounds * (len(self.uses) / (self.held(blocks) or 1) + 2 * self._layers)
         mixing, crossing = 0.0, trips * blocks * TRIP_SECONDS if blocks > 1 else 0.0
-        for count, choice in self._choices(blocks, routed, self.renumbers(blocks, routed)):
+        for count, choice in self._choices(blocks, routed):
             mixing += count * choice.seconds * blocks
             crossing += count * choice.crossing_seconds(blocks, rate)
         chunks = self.problem.learners * self.problem.elements_per_learner / CHUNK_ELEMENTS
@@ -204,34 +202,12 @@ class Costs:
         # Products that gather from main memory take twice what the mixing planner reckons.
         return (passing if size > CACHED_BYTES else 0) + (self.fused_seconds if is_far else 0)
 
-    def renumbers(self, blocks: int, routed: bool) -> bool:
-        """Whether another order of the learners halves what crosses between the blocks."""
-        if (
-            not 1 < blocks < self.problem.learners
-            or self.decision_bytes() < FEWEST_BYTES_TO_RENUMBER
-        ):
-            return False
-        # State on links is laid out by the neighbours' numbers.
-        if any(use.heard_bytes for use in self.uses) or not self.workload.renumbering:
-            return False
-        if (blocks, routed) not in self._renumbers:
-            before, after = (
-                sum(count * each.crossing for count, each in self._choices(blocks, routed, moved))
-                for moved in (False, True)
-            )
-            self._renumbers[blocks, routed] = 2 * after < before
-        return self._renumbers[blocks, routed]
-
-    def _choices(
-        self, blocks: int, routed: bool, renumbered: bool
-    ) -> Iterator[tuple[float, Choice]]:
+    def _choices(self, blocks: int, routed: bool) -> Iterator[tuple[float, Choice]]:
         """Each kind of mix, and how often it comes."""
-        workload, moved = self.workload, {}
-        if renumbered and workload.renumbering:
-            moved = {each.key: each for each in workload.renumbering.schedule.pool}
+        workload = self.workload
         a_product = FAULTY_PRODUCT_SECONDS if workload.is_imperfect else ROUTED_PRODUCT_SECONDS
         for each in self._mixings:
-            topology = moved.get(each.topology.key, each.topology)
+            topology = each.topology
             choice = (by_borders if routed else choose)(
                 topology, each.steps, each.width, workload.itemsize, blocks
             )

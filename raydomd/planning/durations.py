@@ -7,10 +7,9 @@ from raydomd.evaluation.scope import Scope
 from raydomd.experiment.workload import Workload
 from raydomd.planning.capacity import Capacity
 from raydomd.planning.choose_scope import choose_scope, observer_seconds
-from raydomd.planning.costs import FIXED_SECONDS, Costs
+from raydomd.planning.costs import FIXED_SECONDS, KERNEL_SECONDS, Costs
 from raydomd.planning.solver_budget import static_seconds
 
-TUNED_SLOWDOWN = 8
 SCORER_SECONDS = 2.0  # the least work that is worth a scorer's CPU
 MOST_SCORING_CPUS = 256
 # Scores that outgrow the cache take this much longer than `choose_scope` reckons. Its own estimate
@@ -19,26 +18,24 @@ UNCACHED_SCORING = 2.0
 SCORER_BYTES = 400e6  # with PyTorch, and without its data
 
 
-def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: int) -> float:
+def seconds_jointly(workload: Workload, capacity: Capacity, seeds: int, steps: float) -> float:
     """In one process, for so many seeds with so many variants of its steps each."""
     costs = Costs(workload)
     routed = workload.is_imperfect or workload.experiment.runtime.consensus == "routed"
     scope = usual_scope(costs)
     alone = run_seconds(costs, scope, 0, routed, capacity)
-    if workload.experiment.tuned:
-        alone *= TUNED_SLOWDOWN
     if not plays_jointly(workload):
         return seeds * steps * alone
     scoring = _scoring_seconds(costs, scope) if scope.batches else 0.0
     a_run = FIXED_SECONDS + scoring + costs.local_seconds()
+    if workload.faults or not all(each.is_stackable for each in workload.algorithms):
+        a_run += costs.serial_seconds(routed) - KERNEL_SECONDS  # each has messages of its own
     return alone + (seeds * steps - 1) * a_run + (seeds - 1) * _solving_seconds(costs, scope)
 
 
 def plays_jointly(workload: Workload) -> bool:
-    """Whether its seeds and steps gain by being played as one run."""
-    is_plain = not workload.faults and all(each.is_stackable for each in workload.algorithms)
-    is_here = not (workload.problem.stored and workload.problem.stored.is_large)
-    return is_small(workload) and is_plain and is_here
+    """Whether its seeds and steps gain by being played as one batch."""
+    return is_small(workload) and not (workload.problem.stored and workload.problem.stored.is_large)
 
 
 def is_small(workload: Workload) -> bool:

@@ -73,7 +73,7 @@ def warn_of_unstable_steps(workload: Workload) -> None:
     least, most = np.linalg.eigvalsh(first.hessian(origin, only, only)[0])[[0, -1]]
     for algorithm in workload.algorithms:
         step = algorithm.step
-        if algorithm.label in workload.experiment.tuned:
+        if algorithm.label in workload.experiment.tuned or not algorithm.rule.has_step:
             continue
         if algorithm.schedule.is_constant and step * most > 2 and step * least < 1:
             warnings.warn(

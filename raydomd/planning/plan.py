@@ -3,14 +3,19 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
+from raydomd.algorithms.configured import ConfiguredAlgorithm
 from raydomd.base.errors import InputError, counted, duration, size_text
 from raydomd.consensus.exchange import even_bounds
 from raydomd.consensus.planner import TRIP_SECONDS
 from raydomd.data.shards import LARGE_BYTES
-from raydomd.engine.simulation import Simulation
+from raydomd.engine.batch import Batch
+from raydomd.engine.simulation import Simulation, watches_all
 from raydomd.evaluation.regret_bound import RegretBound
 from raydomd.evaluation.scope import Scope
+from raydomd.experiment.dry_run import dry_run
 from raydomd.experiment.workload import Workload
+from raydomd.network.schedules import MadeEachRound
+from raydomd.parts.own_code import is_built_in
 from raydomd.planning.capacity import Capacity
 from raydomd.planning.choose_scope import constraint_bytes, observer_seconds
 from raydomd.planning.costs import (
@@ -39,7 +44,7 @@ class Plan:
     consensus: Literal["routed", "fused"]
     reason: str
     evaluation: Scope
-    steps: dict[str, float]  # η, by label
+    steps: dict[str, float | None]  # η by label, for the rules that have one
     remarks: list[str]
     sigma2: list[float | None]
     traffic: list[Traffic]
@@ -49,7 +54,6 @@ class Plan:
     observer_seconds: float  # likewise, for evaluating one round
     on_worker: bool  # with no actors: whether "this process" is a study's worker
     scoring_cpus: int  # that score rounds for the observer, if it would hold the learners up
-    renumbers: bool  # whether blocks are cut from another order of the learners
 
     @property
     def uses_ray(self) -> bool:
@@ -64,8 +68,6 @@ class Plan:
             where = f"on {counted(self.actors, 'actor')}"
         line = f"Placement: {counted(learners, 'learner')} {where}, with {self.consensus} "
         line += f"consensus, because {self.reason}."
-        if self.renumbers:
-            line += " Neighbours share an actor, whatever their numbers."
         if self.scoring_cpus > 1:
             line += f" Up to {self.scoring_cpus} CPUs score the rounds."
         return line
@@ -80,8 +82,7 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
     scope = scope or usual_scope(costs)
     actors, routed, reason = _place(costs, capacity, scope)
     memory = _memory(costs, actors, routed)
-    reads_all = any(metric._reads_all for metric in workload.metrics)
-    if scope.mode == "exact" or actors == n or workload.honest is not None or reads_all:
+    if watches_all(scope, workload.metrics, actors == n or workload.honest is not None):
         memory += 4 * len(workload.algorithms) * costs.decision_bytes()
     testing = constraint_bytes(costs, scope.decisions, scope.mode == "local")
     if memory <= capacity.memory < memory + testing and scope.decisions > 2:
@@ -107,7 +108,6 @@ def make_plan(workload: Workload, capacity: Capacity, scope: Scope | None = None
         observer_seconds(costs, scope),
         not actors and capacity.has_workers,
         scoring_cpus(costs, scope, actors, routed, capacity),
-        costs.renumbers(actors, routed),
     )
     return with_steps(plan, workload)
 
@@ -116,17 +116,22 @@ def with_steps(plan: Plan, workload: Workload) -> Plan:
     """The plan with what follows from this workload's steps. Nothing else depends on them."""
     if not workload.is_trial:
         warn_of_unstable_steps(workload)
-    steps = {algorithm.label: algorithm.step for algorithm in workload.algorithms}
+    steps = {each.label: each.step if each.rule.has_step else None for each in workload.algorithms}
     remarks = bound_remarks(workload) if plan.evaluation.minimiser else []
     return replace(plan, steps=steps, remarks=remarks)
 
 
-def simulation_of(workload: Workload, plan: Plan) -> Simulation:
+def batch_of(runs: list[tuple[Workload, Plan]], stacks_all: bool = False) -> Batch:
+    inputs = [(id(run.problem), id(run.schedule)) for run, _ in runs]
+    return Batch([_simulation(*each) for each in runs], [*map(inputs.index, inputs)], stacks_all)
+
+
+def _simulation(workload: Workload, plan: Plan) -> Simulation:
     bounds = [regret_bound(workload, algorithm) for algorithm in workload.algorithms]
-    renumbering = workload.renumbering if plan.renumbers else None
     return Simulation(
         seed=workload.experiment.seed,
         rounds=workload.experiment.rounds,
+        horizon=workload.horizon,
         dtype=workload.experiment.dtype,
         geometry=workload.geometry,
         algorithms=workload.algorithms,
@@ -144,12 +149,18 @@ def simulation_of(workload: Workload, plan: Plan) -> Simulation:
         relays_rows=_relays_rows(workload, plan),
         start=workload.start,
         most_neighbours=workload.most_neighbours,
-        seeds=tuple(
-            part.experiment.seed for part in workload.parts or [workload] for _ in part.algorithms
-        ),
-        listed=workload.listed,
-        numbers=renumbering.numbers if renumbering else None,
+        computing_takes_time=workload.computing_takes_time,
+        graphs_repeat=not isinstance(workload.schedule, MadeEachRound),
+        need_all_rows={
+            each.label for each in workload.algorithms if _needs_all_rows(workload, each)
+        },
     )
+
+
+def _needs_all_rows(workload: Workload, algorithm: ConfiguredAlgorithm) -> bool:
+    """A user's rule that reads `local.learners` may count on it being a range."""
+    is_asked = workload.faults.has_absences and not is_built_in(algorithm.rule)
+    return is_asked and dry_run(workload, algorithm).reads_learners
 
 
 def _relays_rows(workload: Workload, plan: Plan) -> bool:

@@ -10,7 +10,13 @@ from raydomd.faults.faults import Faults
 from raydomd.metrics.catalogue import COLUMNS, USUAL
 from raydomd.metrics.column import Column
 from raydomd.metrics.violation import PENALISED
-from raydomd.planning.choose_scope import MOST_SAMPLED, comparator_of, minimiser_obstacle
+from raydomd.planning.choose_scope import (
+    MOST_SAMPLED,
+    comparator_of,
+    is_among_awake,
+    minimiser_obstacle,
+)
+from raydomd.planning.durations import is_small
 
 BY_DEFAULT = "played_loss"  # for which the loss stands in, except with bandits
 TUNING_SEED = 1_000_003
@@ -46,7 +52,8 @@ def for_trials(workload: Workload) -> Workload:
     needed = {"local_loss", "consensus_error", column.name, column.stand_in}  # two show divergence
     known = USUAL if goes_by_loss(workload) else workload.metrics
     keys: dict[str, object] = {"rounds": _rounds(workload), "runtime.consensus": "auto"}
-    if workload.experiment.runtime.actors == "per-learner":
+    actors = workload.experiment.runtime.actors
+    if actors == "per-learner" or (actors and is_small(workload)):
         keys["runtime.actors"] = "auto"
     if goes_by_loss(workload):
         keys["metrics.follow"] = []
@@ -82,7 +89,8 @@ def trial_scope(workload: Workload) -> Scope:
     solves = not (by_loss or minimiser_obstacle(workload))
     mode: Literal["exact", "sampled"] = "exact" if decisions == n else "sampled"
     comparator = comparator_of(workload)
-    return Scope(mode, decisions, n, solves, False, "a trial", comparator, workload.is_personal)
+    scope = Scope(mode, decisions, n, solves, False, "a trial", comparator, workload.is_personal)
+    return replace(scope, among_awake=is_among_awake(workload))
 
 
 def _rounds(workload: Workload) -> int:

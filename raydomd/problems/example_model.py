@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from raydomd.base.arrays import Array
-from raydomd.data.shards import Shards, Stored
+from raydomd.data.shards import Stored
 from raydomd.data.sparse_rows import RowStack, joined
 from raydomd.data.streams import Stream
 from raydomd.problems.losses import Loss
@@ -21,6 +21,7 @@ class Batches:
     """Of some learners in some rounds."""
 
     rounds: range
+    learners: range
     rows: RowStack
     labels: Array
     targets: Array
@@ -65,13 +66,6 @@ class ExampleModel(LossSequence):
     def restricted(self, learners: range) -> Self:
         return replace(self, stream=self.stream.restricted(learners))
 
-    def can_renumber(self) -> bool:
-        return isinstance(self.stream, Shards) and not self.stream.is_large
-
-    def renumbered(self, numbers: Array, learners: range) -> Self:
-        assert isinstance(self.stream, Shards)
-        return replace(self, stream=self.stream.renumbered(numbers, learners.start))
-
     def prefetched(self, rounds: range, learners: range) -> Self:
         ready = replace(self)
         ready._ready = self._batches(rounds, learners)
@@ -81,15 +75,25 @@ class ExampleModel(LossSequence):
         some, batches = copy(self), self._batches(range(t, t + 1), hosted)
         own = np.array([[t - batches.rounds.start]]), rows
         parts = batches.rows[own], batches.labels[own], batches.targets[own]
-        some._ready, some._numbers = Batches(range(t, t + 1), *parts), hosted.start + rows
+        some._ready, some._numbers = (
+            Batches(range(t, t + 1), range(len(rows)), *parts),
+            hosted.start + rows,
+        )
         return some
 
     def _batches(self, rounds: range, learners: range) -> Batches:
         """They may be of further rounds."""
-        if self._ready:
-            return self._ready
+        if ready := self._ready:
+            if ready.learners == learners:
+                return ready
+            own = np.s_[
+                :, learners.start - ready.learners.start : learners.stop - ready.learners.start
+            ]
+            return Batches(
+                ready.rounds, learners, ready.rows[own], ready.labels[own], ready.targets[own]
+            )
         rows, labels = self.stream.stretch(rounds, learners)
-        return Batches(rounds, rows, labels, self.predictor.targets(labels, self.dtype))
+        return Batches(rounds, learners, rows, labels, self.predictor.targets(labels, self.dtype))
 
     def local_score(self, rounds: range, learners: range, weights: Array) -> tuple[Array, Array]:
         batches = self._batches(rounds, learners)

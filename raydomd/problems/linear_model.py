@@ -50,7 +50,7 @@ class LinearModel(ExampleModel):
         return score_rounding(rows, weight_sizes(weights))
 
     def gradient(self, t: int, learners: range, weights: Array, out: Array) -> None:
-        batches = self._ready or self._batches(range(t, t + 1), learners)
+        batches = self._batches(range(t, t + 1), learners)
         rows = batches.rows[place := t - batches.rounds.start]
         slopes = self.loss.slope(self.scores(rows, weights), batches.targets[place])
         if self.example_share != 1:

@@ -122,13 +122,6 @@ class MovingTarget(LossSequence):
             self, stiffness=self.stiffness[own], offsets=self.offsets[own], first=learners.start
         )
 
-    def can_renumber(self) -> bool:
-        return True
-
-    def renumbered(self, numbers: Array, learners: range) -> "MovingTarget":
-        stiffness, offsets = self.stiffness[numbers], self.offsets[numbers]
-        return replace(self, stiffness=stiffness, offsets=offsets, first=learners.start)
-
     def prefetched(self, rounds: range, learners: range) -> "MovingTarget":
         if self._path and rounds.start in self._path[0] and rounds[-1] in self._path[0]:
             return self

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from raydomd.base.arrays import RUNAWAY, Array
 from raydomd.base.row_draws import Seeds
 from raydomd.base.threads import CHUNK_ELEMENTS, cut
+from raydomd.parts.options import options_of
 from raydomd.problems.effort import ELEMENT_SECONDS, OWN_CALL_SECONDS, USUAL_GRADIENT_ITERATIONS
 from raydomd.problems.problem import Problem
 from raydomd.problems.programs import Programs, hessians_by_differences
@@ -33,23 +35,14 @@ class OwnLosses(LossSequence):
     def restricted(self, learners: range) -> "OwnLosses":
         return self
 
-    def can_renumber(self) -> bool:
-        return True
-
-    def renumbered(self, numbers: Array, learners: range) -> "OwnLosses":
-        own = copy(self)
-        own._numbers = numbers
-        return own
-
     def among(self, t: int, hosted: range, rows: Array) -> "OwnLosses":
-        return self.renumbered(hosted.start + rows, hosted)
+        some = copy(self)
+        some._numbers = hosted.start + rows
+        return some
 
     def _asked(self, learners: range, times: int) -> Array:
         """A block always asks about all its learners."""
         return _tiled(learners, times) if self._numbers is None else np.tile(self._numbers, times)
-
-    def of_members(self, which: list[int]) -> "OwnLosses":
-        return self
 
     def with_seeds(self, seeds: Seeds) -> "OwnLosses":
         """For rows that are those of runs with these seeds, one after another."""
@@ -57,6 +50,12 @@ class OwnLosses(LossSequence):
         stacked.problem = copy(self.problem)
         vars(stacked.problem)["_stacked_seeds"] = seeds
         return stacked
+
+    def without_seed(self) -> "OwnLosses":
+        """Made anew, so that any use of the seed fails, even one in its __post_init__."""
+        unseeded = copy(self)
+        unseeded.problem = made_anew(self.problem, _stacked_seeds=())
+        return unseeded
 
     def start(self, learners: range) -> Array | None:
         x = self.problem.start(self._asked(learners, 1).copy())
@@ -196,18 +195,16 @@ class MeanLoss(Objective):
 
     def _at(self, function: Callable[[int, Array, Array], Array], points: Array) -> Array:
         """Its mean over the learners, at each of [rounds, many, dimension] points."""
-        count = len(self.learners)
-
-        def means(t: int, some: Array) -> Array:
-            x = np.repeat(some.reshape(len(some), -1).astype(float), count, axis=0)
-            found = function(t, np.tile(self.learners, len(some)), x)
-            return np.asarray(np.reshape(found, (len(some), count, -1)).mean(axis=1))
-
-        groups = cut(points.shape[1], CHUNK_ELEMENTS // (count * self.problem.dimension))
-        pairs = zip(self.rounds.tolist(), points, strict=True)
-        return np.array(
-            [np.concatenate([means(t, own[some]) for some in groups]) for t, own in pairs]
-        )
+        count, means = len(self.learners), []
+        for some in cut(points.shape[1], CHUNK_ELEMENTS // (count * self.problem.dimension)):
+            rows = points[:, some].reshape(len(points), -1, self.problem.dimension).astype(float)
+            many, learners = rows.shape[1], np.tile(self.learners, rows.shape[1])
+            answers = (
+                function(t, learners.copy(), x.repeat(count, axis=0))
+                for t, x in zip(self.rounds.tolist(), rows, strict=True)
+            )
+            means.append([np.asarray(each).reshape(many, count, -1).sum(1) for each in answers])
+        return np.asarray(np.concatenate(means, axis=1) / count)
 
 
 class EachLoss(MeanLoss):
@@ -226,6 +223,14 @@ class EachLoss(MeanLoss):
             answer = function(int(self.rounds[own[0]]), np.repeat(self.learners[own], many), x)
             found.append(np.reshape(answer, (len(own), many, -1)))
         return np.asarray(np.concatenate(found)[np.argsort(order)])
+
+
+def made_anew(problem: Problem, **facts: Any) -> Problem:
+    from raydomd.parts.classes import with_options  # actors seldom need it, and pydantic is slow
+
+    known = vars(problem)
+    facts |= {fact: known[fact] for fact in known if fact in ("learner_count", "data_table")}
+    return with_options(type(problem), options_of(problem), "problem", facts=facts)
 
 
 @lru_cache(maxsize=8)

@@ -15,6 +15,17 @@ from raydomd.base.row_draws import Distribution, Seeds, draw_for_all, draw_rows
 MOST_DRAWN_UNASKED = 256  # numbers of a round, over all learners
 
 
+class _Seed:
+    """What `seed` is where no run has set it: 0, for trying a problem by hand."""
+
+    def __get__(self, problem: "Problem | None", kind: type) -> int:
+        if problem is None:  # or a subclass's field of this name would take it for its default
+            raise AttributeError("seed")
+        if "_stacked_seeds" in vars(problem):
+            raise NotStackableError("the problem reads self.seed")
+        return 0
+
+
 class Problem(ABC):
     """Any losses fᵢ,ₜ, in place of `[data]` and `[loss]`. It is named in `problem.name`.
 
@@ -65,7 +76,7 @@ class Problem(ABC):
     """Set this to `True` to constrain the sum over the learners. The objective is then personal."""
     geometry: ClassVar[Mapping[str, Any]] = {}
     """Defaults for the keys of `[geometry]`."""
-    seed: int
+    seed: int = _Seed()  # type: ignore[assignment]
     """The run's seed, which is set before `__post_init__` is called.
 
     Reading it keeps a study from running its seeds together as stacked rows.

@@ -12,7 +12,6 @@ from raydomd.base.threads import COMPILED_CHUNKS
 from raydomd.data.shards import Stored
 from raydomd.data.streams import Stream
 from raydomd.problems.effort import ELEMENT_SECONDS, ITERATION_SECONDS
-from raydomd.problems.side_by_side import SideBySide
 
 
 class Scorable(ABC):
@@ -223,20 +222,9 @@ class LossSequence(ABC):
     def restricted(self, learners: range) -> "LossSequence":
         """The problem with the data of these learners only. They keep their numbers."""
 
-    def can_renumber(self) -> bool:
-        return False
-
-    def renumbered(self, numbers: Array, learners: range) -> "LossSequence":
-        """Like `restricted`, where these learners stand for those with the given numbers."""
-        raise NotImplementedError
-
     @abstractmethod
     def among(self, t: int, hosted: range, rows: Array) -> "LossSequence":
         """In round t: the losses at these places among the hosted learners, numbered from 0."""
-
-    def of_members(self, which: list[int]) -> "LossSequence":
-        """For rows that are those of these algorithms, one after another."""
-        return self if len(which) == 1 else SideBySide([self] * len(which)).as_losses()
 
     def prefetched(self, rounds: range, learners: range) -> "LossSequence":
         """The same problem, made quick to ask about just these learners in these rounds."""

@@ -50,11 +50,12 @@ def _row(series: Series, limits: dict[str, float]) -> dict[str, Any]:
     )
     late = slice(paid + 1 - max(1, (paid + 1) // 10), paid + 1)
     loss = series.values("played_loss" if series.has("played_loss") else "loss")
+    scored = series.latest_scored()
     row = {
-        "excess_loss": (loss - series.values("optimal_loss"))[:, late].mean(),
-        "loss": loss[:, late].mean(),
+        "excess_loss": (loss - series.values("optimal_loss"))[:, scored[late]].mean(),
+        "loss": loss[:, scored[late]].mean(),
         "violation": _late_violation(series, late),
-        **{name: series.values(name)[:, paid].mean() for name in _HELD_OUT},
+        **{name: series.values(name)[:, scored[paid]].mean() for name in _HELD_OUT},
         **{column: totals[paid] for column, totals in spent.items() if series.has(column)},
     }
     known = {name: value for name, value in row.items() if not math.isnan(value)}

@@ -1,6 +1,7 @@
 """Runs regrouped for comparison: one series for each algorithm and variant, over its seeds."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -99,6 +100,11 @@ class Series:
         if self.columns[cost].running:  # a violation, which is the decisions' own
             return np.asarray(self.values(cost).mean(axis=0))
         return np.append(0, self.values(cost).mean(axis=0).cumsum()[:-1])
+
+    def latest_scored(self) -> Array:
+        """For each round, the place of the last one up to it that metrics.every did not skip."""
+        known = np.asarray(self._joined["local_loss"].is_valid()).reshape(len(self.tables), -1)
+        return np.maximum.accumulate(np.where(known.any(axis=0), np.arange(self.rounds), 0))
 
     def regret_errors(self) -> Array:
         """The standard error that sampling leaves in the regret. Rounds draw independently."""
@@ -209,7 +215,8 @@ def collect(paths: Sequence[Path]) -> list[Series]:
                     series = own.setdefault(name, Series(name, label, variant, peers))
                     series.seeds.append(record["experiment"]["seed"])
                     series.runs.append(paths[index])
-                    series.steps.append(record["plan"]["steps"][label])
+                    step = record["plan"]["steps"][label]
+                    series.steps.append(math.nan if step is None else step)
                     series.passes = record["passes"]
                     series.tables.append(rows)
                     series.columns = columns

@@ -1,4 +1,4 @@
-"""The actors of one attempt at a run, as the driver sees them. This group stays in one process."""
+"""The actors of one attempt at a batch, as the driver sees them. These stay in one process."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -12,17 +12,18 @@ from raydomd.data.streams import Relayed
 from raydomd.engine.actors import LearnerActor, ObserverActor
 from raydomd.engine.coordinator import STRETCH_SECONDS, Coordinator
 from raydomd.engine.events import DriverRequest, Event
-from raydomd.engine.joint_observer import JointObserver
 from raydomd.engine.observer import Observer
+from raydomd.engine.observers import Observers
+from raydomd.engine.simulation import Simulation
 from raydomd.engine.transport import Handle, Transport, local_handle
 from raydomd.evaluation.comparators import Solved
 from raydomd.experiment.workload import Workload
-from raydomd.planning.plan import Plan, simulation_of
+from raydomd.planning.plan import Plan, batch_of
 from raydomd.problems.sequence import LossSequence
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import local_capacity
 from raydomd.storage import migrate
-from raydomd.storage.checkpoints import OBSERVER, Checkpoint
+from raydomd.storage.checkpoints import FAULTS, OBSERVER, Checkpoint
 
 LONGEST_STRETCH = 500
 MOST_WATCHED_BYTES = 16 << 20
@@ -36,14 +37,14 @@ class ActorLostError(Exception):
 
 @dataclass
 class ActorGroup:
-    workload: Workload
-    plan: Plan
+    runs: list[tuple[Workload, Plan]]  # one for each seed. The first's plan places them all
+    stacks_all: bool
     interrupts: Interrupts
     say: Callable[[str], None]
     most_cpus: float
 
     def __post_init__(self) -> None:
-        self.simulation = simulation_of(self.workload, self.plan)
+        (self.workload, self.plan), self.batch = self.runs[0], batch_of(self.runs, self.stacks_all)
         self.transport = Transport()
         self._request = DriverRequest.GO_ON
         self._solved: dict[int, Solved] = {}
@@ -53,11 +54,10 @@ class ActorGroup:
         """Run from the checkpoint to the last round, or until asked to stop."""
         learners, observers = self._start_actors()
         self._send_inputs(learners, observers, checkpoint)
-        renumbering = self.workload.renumbering if self.plan.renumbers else None
         coordinator = Coordinator(
             self.transport,
-            self.simulation,
-            renumbering.schedule if renumbering else self.workload.schedule,
+            self.batch,
+            [run.schedule for run, _ in self.runs],
             learners,
             observers[0],
             observers[1:],
@@ -76,7 +76,7 @@ class ActorGroup:
     def _start_actors(self) -> Handles:
         asked = self.workload.experiment.runtime.cpus_per_actor
         threads = int(local_capacity().cpus) if asked == "auto" else asked
-        blocks = len(self.simulation.bounds) - 1
+        blocks = max(self.plan.actors, 1)
         learners = [local_handle(LearnerActor(self.transport, threads)) for _ in range(blocks)]
         return learners, [local_handle(ObserverActor(self.transport, threads))]
 
@@ -102,42 +102,47 @@ class ActorGroup:
         checkpoint: Checkpoint | None,
     ) -> None:
         """Give each actor its own data, and its state if there is a checkpoint."""
-        simulation, problem, call = self.simulation, self.workload.problem, self.transport.call
-        owned = [Layout(simulation.bounds, index).learners for index in range(len(learners))]
-        calls, to_follow = [], list[tuple[Handle[object], Iterator[Array]]]()
+        batch, call = self.batch, self.transport.call
+        owned = [Layout(batch.seeds[0].bounds, index).learners for index in range(len(learners))]
+        calls, to_follow = [], list[tuple[Handle[object], int, Iterator[Array]]]()
         for observer in observers:
-            make, rows = self._observer(self.workload, checkpoint)
-            calls.append(call(observer, "start", make))
-            to_follow.append((observer, rows))
+            pairs = zip(self.runs, batch.seeds, strict=True)
+            made = [self._observer(workload, run, checkpoint) for (workload, _), run in pairs]
+            calls.append(
+                call(observer, "start", partial(Observers, batch, [each for each, _ in made]))
+            )
+            to_follow += [(observer, seed, rows) for seed, (_, rows) in enumerate(made)]
+        remembered = checkpoint.arrays(FAULTS) if checkpoint and FAULTS in checkpoint.files else {}
         for index, learner in enumerate(learners):
-            if simulation.numbers is None:
-                own = problem.restricted(owned[index])
-            else:
-                own = problem.renumbered(simulation.hosted(owned[index]), owned[index])
-            own, rows = self._for_sending(own)
-            calls.append(call(learner, "start", simulation, index, own))
-            to_follow.append((learner, rows))
+            problems = {}
+            for seed in dict.fromkeys(batch.inputs):
+                problems[seed], rows = self._for_sending(
+                    self.runs[seed][0].problem.restricted(owned[index])
+                )
+                to_follow.append((learner, seed, rows))
+            calls.append(
+                call(
+                    learner, "start", batch, index, [problems[k] for k in batch.inputs], remembered
+                )
+            )
         self._wait(calls)
-        for actor, rows in to_follow:
+        for actor, seed, rows in to_follow:
             for piece in rows:
-                self._wait([call(actor, "receive", piece)])
+                self._wait([call(actor, "receive", seed, piece)])
         if checkpoint is None:
             return
         checkpoint = migrate.checkpoint(checkpoint, self.workload)
-        for owner in checkpoint.files.keys() - {OBSERVER}:
+        for owner in checkpoint.files.keys() - {OBSERVER, FAULTS}:
             for name in checkpoint.files[owner]:
-                for learner, hosted in zip(learners, map(simulation.hosted, owned), strict=True):
+                for learner, hosted in zip(learners, owned, strict=True):
                     for some, piece in checkpoint.pieces(owner, name, hosted):
                         self._wait([call(learner, "restore", owner, name, some, piece)])
 
     def _observer(
-        self, workload: Workload, checkpoint: Checkpoint | None
-    ) -> tuple[Callable[[], Any], Iterator[Array]]:
+        self, workload: Workload, run: Simulation, checkpoint: Checkpoint | None
+    ) -> tuple[Callable[[], Observer], Iterator[Array]]:
         """What makes it in its actor, and the rows that it is to receive after."""
-        if workload.parts:
-            each = [self._observer(part, None)[0] for part in workload.parts]
-            return partial(JointObserver, each, workload.problem), iter(())
-        run, seen = simulation_of(workload, self.plan), workload.problem
+        seen = workload.problem
         if seen.stored and (run.relays_rows or not run.scope.batches):
             seen = seen.with_stream(Relayed(seen.stored))
         elif not run.scope.batches:
@@ -155,22 +160,14 @@ class ActorGroup:
         return problem.with_stream(first), rows
 
     def _longest_stretch(self) -> int:
-        simulation, problem = self.simulation, self.workload.problem
-        watched = (
-            simulation.learners
-            if simulation.watches_all or simulation.listed
-            else simulation.scope.decisions
-        )
-        size = (
-            (watched + len(simulation.followed))
-            * problem.features
-            * problem.outputs
-            * self.workload.itemsize
-        )
-        points = sum(
-            1 + (each.bandit.points if each.bandit else 0) for each in simulation.algorithms
-        )
-        rows = simulation.relays_rows * simulation.learners * problem.batch * problem.row_values
-        by_size = MOST_WATCHED_BYTES / max(1, size * points + 8 * rows)
-        by_time = 2 * STRETCH_SECONDS / max(self.plan.observer_seconds, 1e-9)
-        return int(min(LONGEST_STRETCH, by_size, by_time))
+        problem, size = self.workload.problem, 0.0
+        a_point = problem.features * problem.outputs * self.workload.itemsize
+        for run in self.batch.seeds:
+            watched = len(run.followed) + run.usually_watched
+            points = sum(1 + (each.bandit.points if each.bandit else 0) for each in run.algorithms)
+            rows = run.relays_rows * run.learners * problem.batch * problem.row_values
+            size += watched * points * a_point + 8 * rows
+        by_size = MOST_WATCHED_BYTES / max(1, size)
+        # The coordinator cannot time an observer that works in another process.
+        unseen = self.plan.observer_seconds if self.plan.uses_ray else 0
+        return int(min(LONGEST_STRETCH, by_size, 2 * STRETCH_SECONDS / max(unseen, 1e-9)))

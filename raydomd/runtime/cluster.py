@@ -41,7 +41,18 @@ class Cluster(ExitStack):
         if experiment.runtime.actors == 0 or not (self.is_the_users or self.workers):
             return local_capacity()
         self.start()
-        return replace(session.cluster_capacity(), has_ray=True, has_workers=bool(self.workers))
+        return replace(self.ray_capacity(), has_ray=True, has_workers=bool(self.workers))
+
+    def ray_capacity(self) -> Capacity:
+        """Of the Ray that is running."""
+        if session.is_private():
+            return local_capacity()
+        from raydomd.runtime.ray.resources import Room  # after the session's import
+
+        nodes, cpus = session.node_resources(), Room().total()
+        workers = [node for node in nodes if node.get("CPU")] or nodes
+        memory = sum(node.get("memory", 0) + node.get("object_store_memory", 0) for node in workers)
+        return Capacity(max(1, len(cpus)), sum(cpus), memory, True)
 
     def over_sites(self, experiment: Experiment) -> OverSites:
         """Files are read here only if the run may stay here, and they are small."""

@@ -1,79 +1,80 @@
-"""Deciding which members of a study are played as one, and building their workloads."""
+"""Deciding which members of a study are played as one batch, and building their runs."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from raydomd.base.errors import NotStackableError
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.study import Member, families
 from raydomd.experiment.workload import Workload
 from raydomd.planning.capacity import Capacity
 from raydomd.planning.durations import plays_jointly, seconds_jointly
-from raydomd.planning.plan import IN_PROCESS_SECONDS, Plan
-from raydomd.runtime.joint_run import FEWEST_TO_CHECK, has_own_code
+from raydomd.planning.plan import IN_PROCESS_SECONDS, Plan, make_plan
+from raydomd.runtime.host import Runs
 
 MOST_JOINED = 256
 MOST_JOINED_BYTES = 1 << 30
 
 
 @dataclass
-class Family:
-    """Members that differ in seed and steps alone. Those of a seed follow each other."""
+class Siblings:
+    """Members that differ in their seed and their algorithms alone."""
 
     members: list[Member]
     build: Callable[[Member], Workload]
-
-    def __post_init__(self) -> None:
-        by_seed = defaultdict(list)
-        for member in self.members:
-            by_seed[member.experiment.seed].append(member)
-        self.by_seed = [*by_seed.values()]
-        self.apart = [[member] for member in self.members]
+    capacity: Capacity
 
     @cached_property
     def first(self) -> Workload:
         return self.build(self.members[0])
 
-    def seconds(self, capacity: Capacity) -> float:
-        """In one process."""
-        seeds, first = len(self.by_seed), self.first
-        if seeds > 1 and plays_jointly(first) and _obstacle(first, self.build(self.by_seed[1][0])):
-            return seeds * seconds_jointly(first, capacity, 1, len(self.by_seed[0]))
-        return seconds_jointly(first, capacity, seeds, len(self.by_seed[0]))
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.first, self.capacity)
 
-    def smaller(self, plan: Plan, capacity: Capacity) -> list[list[Member]]:
-        """The groups to try instead, if playing all as one would not pay. `plan` is the first's."""
-        count, is_short = len(self.members), not plan.actors and plan.seconds <= IN_PROCESS_SECONDS
-        too_few = has_own_code(self.first) and count < FEWEST_TO_CHECK
-        if too_few or not (is_short and plays_jointly(self.first)):
-            return self.apart
-        seconds = seconds_jointly(self.first, capacity, len(self.by_seed), len(self.by_seed[0]))
-        if seconds > IN_PROCESS_SECONDS or count * plan.memory > MOST_JOINED_BYTES:
+    @cached_property
+    def seeds(self) -> int:
+        return len({member.experiment.seed for member in self.members})
+
+    def seconds(self) -> float:
+        """In one process, without their tuning."""
+        kinds = len({_but_steps(member) for member in self.members})
+        steps = len(self.members) / self.seeds / kinds
+        return kinds * seconds_jointly(self.first, self.capacity, self.seeds, steps)
+
+    def smaller(self) -> list[list[Member]]:
+        """The groups to try instead, if playing all as one would not pay."""
+        count, plan = len(self.members), self.plan
+        if plan.actors or plan.seconds > IN_PROCESS_SECONDS or not plays_jointly(self.first):
+            return [[member] for member in self.members]
+        if self.seconds() > IN_PROCESS_SECONDS or count * plan.memory > MOST_JOINED_BYTES:
             return families(self.members, -(-count // 2))
         return []
 
-    def runs(self, plan: Plan, inputs: SharedInputs) -> list[Workload]:
-        runs = []
-        for members in self.by_seed:
-            own = self.first
-            if members is not self.by_seed[0]:
-                if why := _obstacle(self.first, own := self.build(members[0])):
-                    raise NotStackableError(why)
-                own.schedule = self.first.schedule  # which is equal, so that it is drawn only once
+    def runs(self, inputs: SharedInputs) -> Runs:
+        first, runs = self.members[0], []
+        built = {(first.experiment.seed, _but_steps(first)): (self.first, self.plan)}
+        for member in self.members:
+            if (key := (member.experiment.seed, _but_steps(member))) not in built:
+                built[key] = self._planned(self.build(member), key[1] == _but_steps(first))
+            own, plan = built[key]
             own.solved = inputs.solved(own) if plan.evaluation.minimiser else None
-            runs += [replace(own.with_steps_of(m.experiment), variant=m.variant) for m in members]
+            runs.append(
+                (replace(own.with_steps_of(member.experiment), variant=member.variant), plan)
+            )
         return runs
 
+    def _planned(self, run: Workload, is_like_the_first: bool) -> tuple[Workload, Plan]:
+        first, pools = self.first, (self.first.schedule.pool, run.schedule.pool)
+        is_same = run.schedule.repeats_in_turn and all(
+            (one.weights != other.weights).nnz == 0 for one, other in zip(*pools, strict=True)
+        )
+        if is_same and is_like_the_first:
+            run.schedule = first.schedule  # so that all that follows from it is found only once
+            if run.source.flaw == first.source.flaw and not run.clocks.is_set:
+                return run, self.plan
+        return run, make_plan(run, self.capacity)
 
-def _obstacle(one: Workload, other: Workload) -> str | None:
-    """Why these two seeds cannot share their rounds."""
-    pools = [each.schedule.pool for each in (one, other)]
-    is_same = all((a.weights != b.weights).nnz == 0 for a, b in zip(*pools, strict=True))
-    if not (is_same and one.schedule.repeats_in_turn):
-        return "their graphs differ"
-    if one.clocks.is_set:
-        return "their clocks differ"
-    is_alike = (one.start.is_apart, one.source.flaw) == (other.start.is_apart, other.source.flaw)
-    return None if is_alike else "their problems differ in kind"
+
+def _but_steps(member: Member) -> str:
+    return repr([dict(entry) | {"step": None} for entry in member.experiment.algorithms])

@@ -1,136 +1,170 @@
-"""Short runs that differ in seed and steps alone, played as the rows of one."""
+"""Short members of a study, played as one batch. What several of them list is played once."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pyarrow as pa
 
+from raydomd.base.arrays import Array
 from raydomd.base.errors import NotStackableError, failed_with
-from raydomd.engine.events import Commit, Event, Metrics, Piece
+from raydomd.engine.batch import Batch
+from raydomd.engine.cohort import grouped
+from raydomd.engine.events import Commit, Event, FaultMemory, Metrics, Piece
 from raydomd.engine.observer import OF_THE_LOSSES, Observed
 from raydomd.experiment.workload import Workload
+from raydomd.faults.memory import Memory
 from raydomd.parts.own_code import is_built_in
+from raydomd.planning.plan import batch_of
 from raydomd.problems.own_losses import OwnLosses
-from raydomd.problems.side_by_side import SideBySide
-from raydomd.runtime.actor_group import ActorGroup
-from raydomd.sources.own_problem import without_seed
+from raydomd.runtime.host import Host, Runs, Sink
 
-FEWEST_TO_CHECK = 4  # a check plays up to two runs again, so fewer gain nothing
 # Nothing is saved before the end, so runs that turn out to be slow are given up early.
 TRIED_SECONDS, MOST_SECONDS = 5.0, 120.0
 ROUNDING = 1e-10
 
-Groups = Callable[[Workload], ActorGroup]
+
+class TooLongError(Exception):
+    """They would go too long without a checkpoint."""
 
 
-def has_own_code(run: Workload) -> bool:
-    """Whether stacking could change its results. Rows of a user's problem may always repeat."""
-    stacked: list[object] = [run.geometry, *(each.rule for each in run.algorithms)]
-    stacked += [metric for metric in run.metrics if metric._has("of_learners")]
-    return not all(is_built_in(type(each)) for each in stacked)
-
-
-def play_jointly(runs: list[Workload], groups: Groups) -> list[list[Event]]:
-    """Each run's events, as if it had been played alone. Those of a seed must follow each other.
+def play_jointly(members: Runs, host: Host, stacks_all: bool) -> list[list[Event]]:
+    """Each member's events, as if it had been played alone.
 
     Raises:
-        NotStackableError: They must be run separately.
+        NotStackableError: They must be played without `stacks_all`.
     """
-    by_seed = [[*own] for _, own in groupby(runs, lambda run: run.experiment.seed)]
-    problem = runs[0].problem
-    is_own_problem = isinstance(problem, OwnLosses) and not is_built_in(type(problem.problem))
-    is_checked = has_own_code(runs[0]) or (is_own_problem and len(by_seed) > 1)
+    runs, places = _merged(members)
+    played = _Played(runs)
     try:
-        played = _played(by_seed, groups)
-    except NotStackableError:
+        host.play(runs, played, stacks_all)
+    except (NotStackableError, TooLongError):
         raise
     except Exception as error:
-        if isinstance(error, AttributeError) and "'seed'" in str(error):
-            raise NotStackableError("the problem reads self.seed") from None
         raise NotStackableError(
             f"with several members stacked as rows, a run {failed_with(error)}"
-        ) from None
-    for place in _telling(runs, len(by_seed[0])) if is_checked else ():
-        if not _is_same(played[place], _played([[runs[place]]], groups)[0]):
+        ) from error
+    for seed, own in _telling(batch_of(runs, stacks_all), runs[0][0]).items() if stacks_all else ():
+        run, plan = runs[seed]
+        alone = _Played([(replace(run, algorithms=[run.algorithms[k] for k in own]), plan)])
+        host.play(alone.runs, alone)
+        if not _is_same(played.share(seed, own), alone.share(0, [*range(len(own))])):
             raise NotStackableError(
                 "stacked rows change a run's numbers, so your code mixes rows or reads the seed"
             )
-    return played
+    return [played.share(*each) for each in places]
 
 
-def _telling(runs: list[Workload], a_seed: int) -> list[int]:
-    """A row that leaks into others shows in the middle run, and a step in one of any two."""
-    if len({tuple(each.step for each in run.algorithms) for run in runs}) == 1:
-        return [len(runs) // 2]
-    return [a_seed - 1, len(runs) - a_seed]
+def _merged(members: Runs) -> tuple[Runs, list[tuple[int, list[int]]]]:
+    """A run for each seed with all its replicas, and where each member's stand in those."""
+    runs: Runs = []
+    known: dict[object, tuple[int, dict[object, int]]] = {}
+    places = []
+    for member, plan in members:
+        alike = member.experiment.seed, plan.evaluation, member.computing_takes_time
+        if alike not in known:
+            known[alike] = len(runs), {}
+            runs.append((replace(member, algorithms=[]), plan))
+        (seed, replicas), own = known[alike], []
+        for entry, algorithm in zip(member.experiment.algorithms, member.algorithms, strict=True):
+            if (key := (repr(dict(entry) | {"step": algorithm.step}))) not in replicas:
+                replicas[key] = len(replicas)
+                runs[seed][0].algorithms.append(algorithm)
+            own.append(replicas[key])
+        places.append((seed, own))
+    return runs, places
 
 
-def _played(by_seed: list[list[Workload]], groups: Groups) -> list[list[Event]]:
-    listed = len(by_seed[0][0].algorithms)
-    group, events, since = groups(_stacked(by_seed, listed)), list[Event](), None
-    with closing(group):
-        for event in group.events(None):
-            if group.interrupts.requested:
-                raise KeyboardInterrupt
-            if not isinstance(event, Metrics):
-                events.append(event)
-                continue
-            since = since or time.monotonic()
-            seconds, share = (
-                time.monotonic() - since,
-                event.content / by_seed[0][0].experiment.rounds,
-            )
-            if seconds > TRIED_SECONDS and seconds > share * MOST_SECONDS:
-                raise NotStackableError("they would go too long without a checkpoint")
-    *pieces, commit = events
-    assert isinstance(commit, Commit)
-    played: list[list[Event]] = []
-    for runs, (observed, memory) in zip(by_seed, commit.content, strict=True):
-        for own in (slice(first, first + listed) for first in range(0, len(runs) * listed, listed)):
-            kept = {
-                name: each if name in OF_THE_LOSSES else each[own] for name, each in memory.items()
-            }
-            played.append([Metrics(_share(observed, own)), replace(commit, content=kept)])
-    for piece in pieces:
-        assert isinstance(piece, Piece)
-        run, which = divmod(int(piece.owner), listed)
-        played[run].insert(-1, replace(piece, owner=str(which)))
-    return played
+def _telling(batch: Batch, first: Workload) -> dict[int, list[int]]:
+    """By seed, the replicas to play again alone, of those whose stacked rows a user's code saw.
+
+    A row that leaks into others shows in the middle one, and a step in one of any two.
+    """
+    problem = first.problem.problem if isinstance(first.problem, OwnLosses) else None
+    found = defaultdict(list)
+    for group in grouped(batch):
+        algorithms, seeds = zip(*(batch.replicas[each] for each in group), strict=True)
+        # The rows of a user's problem may always repeat.
+        parts = [
+            *batch.seeds[0].shown_rows(algorithms[0].rule),
+            problem if len({*seeds}) > 1 else None,
+        ]
+        if len(group) > 1 and not all(map(is_built_in, parts)):
+            middle = len(group) // 2
+            others = [
+                k for k, each in enumerate(algorithms) if each.step != algorithms[middle].step
+            ]
+            for k in (middle, *others[-1:]):
+                found[seeds[k]].append(group[k] - batch.spans[seeds[k]].start)
+    return found
 
 
-def _stacked(by_seed: list[list[Workload]], listed: int) -> Workload:
-    parts = [
-        replace(runs[0], algorithms=[each for run in runs for each in run.algorithms])
-        for runs in by_seed
-    ]
-    first, owners = parts[0], [part for part in parts for _ in part.algorithms]
-    problem = first.problem
-    if len(parts) > 1:
-        seeds, unseeded = tuple(part.experiment.seed for part in owners), None
-        if isinstance(problem, OwnLosses):
-            unseeded = without_seed(problem)
-        problem = SideBySide([part.problem for part in owners], seeds, unseeded).as_losses()
-    algorithms = [each for part in parts for each in part.algorithms]
-    source = replace(first.source, problem=problem)
-    return replace(first, source=source, algorithms=algorithms, parts=parts, listed=listed)
+class _Played(Sink):
+    """It keeps all of a batch's events, to share them out at the end."""
+
+    def __init__(self, runs: Runs) -> None:
+        self.runs, self._firsts = runs, np.cumsum([0, *(len(run.algorithms) for run, _ in runs)])
+
+    def rewind(self) -> None:
+        self._observed: list[list[Observed]] = [[] for _ in self.runs]
+        self._pieces: dict[int, list[Piece]] = defaultdict(list)  # by replica
+        self._faults: list[Memory] = []
+        self._since: float | None = None
+
+    def take(self, event: Event) -> None:
+        match event:
+            case Metrics(by_seed, t):
+                for own, observed in zip(self._observed, by_seed, strict=False):
+                    own.append(observed)
+                self._since = self._since or time.monotonic()
+                seconds, share = (
+                    time.monotonic() - self._since,
+                    t / self.runs[0][0].experiment.rounds,
+                )
+                if seconds > TRIED_SECONDS and seconds > share * MOST_SECONDS:
+                    raise TooLongError
+            case Piece(_, owner):
+                self._pieces[int(owner.removeprefix("delayed"))].append(event)
+            case FaultMemory(by_seed):
+                self._faults = by_seed
+            case Commit():
+                self._commit = event
+
+    def share(self, seed: int, own: list[int]) -> list[Event]:
+        """The events of a run of these replicas of one seed."""
+        memory, t = self._commit.content[seed], self._commit.round
+        kept = {name: each if name in OF_THE_LOSSES else each[own] for name, each in memory.items()}
+        pieces = [
+            replace(piece, owner=f"{piece.owner.rstrip('0123456789')}{place}")
+            for place, replica in enumerate(own)
+            for piece in self._pieces[self._firsts[seed] + replica]
+        ]
+        observed, faults = _share(self._observed[seed], own), self._faults[seed : seed + 1]
+        return [
+            Metrics([observed], t),
+            *pieces,
+            *[FaultMemory(faults)] * len(faults),
+            Commit([kept], t),
+        ]
 
 
-def _share(observed: list[Observed], own: slice) -> Observed:
-    """Of these algorithms, with all their rounds in one table."""
+def _share(observed: list[Observed], own: list[int]) -> Observed:
+    """Of these algorithms, in this order, with all their rounds in one table."""
     table = pa.concat_tables(each.table for each in observed)
-    places = np.concatenate([each.places for each in observed])
-    is_own, diverged_in = (places >= own.start) & (places < own.stop), observed[-1].diverged_in[own]
-    return Observed(
-        table if is_own.all() else table.filter(is_own),
-        places[is_own] - own.start,
-        diverged_in,
-        bool(np.all(diverged_in)),
-        {key: each.solved[key] for each in observed for key in each.solved},
+    places, diverged_in = (
+        np.concatenate([each.places for each in observed]),
+        observed[-1].diverged_in,
     )
+    if own != [*range(len(diverged_in))]:
+        new = np.full(len(diverged_in), -1)
+        new[own] = range(len(own))
+        rows = np.lexsort((new[places], table["round"].to_numpy()))
+        rows = rows[new[places[rows]] >= 0]
+        table, places, diverged_in = table.take(rows), new[places[rows]], diverged_in[own]
+    solved = {key: each.solved[key] for each in observed for key in each.solved}
+    return Observed(table, places, diverged_in, bool(np.all(diverged_in)), solved)
 
 
 def _is_same(one: list[Event], other: list[Event]) -> bool:
@@ -141,10 +175,10 @@ def _is_same(one: list[Event], other: list[Event]) -> bool:
     )
 
 
-def _numbers(events: list[Event]) -> Iterator[np.ndarray]:
-    table = events[0].content.table
+def _numbers(events: list[Event]) -> Iterator[Array]:
+    table = events[0].content[0].table
     for field in table.schema:
-        is_timed = field.name.endswith("seconds") and field.name != "simulated_seconds"
+        is_timed = field.name.endswith("seconds")
         if (pa.types.is_floating(field.type) or pa.types.is_integer(field.type)) and not is_timed:
             yield table[field.name].to_numpy()
-    yield from (piece.content for piece in events[1:-1])
+    yield from (piece.content for piece in events if isinstance(piece, Piece))

@@ -9,23 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from raydomd.engine.events import Event
+from raydomd.experiment.build_workload import build_workload
 from raydomd.experiment.parsing import validate
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.sizes import Room
-from raydomd.experiment.workload import (
-    Workload,
-    build_workload,
-    input_hashes,
-    input_paths,
-)
+from raydomd.experiment.workload import Workload, input_hashes, input_paths
 from raydomd.planning.plan import Plan, make_plan, with_steps
 from raydomd.planning.trials import trial_groups, trial_scope, tuning_seed
 from raydomd.runtime.cluster import Cluster
 from raydomd.runtime.driver import Driver, Tables
+from raydomd.runtime.host import Host
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.machine import process_memory
-from raydomd.runtime.resuming import changed_input, continued, require_same_sites
+from raydomd.runtime.resuming import (
+    changed_input,
+    continued,
+    require_extendable,
+    require_same_sites,
+)
 from raydomd.runtime.tuning import Tuner, tuning_key
 from raydomd.sources.inputs import Inputs
 from raydomd.storage import migrate
@@ -70,11 +72,11 @@ class Launcher:
             yield from self._drive(driver)
 
     def record(self, workload: Workload, plan: Plan, played: list[Event], out: Path) -> Tables:
-        """One of the runs that were played as one. `plan` is that of any of them."""
+        """One of the runs that were played as one. Its `plan` may have other steps."""
         folder, plan = RunFolder(out), with_steps(plan, workload)
         with folder.writing():
             folder.require_unused()
-            driver = Driver(workload, plan, folder, self.interrupts, self.say, played=played)
+            driver = Driver(workload, plan, folder, self.host(out), played)
             yield from self._drive(driver)
 
     def resume(self, path: Path, overrides: Mapping[str, Any]) -> Tables:
@@ -84,6 +86,7 @@ class Launcher:
             record = folder.read()
             tree = continued(record, overrides, lambda each: [validate(each, path)])
             experiment = validate(tree, path)
+            require_extendable(folder, experiment.rounds)
             for key, digest in input_hashes(experiment).items():
                 if digest != record["inputs"].get(key):
                     raise changed_input(key)
@@ -108,16 +111,26 @@ class Launcher:
             workload.variant, workload.tuning = record["variant"], record["tuning"]
             scope = migrate.scope(record, workload)
         plan = make_plan(workload, self.cluster.capacity(experiment), scope)
-        driver = Driver(workload, plan, folder, self.interrupts, self.say)
-        if must_tune:
-            driver.tune = lambda: inputs.once(
-                tuning_key(workload), partial(self._tune, driver, build)
-            )
+        driver = Driver(workload, plan, folder, self.host(folder.path))
+        if must_tune and workload.experiment.tuned:  # of the rules that have a step
+            driver.tune = partial(self.tuning, workload, build, driver.host)
         return driver
 
-    def _tune(self, driver: Driver, build: Callable[..., Workload]) -> dict[str, Any]:
-        run, records = driver.workload, []
-        log = self.study.trials if self.study else TrialLog(driver.folder.path)
+    def host(self, folder: Path) -> Host:
+        if not self.study:
+            return Host(self.interrupts, self.say, folder)
+        return Host(self.interrupts, self.say, folder, self.study.cpus, self.cluster.workers)
+
+    def tuning(self, run: Workload, build: Callable[..., Workload], host: Host) -> dict[str, Any]:
+        """The record of its search for steps. `build` makes it anew with another seed."""
+        tune = partial(self._tune, run, build, host)
+        found: dict[str, Any] = (self.study.inputs if self.study else Inputs()).once(
+            tuning_key(run), tune
+        )
+        return found
+
+    def _tune(self, run: Workload, build: Callable[..., Workload], host: Host) -> dict[str, Any]:
+        log, records = self.study.trials if self.study else TrialLog(host.folder), []
         for trial in trial_groups(build(seed=tuning_seed(run.experiment.seed))):
             trial.variant, settings, scope = run.variant, trial.experiment, trial_scope(trial)
             trial.solved = SharedInputs().solved(trial) if scope.minimiser else None
@@ -128,7 +141,7 @@ class Launcher:
                 self.say(
                     f"Tuning the steps, on {settings.rounds:,} rounds of seed {settings.seed}."
                 )
-            records.append(Tuner(run, trial, log, partial(driver.trial, plan)).tune())
+            records.append(Tuner(run, trial, log, plan, host).tune())
         return records[0] | {key: records[0][key] | records[-1][key] for key in ("steps", "tried")}
 
     def _drive(self, driver: Driver) -> Tables:
@@ -136,7 +149,6 @@ class Launcher:
         with self.admit(workload, plan):
             driver.in_study = bool(self.study)
             if self.study:
-                driver.cpus, driver.workers = self.study.cpus, self.cluster.workers
                 workload.solved = (
                     self.study.inputs.solved(workload) if plan.evaluation.minimiser else None
                 )

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
+from itertools import compress
 from typing import Any
 
 from raydomd.base import spelling
 from raydomd.base.errors import InputError
+from raydomd.evaluation.readings import READ_HORIZON
 from raydomd.experiment.build_algorithms import require_same_schedules
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.settings import Experiment
 from raydomd.experiment.workload import INPUT_KEYS, Workload
 from raydomd.storage import migrate
+from raydomd.storage.checkpoints import OBSERVER
+from raydomd.storage.run_folder import RunFolder
 
 
 def continued(
@@ -37,6 +41,17 @@ def continued(
             )
         require_same_schedules(before, after)
     return tree
+
+
+def require_extendable(folder: RunFolder, rounds: int) -> None:
+    before = folder.read()["experiment"]
+    if rounds != before["rounds"] and (checkpoint := folder.checkpoints.newest()):
+        has_read = checkpoint.arrays(OBSERVER).get(READ_HORIZON, ())
+        for entry in compress(before["algorithms"], has_read):
+            raise InputError(
+                f"'{entry['label']}' or a metric has read local.rounds, so with {rounds:,} rounds "
+                f"the first {checkpoint.round:,} could have been others. Start a new run."
+            )
 
 
 def changed_input(key: str) -> InputError:

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat, zip_longest
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +18,30 @@ from raydomd.base.errors import DivergedError, InputError, NotStackableError, Ru
 from raydomd.base.files import fingerprint, require_file
 from raydomd.base.threads import one_blas_thread
 from raydomd.data.loading import Unsaved
+from raydomd.engine.events import Event
 from raydomd.experiment.parsing import Tree, override
 from raydomd.experiment.shared_inputs import SharedInputs
 from raydomd.experiment.study import Member, anchor_paths, expand, families
 from raydomd.experiment.swept_networks import move_given, networks_as_keys
-from raydomd.experiment.workload import NAMING_DATA, NAMING_NETWORK, Workload, input_paths
+from raydomd.experiment.workload import (
+    NAMING_DATA,
+    NAMING_NETWORK,
+    Workload,
+    input_paths,
+    keeps_its_graphs,
+)
 from raydomd.planning.capacity import Capacity
+from raydomd.planning.durations import plays_jointly
 from raydomd.planning.plan import (
     IN_PROCESS_SECONDS,
     Plan,
-    make_plan,
 )
-from raydomd.runtime.actor_group import ActorGroup
 from raydomd.runtime.cluster import Cluster
-from raydomd.runtime.driver import Tables, group_kind
-from raydomd.runtime.family import MOST_JOINED, Family
+from raydomd.runtime.driver import Tables
+from raydomd.runtime.family import MOST_JOINED, Siblings
+from raydomd.runtime.host import Runs
 from raydomd.runtime.interrupts import Interrupts
-from raydomd.runtime.joint_run import play_jointly
+from raydomd.runtime.joint_run import TooLongError, play_jointly
 from raydomd.runtime.launch import (
     Launcher,
     Membership,
@@ -42,7 +49,12 @@ from raydomd.runtime.launch import (
 )
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import session
-from raydomd.runtime.resuming import changed_input, continued, require_same_sites
+from raydomd.runtime.resuming import (
+    changed_input,
+    continued,
+    require_extendable,
+    require_same_sites,
+)
 from raydomd.storage.overwrite import clear
 from raydomd.storage.run_folder import RunFolder
 from raydomd.storage.study_folder import StudyFolder
@@ -51,6 +63,7 @@ from raydomd.storage.trial_log import TrialLog
 # Each running member has a thread and its data in the driver.
 MOST_AT_ONCE = 64
 MOST_ESTIMATED = 6
+TUNED_SLOWDOWN = 8
 WRITERS = 2  # of the folders of runs that were played as one, since each waits for the disk
 
 
@@ -115,6 +128,10 @@ class StudyRunner:
                 record, overrides, lambda each: [member.experiment for member in expand(each, path)]
             )
             members = expand(tree, path)
+            for member in filter(self._has_begun, members):
+                require_extendable(
+                    RunFolder(self.folder.run_path(member.name)), member.experiment.rounds
+                )
             keys = _input_paths(members).values()
             for key, now, before in zip_longest(keys, _input_hashes(members), record["inputs"]):
                 if now != before:
@@ -128,8 +145,10 @@ class StudyRunner:
                 self._place([each for each in members if not self._has_ended(each)]),
             )
 
-    def _workload(self, member: Member, *given: Any) -> Workload:
-        return workload_on(self.cluster, self._inputs, member.experiment, *given)
+    def _workload(
+        self, member: Member, data: Any = None, network: Any = None, **options: Any
+    ) -> Workload:
+        return workload_on(self.cluster, self._inputs, member.experiment, data, network, **options)
 
     def _place(self, members: list[Member], data: Any = None, network: Any = None) -> Capacity:
         asked = {member.experiment.runtime.actors for member in members} - {0}
@@ -143,7 +162,7 @@ class StudyRunner:
             return local_capacity()
         self._where = "on Ray"
         self.cluster.start_workers()
-        return session.cluster_capacity()
+        return self.cluster.ray_capacity()
 
     def _seconds_in_process(self, waiting: list[Member], data: Any, network: Any) -> float:
         """From a few families, spread evenly."""
@@ -151,8 +170,16 @@ class StudyRunner:
         places = np.unique(np.linspace(0, len(groups) - 1, MOST_ESTIMATED).round().astype(int))
         for members in (groups[place] for place in places):
             with suppress(Exception):  # its own run will say so
-                family = Family(members, lambda member: self._workload(member, data, network))
-                own = family.seconds(local_capacity())
+                build = partial(self._workload, data=data, network=network)
+                family = Siblings(members, build, local_capacity())
+                own = family.seconds()
+                if family.first.experiment.tuned:
+                    searches = (
+                        len(members)
+                        if keeps_its_graphs(family.first.experiment)
+                        else len(members) / family.seeds
+                    )
+                    own += TUNED_SLOWDOWN * searches * family.plan.seconds
                 seconds += own * len(groups) / len(places)
             if seconds >= IN_PROCESS_SECONDS:
                 break
@@ -188,7 +215,10 @@ class StudyRunner:
                 groups = families(fresh, MOST_JOINED) + [
                     [each] for each in waiting if self._has_begun(each)
                 ]
-                pending = {pool.submit(self._family, each) for each in groups}
+                # Searches run side by side, before the members that share a batch need them.
+                joint = (each for group in groups if len(group) > 1 for each in group)
+                pending = {pool.submit(self._tune, each) for each in joint if each.experiment.tuned}
+                pending |= {pool.submit(self._family, each) for each in groups}
                 shown = -1
                 while pending:
                     done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
@@ -228,35 +258,60 @@ class StudyRunner:
         if len(members) == 1:
             self._follow(members[0], self._alone(members[0]))
             return []
-        family = Family(members, self._workload)
         try:
-            capacity = self.cluster.capacity(family.first.experiment)
-            if smaller := family.smaller(plan := make_plan(family.first, capacity), capacity):
+            capacity = self.cluster.capacity(members[0].experiment)
+            family = Siblings(members, self._workload, capacity)
+            if smaller := family.smaller():
                 return smaller
-            runs = family.runs(plan, self._inputs)
-            with self._admit(family.first, replace(plan, memory=len(runs) * plan.memory)):
-                played = play_jointly(runs, partial(self._group, plan))
+            runs = family.runs(self._inputs)
+            for member, (run, _) in zip(members, runs, strict=True):
+                if run.experiment.tuned:
+                    run.take_tuning(self._tuning(member, run))
+            with self._admit(
+                family.first, replace(family.plan, memory=len(runs) * family.plan.memory)
+            ):
+                played = self._played(runs, "Seeds" if family.seeds > 1 else "Steps", members[0])
         except KeyboardInterrupt:
             self._interrupts.request()
             return []
-        except NotStackableError as why:
-            has_seeds = len(family.by_seed) > 1
-            self._say_once(
-                f"{'Seeds' if has_seeds else 'Steps'} are run separately, because {why}."
-            )
-            return family.by_seed if has_seeds else family.apart
-        except Exception:  # each of their runs will say so
-            return family.apart
-        paths = (self.folder.run_path(member.name) for member in members)
-        launchers = map(self._launcher, members)
-        tables = map(Launcher.record, launchers, runs, repeat(plan), played, paths)
+        except Exception as error:  # each of their runs will say what is wrong
+            if isinstance(error, TooLongError):
+                self._say_once("Members are run separately, to be saved as they go.")
+            return [[member] for member in members]
+        tables = (
+            self._launcher(member).record(*run, events, self.folder.run_path(member.name))
+            for member, run, events in zip(members, runs, played, strict=True)
+        )
         with ThreadPoolExecutor(WRITERS) as writers:
             list(writers.map(self._follow, members, tables))
         return []
 
-    def _group(self, plan: Plan, workload: Workload) -> ActorGroup:
-        kind = group_kind(plan, self.cluster.workers)
-        return kind(workload, plan, self._interrupts, self.say, self._cpu_share)
+    def _played(self, runs: Runs, what: str, first: Member) -> list[list[Event]]:
+        host = self._launcher(first).host(self.folder.path)
+        try:
+            return play_jointly(runs, host, stacks_all=True)
+        except NotStackableError as why:
+            played = play_jointly(runs, host, stacks_all=False)
+            self._say_once(f"{what} are run separately, because {why}.")
+            return played
+
+    def _tune(self, member: Member) -> list[list[Member]]:
+        try:
+            if self._interrupts.requested:
+                return []
+            if plays_jointly(run := self._workload(member)) and run.experiment.tuned:
+                self._tuning(member, replace(run, variant=member.variant))
+        except KeyboardInterrupt:
+            self._interrupts.request()
+        except Exception:  # its own run will say so
+            pass
+        return []
+
+    def _tuning(self, member: Member, run: Workload) -> dict[str, Any]:
+        launcher = self._launcher(member)
+        return launcher.tuning(
+            run, partial(self._workload, member), launcher.host(self.folder.path)
+        )
 
     def _say_once(self, text: str) -> None:
         if text not in self._said:

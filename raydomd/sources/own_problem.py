@@ -1,6 +1,5 @@
 """From the [problem] table to the learners' losses, tried out before the run."""
 
-from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +12,13 @@ from raydomd.data.plain_tables import PlainTable, given_plain_table, load_plain_
 from raydomd.data.settings import DataSettings
 from raydomd.geometry.geometry import Geometry
 from raydomd.parts.answers import require_repeatable
-from raydomd.parts.classes import find_class, options_of, with_options
+from raydomd.parts.classes import find_class, with_options
+from raydomd.parts.options import options_of
 from raydomd.parts.own_code import blamed
 from raydomd.parts.tables import PartSettings, from_table
 from raydomd.problems.boxed_regression import BoxedRegression
 from raydomd.problems.drifting_ridge import DriftingRidge
-from raydomd.problems.own_losses import OwnLosses
+from raydomd.problems.own_losses import OwnLosses, made_anew
 from raydomd.problems.portfolio import Portfolio
 from raydomd.problems.probe import flaw_of_problem
 from raydomd.problems.problem import Problem
@@ -121,18 +121,11 @@ def _table(kind: type[Problem], context: Context) -> PlainTable | None:
     return context.inputs.latest(load_plain_table, settings)
 
 
-def without_seed(losses: OwnLosses) -> OwnLosses:
-    """Made anew, so that any use of the seed fails, even one in its __post_init__."""
-    unseeded = copy(losses)
-    unseeded.problem = _made_anew(losses.problem)
-    return unseeded
-
-
 @np.errstate(all="ignore")
 def is_alike_with_seed(losses: OwnLosses, seed: int, geometry: Geometry, rounds: int) -> bool:
     """Whether that seed gives the same losses, at random points in rounds all over the run."""
     problems, learners = (
-        (losses.problem, _made_anew(losses.problem, seed=seed)),
+        (losses.problem, made_anew(losses.problem, seed=seed)),
         np.arange(losses.learners),
     )
     shape = len(learners), losses.features, 1
@@ -142,12 +135,6 @@ def is_alike_with_seed(losses: OwnLosses, seed: int, geometry: Geometry, rounds:
         for t in np.unique(np.linspace(1, rounds, PROBED_ROUNDS, dtype=int)).tolist()
         for method in ("value", "constraints")[: 2 if losses.constraint_count else 1]
     )
-
-
-def _made_anew(problem: Problem, **facts: Any) -> Problem:
-    known = vars(problem)
-    facts |= {fact: known[fact] for fact in known if fact in ("learner_count", "data_table")}
-    return with_options(type(problem), options_of(problem), "problem", facts=facts)
 
 
 def _own_objective(problem: Problem) -> str:

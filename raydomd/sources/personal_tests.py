@@ -8,7 +8,7 @@ from raydomd.base.arrays import Array
 from raydomd.base.errors import InputError, counted
 from raydomd.data.sparse_rows import RowStack
 from raydomd.problems.example_model import ExampleModel
-from raydomd.problems.like_own import Group, LikeOwn
+from raydomd.problems.held_out import Group, PersonalHeldOut
 
 
 class Likeness(NamedTuple):
@@ -23,7 +23,9 @@ class Likeness(NamedTuple):
         return cls(tested, np.arange(learners), np.arange(learners))
 
 
-def like_own(model: ExampleModel, rows: RowStack, labels: Array, likeness: Likeness) -> LikeOwn:
+def like_own(
+    model: ExampleModel, rows: RowStack, labels: Array, likeness: Likeness
+) -> PersonalHeldOut:
     is_tested, n = np.isin(likeness.kinds, likeness.tested), model.learners
     owners, kinds = likeness.owners[is_tested], likeness.kinds[is_tested]
     if not len(owners):
@@ -41,10 +43,10 @@ def like_own(model: ExampleModel, rows: RowStack, labels: Array, likeness: Liken
         some = order[np.searchsorted(ordered, kind) : np.searchsorted(ordered, kind, "right")]
         scorable = model.held_out(rows.take(some, axis=0), labels[some])
         groups.append(Group(scorable, learners, counts[own] / totals[learners]))
-    return LikeOwn(groups, totals == 0, bool(model.classes))
+    return PersonalHeldOut(groups, totals == 0, bool(model.classes))
 
 
-def of_the_untested(held_out: LikeOwn) -> list[str]:
+def of_the_untested(held_out: PersonalHeldOut) -> list[str]:
     if not (count := int(held_out.lacking.sum())):
         return []
     return [

@@ -29,7 +29,7 @@ def _located(pattern: Any, info: ValidationInfo) -> object:
     return located(pattern, (info.context or {}).get("folder", Path())) if is_path else pattern
 
 
-class Sites(Source, DataSettings):
+class SiteFiles(Source, DataSettings):
     sites: Annotated[str | None, BeforeValidator(_located)] = None
     """One file per learner, as a pattern such as `"folder/*.parquet"` or as a URI."""
 

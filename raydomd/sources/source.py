@@ -14,7 +14,7 @@ from raydomd.data.loading import Unsaved
 from raydomd.data.scaling import Scaling
 from raydomd.geometry.geometry import Geometry
 from raydomd.parts.tables import PartSettings
-from raydomd.problems.like_own import HeldOut
+from raydomd.problems.held_out import HeldOut
 from raydomd.problems.sequence import LossSequence
 from raydomd.sources.inputs import Inputs
 from raydomd.sources.settings import LossSettings, ModelSettings

@@ -19,13 +19,13 @@ from raydomd.engine.coordinator import PIECE_BYTES
 FORMAT_VERSION = 2
 KEPT = 2
 MOST_KEPT_BYTES = 1 << 16
-OBSERVER = "observer"
+OBSERVER, FAULTS = "observer", "faults"
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     round: int
-    # By owner (an algorithm's number, or OBSERVER) and name. An array may stand for its file.
+    # By owner (an algorithm's number, OBSERVER or FAULTS) and name. An array may be its file.
     files: dict[str, dict[str, Path | Array]]
     version: int = FORMAT_VERSION
 
@@ -33,12 +33,12 @@ class Checkpoint:
         """With "c" they can be written to, and the files stay as they are."""
         return {name: _mapped(file, mode) for name, file in self.files[owner].items()}
 
-    def pieces(self, owner: str, name: str, learners: Array) -> Iterator[tuple[slice, Array]]:
+    def pieces(self, owner: str, name: str, learners: range) -> Iterator[tuple[slice, Array]]:
         """Some learners' rows, a few at a time, with their places among those learners."""
         file = self.files[owner][name]
         for rows in cut(len(learners), PIECE_BYTES // _mapped(file)[:1].nbytes):
             # Mapped afresh each time, or the pages read so far would count as this process's.
-            yield rows, np.asarray(_mapped(file)[learners[rows]])
+            yield rows, np.array(_mapped(file)[learners.start :][rows])
 
 
 def _mapped(file: Path | Array, mode: Literal["r", "c"] = "r") -> Array:
@@ -58,10 +58,8 @@ class Checkpoints:
         self._files: dict[str, dict[str, str]] = {}
         self._small: dict[str, Array] = {}  # by file, since opening one costs more than this memory
 
-    def append(
-        self, owner: str, name: str, rows: int, piece: Array, at: Array | None = None
-    ) -> None:
-        """Add to an array that will have so many rows: the next ones, or those `at` some places."""
+    def append(self, owner: str, name: str, rows: int, piece: Array) -> None:
+        """Add the next rows to an array that will have so many."""
         if not self._files:
             self.discard_draft()
             self._draft.mkdir(parents=True)
@@ -72,14 +70,8 @@ class Checkpoints:
         with path.open("ab") as stream:
             if is_new:
                 write_npy_header(stream, shape, piece.dtype)
-            if at is None:
-                stream.write(np.ascontiguousarray(piece).data)
-            elif is_new:  # with real zeros, since a full disk would crash a write to a mapped hole
-                for some in cut(rows, len(piece)):
-                    stream.write(bytes(piece[:1].nbytes * (some.stop - some.start)))
-        if at is not None:
-            np.load(path, "r+")[at] = piece
-        elif len(piece) == rows and piece.nbytes <= MOST_KEPT_BYTES:
+            stream.write(np.ascontiguousarray(piece).data)
+        if len(piece) == rows and piece.nbytes <= MOST_KEPT_BYTES:
             self._small[files[name]] = np.array(piece)
 
     def commit(self, t: int) -> Checkpoint:

@@ -32,7 +32,9 @@ def completed(record: dict[str, Any]) -> dict[str, Any]:
 
 def settings(record: dict[str, Any]) -> None:
     """Bring the experiment in a run's or a study's record up to date."""
-    data = record["experiment"].get("data", {})
+    data, network = (record["experiment"].get(table, {}) for table in ("data", "network"))
+    if network.get("byzantine") == 0:  # it had a default, which now depends on the attack
+        network.pop("attack_size", None)
     # The first release, which recorded nothing as understood, held all rows dense.
     if "understood" not in record and data.get("scale", "none") not in ("none", "max-abs"):
         data["sparse"] = False

@@ -170,7 +170,7 @@ class RunFolder:
         if workload.source.scaling:
             with replacing(self.path / "scaling.npz") as stream:
                 np.savez(stream, allow_pickle=False, **workload.source.scaling.as_arrays())
-        liars, columns = workload.faults.liars, workload.columns.items()
+        attackers, columns = workload.faults.attackers, workload.columns.items()
         record = {
             "format_version": FORMAT_VERSION,
             "status": "running",
@@ -188,7 +188,7 @@ class RunFolder:
             "weights": [workload.problem.features, workload.problem.outputs],
             "row_width": workload.problem.row_width,
             "row_scores": workload.problem.row_scores,
-            "byzantine": [] if liars is None else np.flatnonzero(liars).tolist(),
+            "byzantine": np.flatnonzero(attackers.mask).tolist() if attackers else [],
             "classes": workload.source.classes,
             "commonest_share": workload.source.commonest_share,
             "learners": workload.source.names,

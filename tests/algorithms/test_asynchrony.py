@@ -147,6 +147,7 @@ def test_a_rule_of_ones_own_conforms_and_faults_break_off_its_meetings():
         assert not column(found.metrics, "messages").any()
 
 
+@pytest.mark.deployment
 def test_a_tuned_study_and_a_resume_on_actors(ray):
     keys = {
         "network.rates": {"name": "uniform"},

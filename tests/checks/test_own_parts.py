@@ -222,6 +222,7 @@ def halving(t, rounds):
 """
 
 
+@pytest.mark.deployment
 def test_the_smaller_parts_are_sent_to_actors(ray, tmp_path):
     (tmp_path / "smaller_parts.py").write_text(PARTS)
     keys = {
@@ -269,6 +270,7 @@ def test_the_suite_sees_a_message_that_was_never_sent(monkeypatch):
         check(ALGORITHMS["alone"])
 
 
+@pytest.mark.deployment
 def test_actors_tell_made_classes_apart_and_name_the_one_that_fails(ray):
     def constant(value):
         class Constant(raydomd.Algorithm):
@@ -294,3 +296,17 @@ def test_a_part_that_cannot_be_sent_is_named(ray):
 
     with pytest.raises(InputError, match=r"^Locked cannot be sent to the actors: .{,250}$"):
         raydomd.run(changed(TARGET, network__faults=[Locked], runtime__actors=1), quiet=True)
+
+
+class Deaf(raydomd.Algorithm):
+    """It goes wrong only where messages are lost."""
+
+    def round(self, state, local, net):
+        _, arrived = yield net.exchange(state["x"])
+        lacks = (arrived != (net.neighbours >= 0)).any(axis=1)
+        return {"x": local.project((yield net.mix(state["x"]))) + 9 * lacks[:, None, None]}
+
+
+def test_a_failed_check_names_its_trial():
+    with pytest.raises(AssertionError, match=r"feasible set.*the trial with network.drop = 0.2"):
+        check(Deaf)

@@ -91,8 +91,10 @@ def test_two_mixes_on_any_number_of_threads(faults, squeeze, width, steps, kind)
 
     def mixed():
         routes = Routes(topology, Layout((0, N), 0))
-        links = RoundLinks(routes, faults, compression(*squeeze), LOCAL)
-        network, x, lost = FaultyRound(links, {}), start.copy(), 0
+        links = RoundLinks(
+            routes, faults, LOCAL.seed, LOCAL.t, faults.awake(LOCAL.t, np.arange(len(start)))
+        )
+        network, x, lost = FaultyRound(links, {}, compression(*squeeze), LOCAL), start.copy(), 0
         for _ in range(2):
             with pytest.raises(StopIteration) as end:
                 next(network.mix([x], steps, False, "x"))

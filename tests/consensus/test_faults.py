@@ -82,6 +82,7 @@ def test_placement_and_resuming_change_nothing(faults):
     assert np.abs(column(whole, "loss") - column(perfect, "loss")).max() > 1e-5
 
 
+@pytest.mark.deployment
 def test_on_ray_at_two_thousand_learners(ray, tmp_path):
     experiment = changed(TARGET, rounds=4, network={"learners": 2000, "pool": 2} | ALL)
     run = raydomd.run(changed(experiment, runtime={"actors": 2}), tmp_path, quiet=True)

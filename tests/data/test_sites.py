@@ -64,6 +64,7 @@ def test_sites_equal_one_file(frame, keys, blocks):
     assert_close_metrics(trial(sites, blocks, pause=4).metrics, trial(whole).metrics)
 
 
+@pytest.mark.deployment
 def test_on_ray_the_driver_reads_no_site_and_a_changed_one_is_named(
     frame, ray, monkeypatch, tmp_path
 ):

@@ -108,6 +108,7 @@ def test_a_scaling_that_would_fill_the_zeros_is_refused(tmp_path):
     assert not workload_of(changed(BASE, data__scale="standard"), thin(100, 400)).problem.is_sparse
 
 
+@pytest.mark.deployment
 def test_sparse_sites_and_actors(tmp_path):
     rows, labels = thin(160, 3000)
     for site in range(8):

@@ -67,7 +67,7 @@ def test_the_sampled_loss_is_unbiased_and_its_standard_error_is_honest(batches):
             for seed in range(600)
         ]
     )
-    losses, errors = draws.mean(axis=1), standard_errors(draws, scope, 40)
+    losses, errors = draws.mean(axis=1), standard_errors(draws, scope, 40, 40)
     assert abs(losses.mean() - exact) < 3 * losses.std() / np.sqrt(600)
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(losses.std(), rel=0.15)
 

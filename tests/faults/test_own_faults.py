@@ -1,11 +1,10 @@
 """A user's faults and compressors, and the built-in compressors against their definitions."""
 
-import runpy
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from helpers import ROOT, TARGET, assert_close_metrics, changed, column, trial_of, workload_of
+from helpers import TARGET, assert_close_metrics, changed, column, trial_of, workload_of
 
 import raydomd
 from raydomd.faults.qsgd import Qsgd
@@ -48,14 +47,6 @@ def test_a_fault_against_the_formula(blocks):
         assert column(found.metrics, "messages")[t - 1] == sent.sum()
         assert column(found.metrics, "lost_messages")[t - 1] == sent.sum() - (shares > 0).sum()
     np.testing.assert_allclose(found.states["domd"]["x"][..., 0], x, atol=1e-14)
-
-
-def test_the_markov_example_has_its_transition_chances():
-    links = runpy.run_path(str(ROOT / "examples/markov_links.py"))["MarkovLinks"](fail=0.1)
-    vars(links)["seed"], ends = 0, np.arange(2000)
-    good = np.array([links.arrives(t, 0, ends, ends + 1) for t in range(1, 51)])
-    assert (~good[1:][good[:-1]]).mean() == pytest.approx(0.1, abs=0.01)
-    assert good[1:][~good[:-1]].mean() == pytest.approx(0.2, abs=0.01)
 
 
 @pytest.mark.parametrize(

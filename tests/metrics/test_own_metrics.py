@@ -114,8 +114,8 @@ def test_the_loss_that_a_metric_sees_is_the_global_one(model):
         ({"add": [metric(of_learners=lambda _, s, local: s["x"].fill(0))]}, "read-only"),
         ({"add": [metric(of_network=lambda _, t, w, loss: w[0])]}, r"metrics.add.*\[4, 1\].*\[8\]"),
         (
-            {"add": [metric(of_network=lambda _, t, w, loss: loss.value(w))]},
-            r"\[8, 4, 1\].*\[4, 1\]",
+            {"add": [metric(of_network=lambda _, t, w, loss: loss.value(w[0].T))]},
+            r"\[1, 4\].*\[4, 1\]",
         ),
         ({"add": [{"name": Price, "over_learners": "median"}]}, "over_learners is 'median'"),
         ({"add": [metric(column="loss", of_learners=Price.of_learners)]}, "'loss' is taken"),

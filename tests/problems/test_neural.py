@@ -141,6 +141,7 @@ def test_looped_gradients_are_each_learners_own(make):
         )
 
 
+@pytest.mark.deployment
 def test_a_loop_is_called_slower_once_and_resumes_on_ray(ray, tmp_path):
     def lstm(outputs):
         return Recurrent(outputs, 0.3)
@@ -233,6 +234,7 @@ def test_dropout_keeps_its_share_and_its_mean():
     assert len(np.unique(gradients.reshape(12, -1), axis=0)) == 12
 
 
+@pytest.mark.deployment
 def test_on_ray_it_learns_resumes_and_predicts(ray, tmp_path):
     rows, labels = load_digits(return_X_y=True)
     names = np.array([*"abcdefghij"])[labels]

@@ -233,6 +233,7 @@ def test_each_learners_regret_trajectory_and_figures(evaluation):
     np.testing.assert_allclose(column(metrics, "worst_regret"), worst)
 
 
+@pytest.mark.deployment
 def test_a_study_on_ray_is_tuned_extended_and_repeated_from_its_report(ray, tmp_path):
     problem, network = {"name": Known, "speed": 0.1}, PULLS["network"] | {"drop": 0.1}
     experiment = changed(PULLS, problem=problem, network=network, metrics__follow=[0])

@@ -4,7 +4,10 @@ import subprocess
 import sys
 import textwrap
 
+import pytest
 from helpers import DIGITS, TARGET, changed, torch_or_skip
+
+pytestmark = pytest.mark.deployment
 
 PARENT = f"""
 import os, signal, sys, threading, warnings

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import raydomd
-from raydomd.engine.block import Block
 
 
 @dataclass(frozen=True)
@@ -49,19 +48,20 @@ class Height(raydomd.Metric):
 RING = changed(TARGET, rounds=7, network={"learners": 6, "graph": "ring"}, data={})
 OWN = changed(RING, problem={"name": Noisy}, algorithms=[{"name": Sometimes, "step": 0.1}])
 SEEDS = [3, 1, 4, 15]
+RANDOM = {"network.graph": "random-regular", "network.degree": 3, "network.pool": 1}
 
 
 def played(experiment, **axes):
-    """The study, and how many algorithms each of its blocks has held."""
-    held, start = [], Block.__init__
+    """The study, and the most rows that a rule has been called with."""
+    rows, step = [], raydomd.Local.mirror_step
 
-    def counted(block, simulation, *others):
-        held.append(len(simulation.algorithms))
-        start(block, simulation, *others)
+    def counted(local, y, *others, **options):
+        rows.append(len(y))
+        return step(local, y, *others, **options)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Block, "__init__", counted)
-        return raydomd.run(experiment | axes), held
+        patch.setattr(raydomd.Local, "mirror_step", counted)
+        return raydomd.run(experiment | axes), max(rows)
 
 
 def assert_equals_its_single_run(run, experiment):
@@ -98,12 +98,21 @@ def assert_equals_its_single_run(run, experiment):
         [{}, {"name": "event-triggered"}, {"name": "domd", "feedback": "two-point"}]
     ),
     steps=st.sampled_from([[0.05], [0.05, 0.02]]),
+    network=st.sampled_from(
+        [
+            {},
+            RANDOM,
+            RANDOM | {"network.drop": 0.2, "network.delay": 1},
+            {"network.rates": "uniform"},
+        ]
+    ),
 )
-def test_seeds_and_steps_share_their_rounds(source, metrics, other, steps):
+def test_seeds_and_steps_share_their_rounds(source, metrics, other, steps, network):
     experiment = changed(RING, **source, metrics=metrics, network__bandwidth=1e3)
     experiment = changed(experiment, algorithms=[{"name": Sometimes}, other])
-    study, held = played(experiment, seeds=SEEDS, sweep={"step": steps})
-    assert held == [2 * 4 * len(steps)] + [2] * len(steps)  # the others are the checks
+    study, rows = played(changed(experiment, **network), seeds=SEEDS, sweep={"step": steps})
+    assert rows == 6 * len(SEEDS) * len(steps)
+    experiment = changed(experiment, **network)
     for run in [*study.runs.values()][1::4]:
         assert_equals_its_single_run(run, experiment)
 
@@ -138,10 +147,14 @@ class WantsOneStep(Sometimes):
     ("keys", "axes", "reason"),
     [
         ({"problem__name": ReadsTheSeed}, {"seeds": SEEDS}, "the problem reads self.seed"),
-        ({"problem__name": LooksForTheSeed}, {"seeds": SEEDS}, "stacked rows change"),
+        ({"problem__name": LooksForTheSeed}, {"seeds": SEEDS}, "the problem reads self.seed"),
         ({"problem__name": DrawsForAll}, {"seeds": SEEDS}, "DrawsForAll draws numbers for other"),
         ({"algorithms__name": PeeksLate}, {"seeds": SEEDS}, "stacked rows change"),
-        ({"network": TARGET["network"]}, {"seeds": SEEDS}, "their graphs differ"),
+        (
+            {"network": TARGET["network"], "algorithms": [{"mixing": "chebyshev", "step": 0.1}]},
+            {"seeds": SEEDS},
+            "a rule reads net.steps",
+        ),
         (
             {"algorithms__name": WantsOneStep},
             {"sweep": {"step": [0.1, 0.2, 0.3, 0.4]}},
@@ -151,9 +164,8 @@ class WantsOneStep(Sometimes):
 )
 def test_what_cannot_be_stacked_is_played_apart_with_the_reason(keys, axes, reason, capsys):
     experiment = changed(OWN, metrics__evaluation="local", **keys)
-    study, held = played(experiment, **axes)
+    study = raydomd.run(experiment | axes)
     assert capsys.readouterr().err.count(f"are run separately, because {reason}") == 1
-    assert held[-4:] == [1] * 4
     assert_equals_its_single_run(study.runs["0001"], experiment)
 
 
@@ -161,3 +173,47 @@ def test_a_member_can_be_extended_alone():
     study = raydomd.run(OWN | {"seeds": SEEDS}, quiet=True)
     longer = raydomd.resume(study.runs["0003"].path, rounds=9, quiet=True)
     assert_equals_its_single_run(longer, changed(OWN, rounds=9))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"network.schedule": "random"},
+        {"network.drop": 0.2},
+        {"algorithms.step": "tune"},
+        {"runtime.consensus": "routed"},
+    ],
+)
+def test_log_k_stacks_although_each_seed_has_other_graphs(keys):
+    experiment = changed(TARGET, rounds=9, network__learners=12, **keys)
+    study, rows = played(experiment, seeds=SEEDS)
+    assert rows >= 12 * len(SEEDS)
+    assert len({run.metrics["consensus_steps"][-2].as_py() for run in study.runs.values()}) > 1
+    assert_equals_its_single_run(study.runs["0002"], experiment)
+
+
+@pytest.mark.parametrize("keys", [{"network.sleep": 0.3}, {"network.byzantine": 0.2}])
+def test_seeds_that_differ_in_who_takes_part_share_a_batch(keys, capsys):
+    study = raydomd.run(changed(TARGET, rounds=9, seeds=SEEDS, **keys))
+    assert "separately" not in capsys.readouterr().err
+    assert_equals_its_single_run(study.runs["0002"], changed(TARGET, rounds=9, **keys))
+
+
+ROUNDS = []
+
+
+class Logged(Sometimes):
+    def round(self, state, local, net):
+        ROUNDS.append((local.t, len(state["x"])))
+        return super().round(state, local, net)
+
+
+@pytest.mark.parametrize("swept", [{"step": [0.1, 0.2, 0.3]}, {"consensus_steps": [1, 2, 3]}])
+def test_an_algorithm_that_a_sweep_does_not_touch_runs_once(swept):
+    algorithms = [{"label": "swept", "step": 0.1}, {"name": Logged, "step": 0.1}]
+    experiment, sweep = changed(OWN, algorithms=algorithms), {"algorithms": {"swept": swept}}
+    ROUNDS.clear()
+    study = raydomd.run(experiment | {"sweep": sweep}, quiet=True)
+    assert [rows for t, rows in ROUNDS if t == 5] == [6]
+    assert_equals_its_single_run(study.runs["0002"], experiment)

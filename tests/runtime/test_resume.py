@@ -61,6 +61,7 @@ def last_checkpoint(folder):
     return max((int(path.name[6:]) for path in folder.glob("checkpoints/round-*")), default=0)
 
 
+@pytest.mark.deployment
 def test_ctrl_c_sigterm_and_kill_on_ray_leave_no_process_and_resume(undisturbed, tmp_path):
     # One actor computes the same bits as this process does.
     file, out = write_toml(tmp_path / "e.toml", changed(LONG, runtime__actors=1)), tmp_path / "out"
@@ -139,6 +140,7 @@ def test_extending_equals_a_longer_run_and_survives_a_move(tmp_path):
     assert_same_bits(raydomd.load(tmp_path / "moved"), whole)
 
 
+@pytest.mark.deployment
 def test_resuming_with_another_placement(tmp_path):
     run(changed(SHORT, rounds=9), tmp_path / "moved")
     placement = {"runtime.actors": 3, "runtime.consensus": "routed"}
@@ -163,6 +165,7 @@ def test_a_damaged_newest_checkpoint_falls_back_to_the_one_before(tmp_path, dama
     )
 
 
+@pytest.mark.deployment
 def test_a_full_disk(tmp_path):
     experiment = changed(LONG, runtime__checkpoint_seconds=0)
     write_toml(tmp_path / "experiment.toml", experiment)
@@ -206,7 +209,7 @@ def test_a_stopped_run_has_a_model_until_it_is_resumed(tmp_path, monkeypatch):
     assert_same_bits(stopped, whole)
     assert np.array_equal(stopped.predict(rows), whole.predict(rows)) and pages == ["interrupted"]
 
-    monkeypatch.setattr("raydomd.runtime.recorder.Recorder.record", lambda *_: 1 / 0)
+    monkeypatch.setattr("raydomd.runtime.recorder.Recorder.take", lambda *_: 1 / 0)
     with pytest.raises(raydomd.RunError):
         raydomd.resume(tmp_path, quiet=True)
     assert not stopped.decisions

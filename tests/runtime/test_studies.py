@@ -201,6 +201,7 @@ def test_members_with_the_same_losses_solve_them_once(monkeypatch, data, distinc
     assert_same_bits(study.runs["0007"], raydomd.run(last, quiet=True))
 
 
+@pytest.mark.deployment
 def test_a_worker_may_die_and_a_large_member_gets_an_actor(ray, monkeypatch, tmp_path):
     monkeypatch.setattr(plan, "IN_PROCESS_BYTES", 1e5)
 

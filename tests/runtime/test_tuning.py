@@ -11,9 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raydomd
+from raydomd.planning.plan import make_plan
 from raydomd.planning.step_search import StepSearch
 from raydomd.planning.trials import for_trials
 from raydomd.runtime import launch, tuning
+from raydomd.runtime.host import Host
+from raydomd.runtime.machine import local_capacity
 
 NAMES = ("domd-madgc", "domd", "gradient-tracking")
 TUNED = changed(TARGET, rounds=150, algorithms=[{"name": name, "step": "tune"} for name in NAMES])
@@ -154,13 +157,14 @@ def test_only_what_draws_random_numbers_is_tried_again(monkeypatch):
         "late": {"feedback_delay": 2},
         "sparse": {"compressor": {"name": "top-k", "k": 2}},
     }
-    tried, scores = Counter(), tuning.Tuner._scores
+    tried, play = Counter(), Host.play
 
-    def counted(self, algorithms, seen):
-        tried.update(each.label for each in algorithms)
-        return scores(self, algorithms, seen)
+    def counted(self, runs, sink):
+        if isinstance(sink, tuning._Scores):
+            tried.update(each.label for run, _ in runs for each in run.algorithms)
+        play(self, runs, sink)
 
-    monkeypatch.setattr(tuning.Tuner, "_scores", counted)
+    monkeypatch.setattr(Host, "play", counted)
     monkeypatch.setattr(StepSearch, "wanted", lambda self: [] if self.scores else [0])
     entries = [
         {"name": "domd", "label": label, "step": "tune"} | entry
@@ -183,22 +187,26 @@ def test_only_shuffled_rows_get_a_shorter_trial():
 SHORT = changed(TUNED, rounds=10, algorithms=TUNED["algorithms"][1:2])
 
 
+def test_small_trials_stay_in_this_process_though_the_run_has_actors():
+    trial = for_trials(workload_of(changed(SHORT, runtime__actors=2)))
+    assert make_plan(trial, local_capacity()).actors == 0
+
+
+@pytest.mark.deployment
 def test_on_actors_it_chooses_the_same_steps_though_one_dies(ray, monkeypatch, capsys):
     monkeypatch.setattr(tuning, "StepSearch", lambda start, _: StepSearch(start, 16))
-    here, scores, victims = raydomd.run(SHORT, quiet=True), tuning.Tuner._scores, ["LearnerActor"]
+    here, take, victims = raydomd.run(SHORT, quiet=True), tuning._Scores.take, ["LearnerActor"]
 
-    def deadly(seen):
-        for observed in seen:
-            yield observed
-            if victims:
-                actors_under(os.getpid(), victims.pop())[0].kill()
+    def deadly(self, event):
+        take(self, event)
+        if victims:
+            actors_under(os.getpid(), victims.pop())[0].kill()
 
     monkeypatch.setattr("raydomd.runtime.actor_group.LONGEST_STRETCH", 1)
-    monkeypatch.setattr(
-        tuning.Tuner, "_scores", lambda self, own, seen: scores(self, own, deadly(seen))
-    )
+    monkeypatch.setattr("raydomd.planning.trials.is_small", lambda _: False)
+    monkeypatch.setattr(tuning._Scores, "take", deadly)
     there = raydomd.run(changed(SHORT, runtime__actors=2))
-    assert "Starting this trial again (restart 1 of 10)" in capsys.readouterr().err
+    assert "Starting these rounds again (restart 1 of 10)" in capsys.readouterr().err
     assert here.record["tuning"]["steps"] == there.record["tuning"]["steps"]
 
 
@@ -207,15 +215,15 @@ def test_on_actors_it_chooses_the_same_steps_though_one_dies(ray, monkeypatch, c
 )
 @pytest.mark.parametrize("end", [KeyboardInterrupt, SystemExit])
 def test_finished_trials_outlast_the_process(keys, end, tmp_path, monkeypatch):
-    scores, tried, budget = tuning.Tuner._scores, [], [math.inf]
+    try_steps, tried, budget = tuning.Tuner._try, [], [math.inf]
 
-    def counted(self, algorithms, seen):
+    def counted(self, algorithms):
         if len(tried) >= budget[0]:
             raise end
         tried.extend(each.step for each in algorithms)
-        return scores(self, algorithms, seen)
+        try_steps(self, algorithms)
 
-    monkeypatch.setattr(tuning.Tuner, "_scores", counted)
+    monkeypatch.setattr(tuning.Tuner, "_try", counted)
     whole, expected = raydomd.run(SHORT | keys, quiet=True), tried.copy()
     tried.clear()
     budget[0] = 6

@@ -19,6 +19,7 @@ from raydomd.storage import checkpoints, remote
 from raydomd.storage.run_folder import RunFolder
 
 
+@pytest.mark.deployment
 def test_a_run_in_s3_outlives_its_driver_and_its_disk(tmp_path):
     (tmp_path / "sites").mkdir()
     for site, rows in enumerate(np.random.default_rng(0).normal(size=(8, 20, 3))):
@@ -52,6 +53,7 @@ def test_a_run_in_s3_outlives_its_driver_and_its_disk(tmp_path):
     assert not any(b"hunter2" in each for each in [*files, printed.encode(), str(found).encode()])
 
 
+@pytest.mark.deployment
 def test_a_silent_s3_server_holds_up_neither_a_signal_nor_the_exit(tmp_path):
     write_toml(tmp_path / "experiment.toml", TWO_SAVES)
     isolated(tmp_path, "silent_store.py")

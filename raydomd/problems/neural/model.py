@@ -29,9 +29,6 @@ class NeuralModel(ExampleModel):
     def start(self, learners: range) -> Array:
         return self.module.first[None, :, None]
 
-    def can_renumber(self) -> bool:
-        return super().can_renumber() and not self.module.dropouts  # which are drawn by learner
-
     def scores(self, rows: RowStack, weights: Array) -> Array:
         pairs = zip(weights[..., 0], cycle(np.asarray(rows, weights.dtype)))
         return np.array([self.module.scores(*pair) for pair in pairs])

@@ -22,7 +22,6 @@ import psutil
 from raydomd.base import spelling
 from raydomd.base.errors import InputError, RunError
 from raydomd.base.forks import at_fork
-from raydomd.planning.capacity import Capacity
 from raydomd.runtime.interrupts import handlers_restored
 from raydomd.runtime.machine import local_capacity
 from raydomd.runtime.ray import internals
@@ -74,18 +73,6 @@ def node_resources() -> list[dict[str, float]]:
 
 def live_nodes() -> list[dict[str, Any]]:
     return [node for node in sys.modules["ray"].nodes() if node["Alive"]]
-
-
-def cluster_capacity() -> Capacity:
-    if _private:
-        return local_capacity()
-    nodes = node_resources()
-    workers = [node for node in nodes if node.get("CPU")] or nodes
-    memory = sum(node.get("memory", 0) + node.get("object_store_memory", 0) for node in workers)
-    from raydomd.runtime.ray.resources import Room  # only the session may import Ray first
-
-    cpus = Room().total()
-    return Capacity(max(1, len(cpus)), sum(cpus), memory, True)
 
 
 @contextmanager

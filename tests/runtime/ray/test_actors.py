@@ -22,7 +22,7 @@ from raydomd.runtime.ray import actors
 from raydomd.runtime.ray.actor_group import RayActorGroup
 from raydomd.runtime.ray.transport import RayTransport
 
-pytestmark = pytest.mark.usefixtures("ray")
+pytestmark = [pytest.mark.deployment, pytest.mark.usefixtures("ray")]
 
 
 def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(ray):
@@ -46,7 +46,7 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
             return actor_group.ActorGroup._coordinate(self, coordinator, done, last)
 
     tapped = TappedGroup(
-        workload, make_plan(workload, Capacity(1, 2, 1e10)), Interrupts(), print, 2
+        [(workload, make_plan(workload, Capacity(1, 2, 1e10)))], False, Interrupts(), print, 2
     )
     try:
         list(tapped.events(None))
@@ -58,24 +58,24 @@ def test_each_learner_is_a_process_that_hears_from_that_rounds_neighbours_only(r
     for actor, method, arguments in calls:
         assert method != "deliver_total"
         if method == "play":
-            [order] = arguments[0]
-            steps += 2 * order.steps[0] + 1
+            [t], k = arguments[0].rounds, arguments[0].steps[0, 0]
+            steps += 2 * k + 1
         elif method == "deliver":
-            me, weights = tapped.learners.index(actor), workload.schedule.at(order.t).weights
+            me, weights = tapped.learners.index(actor), workload.schedule.at(t).weights
             assert set(inbox := opened(arguments[0])) == set(weights[[me]].indices) - {me}
             assert {tap.unpack(payload).shape for payload in inbox.values()} == {(1, 4)}
             steps -= 1
-    assert steps == 0 and order.t == 4
+    assert steps == 0 and t == 4
 
 
 def test_a_slow_reader_slows_the_run_and_loses_no_row(ray, tmp_path, monkeypatch):
-    log = tmp_path / "rounds"
+    log, driver = tmp_path / "rounds", os.getpid()
 
     @dataclass(frozen=True, kw_only=True)
     class Logged(Domd):
         def round(self, state, local, net):
             with log.open("a") as stream:
-                stream.write(".")
+                stream.write("." * (os.getpid() != driver))  # which tries the rule first
             return super().round(state, local, net)
 
     monkeypatch.setitem(ALGORITHMS, "logged", Logged)
@@ -84,8 +84,8 @@ def test_a_slow_reader_slows_the_run_and_loses_no_row(ray, tmp_path, monkeypatch
     tables = raydomd.stream(experiment, tmp_path / "run")
     seen = [next(tables)]
     time.sleep(1.5)
-    # Beside the queue: the dry run's three, the round that was read, and one waiting.
-    assert len(log.read_text()) <= actors.CHANNEL_CAPACITY + 5
+    # Beside the queue: the round that was read, and one waiting.
+    assert len(log.read_text()) <= actors.CHANNEL_CAPACITY + 2
     seen.append(next(tables))
     assert 1 <= len(pq.read_table(tmp_path / "run" / "metrics")) <= 2
     rows = pa.concat_tables([*seen, *tables])

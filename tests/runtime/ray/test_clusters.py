@@ -28,6 +28,8 @@ from test_golden import assert_golden
 
 import raydomd
 
+pytestmark = [pytest.mark.deployment, pytest.mark.own_ray]
+
 CASE = "squared-ball"
 PACKAGES = Path(sysconfig.get_path("purelib"))
 
@@ -73,9 +75,9 @@ def test_three_nodes_match_one_process_and_outlive_one_of_them(tmp_path):
     assert (learners, shaken.record["nodes"], max(scorers)) == ((3, 2), 2, 2)
     scaling = raydomd.load(tmp_path / "scaling")
     assert [run.record["nodes"] for run in scaling.runs.values()] == [1, 3]
-    for row in scaling.summary.to_pylist():
-        parts = [row[f"{each}_seconds"] for each in ("computing", "transfer", "waiting")]
-        assert row["round_seconds"] == pytest.approx(sum(parts)) and parts[0] > 0
+    # A lone block times its own rounds, from within the time that its actor counts as computing.
+    alone = scaling.runs["0000"].metrics[1:]
+    assert 0 < np.sum(alone["seconds"]) < np.sum(alone["computing_seconds"])
     np.testing.assert_allclose(*(run.decisions["domd"] for run in scaling.runs.values()), 0, 1e-13)
     assert found["one actor's CPUs"] == 3
     assert "1 × 4 CPUs" in found["refusal"] and "9 were free, with at most 3 on" in found["refusal"]

@@ -9,13 +9,15 @@ from helpers import TARGET, actors_under, assert_same_bits, changed, wait_until
 import raydomd
 from raydomd.runtime import actor_group
 
+pytestmark = pytest.mark.deployment
+
 EXPERIMENT = changed(
     TARGET, rounds=40, runtime={"actors": 2, "consensus": "routed", "checkpoint_seconds": 0.2}
 )
 
 
 @pytest.fixture(scope="module")
-def undisturbed(ray, tmp_path_factory):
+def undisturbed(tmp_path_factory):
     return raydomd.run(EXPERIMENT, tmp_path_factory.mktemp("calm"), quiet=True)
 
 

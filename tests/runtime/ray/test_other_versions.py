@@ -13,6 +13,8 @@ import raydomd
 from raydomd.runtime.ray import internals
 from raydomd.runtime.ray.session import ray_session
 
+pytestmark = [pytest.mark.deployment, pytest.mark.own_ray]
+
 ADVICE = r"pip install 'ray\[default\]>=2.61,<2.62'"
 
 

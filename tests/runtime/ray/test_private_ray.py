@@ -8,9 +8,12 @@ import textwrap
 from contextlib import suppress
 
 import psutil
+import pytest
 from helpers import COMMAND, TARGET, actors_under, changed, column, is_alive, wait_until
 
 import raydomd
+
+pytestmark = [pytest.mark.deployment, pytest.mark.own_ray]
 
 
 def test_the_demo_is_quiet_private_and_leaves_nothing_behind(tmp_path):

@@ -11,7 +11,7 @@ from raydomd.algorithms.algorithm import Round, State
 from raydomd.algorithms.net import Exchange, Mix
 
 
-class Quantities:
+class MessageNames:
     """Of one algorithm. A mix without a name goes by where it is yielded, and what of the state."""
 
     def __init__(self, label: str) -> None:

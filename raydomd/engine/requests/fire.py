@@ -1,18 +1,62 @@
-"""Carrying out a round of asynchronous firings in one block, a layer at a time."""
+"""A round of asynchronous firings, which a block carries out a layer at a time."""
 
 import math
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from raydomd.algorithms.algorithm import State
+from raydomd.algorithms.algorithm import State, writable
 from raydomd.algorithms.local import Local
 from raydomd.algorithms.net import Fire
-from raydomd.algorithms.pairwise import FiringLocal
 from raydomd.base.arrays import Array
+from raydomd.base.errors import InputError
 from raydomd.consensus.exchange import Communication, Layout, Send
-from raydomd.consensus.meetings import Layer
+from raydomd.consensus.meetings import Layer, most_meetings
+from raydomd.engine.requests.network import Network
+from raydomd.engine.requests.rehearsal import Rehearsal
+
+
+def serve(request: Fire, network: Network, name: str) -> Communication[State]:
+    environment, timing = network.environment, network.environment.run.timing
+    size = sum(values[:1].nbytes for values in request.arrays)
+    timeline = environment.source.timeline(timing.step_seconds(size))
+    meetings = environment.meetings(timeline)
+    firing = FiringRound(request, network.local, network.layout, timeline.rates)
+    for layer in meetings.layers:
+        yield from firing.take(layer)
+    if network.layout.index == 0:
+        network.count(meetings.messages, size, meetings.lost_messages)
+    seconds = 1.0 if firing.most_gradients <= 1 else math.nan
+    if timing.bandwidth:
+        busiest_bytes = size * most_meetings(environment.topology, timeline.rates)
+        seconds *= max(1, busiest_bytes / timing.bandwidth)
+    network.simulated_seconds, network.has_fired = network.simulated_seconds + seconds, True
+    return firing.state
+
+
+def rehearse(request: Fire, rehearsal: Rehearsal) -> State:
+    """One firing, in which the learner meets itself."""
+    rehearsal.use.fired_bytes = sum(values.nbytes for values in request.arrays)
+    own = {name: values.copy() for name, values in request.state.items()}
+    heard, label = {name: own[name].copy() for name in request.shared}, rehearsal.algorithm.label
+    firing = replace(rehearsal.local, _numbers=np.zeros(1, int), _firings=np.ones(1, int))
+    answer: Any = request.rule(dict(own), dict(heard), firing)
+    rehearsal.use.solves |= math.isnan(firing._gradients)
+    if not (isinstance(answer, tuple) and [*map(type, answer)] == [dict, dict]):
+        raise InputError(
+            f"The fire() of '{label}' must return two dictionaries: what changes of the learner "
+            "that fires, and of its partner."
+        )
+    for changed, known, home in zip(answer, (own, heard), ("start()", "shared"), strict=True):
+        for name, values in changed.items():
+            if name not in known or np.shape(values) != known[name].shape:
+                raise InputError(
+                    f"The fire() of '{label}' returns '{name}' in the shape "
+                    f"{list(np.shape(values))}. It can change only entries that {home} names, and "
+                    "must keep their shapes."
+                )
+    return own
 
 
 @dataclass
@@ -23,13 +67,11 @@ class FiringRound:
     rates: Array
 
     def __post_init__(self) -> None:
-        self.state = {name: np.ascontiguousarray(own) for name, own in self.request.state.items()}
-        for one, other in combinations(self.state, 2):  # rows are about to be written in place
-            if np.may_share_memory(self.state[one], self.state[other]):
-                self.state[other] = self.state[other].copy()
+        self.state = writable(self.request.state)
         self.most_gradients = 0.0  # of any one firing
         hosted, self._mean_rate = self.layout.learners, self.rates.mean()
-        self._losses = self.local.losses.prefetched(range(self.local.t, self.local.t + 1), hosted)
+        losses = self.local.losses.prefetched(range(self.local.t, self.local.t + 1), hosted)
+        self.local = replace(self.local, losses=losses)
 
     def take(self, layer: Layer) -> Communication[None]:
         shared, me, first = self.request.shared, self.layout.index, self.layout.learners.start
@@ -61,8 +103,7 @@ class FiringRound:
     def _fire(self, layer: Layer, heard: State) -> State:
         """Returns what changes of the partners."""
         rows, local = layer.learners - self.layout.learners.start, self.local
-        losses = self._losses.among(local.t, self.layout.learners, rows)
-        firing = FiringLocal.of(local, losses, layer.learners, layer.numbers)
+        firing = local._among(rows, layer.numbers)
         if self.request.corrects_rates:
             shares = (self._mean_rate / self.rates[layer.learners])[:, None, None]
             firing.step = (local.step * shares).astype(self.state["x"].dtype)

@@ -18,7 +18,7 @@ class Group(NamedTuple):
 
 
 @dataclass
-class LikeOwn:
+class PersonalHeldOut:
     groups: list[Group]
     lacking: Array  # a mask of the learners that no group is like
     has_classes: bool
@@ -41,4 +41,4 @@ class LikeOwn:
         return losses, accuracies if self.has_classes else None
 
 
-HeldOut: TypeAlias = Scorable | LikeOwn
+HeldOut: TypeAlias = Scorable | PersonalHeldOut
