@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-deployment lint docs
 
 demo: .venv/has-product
 	$(BIN)/raydomd demo --out runs/demo-$$(date +%Y%m%d-%H%M%S)
@@ -10,7 +11,11 @@ demo: .venv/has-product
 # Compiled first, or with PYTHONDONTWRITEBYTECODE set every actor would compile the source again.
 test: .venv/has-test
 	$(BIN)/python -m compileall -q raydomd
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not deployment"
+
+test-deployment: .venv/has-test
+	$(BIN)/python -m compileall -q raydomd
+	$(PYTEST) -m deployment
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

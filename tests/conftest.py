@@ -1,10 +1,11 @@
 import os
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import raydomd.cli.report  # noqa: F401 (or it might be first imported with write_page patched)
-from raydomd.runtime.ray.session import ray_session
+from raydomd.runtime.ray import session
 
 settings.register_profile(
     "seeded",
@@ -20,10 +21,44 @@ settings.load_profile("seeded")
 os.environ.pop("RAY_ADDRESS", None)
 
 
-@pytest.fixture(scope="module")
+class SharedRay(ExitStack):
+    """The product's own private Ray, which is kept between runs and hidden while none uses it."""
+
+    start = staticmethod(session._private_ray)
+    users = 0
+
+    @contextmanager
+    def lend(self):
+        if not session.is_private():
+            self.enter_context(self.start())
+        self.users += 1
+        try:
+            yield
+        finally:
+            self.users -= 1
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    with SharedRay() as shared:
+        yield shared
+
+
+@pytest.fixture(autouse=True, scope="module")
+def one_ray(request, shared_ray):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("own_ray"):
+            shared_ray.close()
+        else:
+            patch.setattr(session, "_private_ray", shared_ray.lend)
+            patch.setattr(session, "is_running", lambda: shared_ray.users > 0)
+        yield
+
+
+@pytest.fixture
 def ray():
-    """The product's own private Ray, which runs in this module then take for the caller's."""
-    with ray_session():
+    """A running Ray, which this test's runs then take for the caller's."""
+    with session.ray_session():
         import ray
 
         yield ray
