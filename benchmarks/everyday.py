@@ -109,7 +109,7 @@ def command(path, folder):
     same = require_same(last_regrets(raydomd.load(out)), [*map(float, printed.split())])
     print(
         f"The command: {ours:.2f} s against {theirs:.2f} s, {ours / theirs:.2f}× the time "
-        f"(target 2 at most); {same}"
+        f"(target 1 at most); {same}"
     )
 
 

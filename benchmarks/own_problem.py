@@ -3,8 +3,8 @@
 python benchmarks/own_problem.py
 
 Clustered multitask diffusion LMS, after Chen, Richard and Sayed (2014): 10 learners, 500 rounds and
-three methods. Ours writes a folder for each seed, and the loop writes nothing. One seed is also
-timed against commit ee20421.
+three methods, on a fixed graph and on the default random ones. Ours writes a folder for each seed,
+and the loop writes nothing and is given its graphs. One seed is also timed against commit ee20421.
 """
 
 import subprocess
@@ -12,11 +12,12 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from measure import print_machine, released, require_same
+from measure import print_machine, released, require_same, workload_of
 
 import raydomd
 
@@ -62,7 +63,7 @@ class Multitask(raydomd.Algorithm):
         return {"x": total / (1 + counted.sum(axis=1))[:, None, None]}
 
 
-def ours(out=None, **keys):
+def ours(out=None, graph=GRAPH, **keys):
     experiment = {
         "rounds": ROUNDS,
         "problem": {"name": Readings},
@@ -70,44 +71,61 @@ def ours(out=None, **keys):
         "metrics": {"evaluation": "local"},
         "algorithms": [{"name": each, "step": STEP} for each in (Multitask, "alone", "domd")],
     }
+    experiment |= {} if graph else {"network": {"learners": 10}}
     started = time.perf_counter()
-    run = raydomd.run(experiment | keys, out, network=GRAPH, quiet=True)
+    run = raydomd.run(experiment | keys, out, network=graph, quiet=True)
     return run, time.perf_counter() - started
 
 
-def loop(normal):
+def graphs_of(seed, graph):
+    """The links of the graphs that take turns."""
+    if graph:
+        return [nx.to_numpy_array(graph)]
+    experiment = {"seed": seed, "data": {"name": "moving-target"}, "network": {"learners": 10}}
+    pool = workload_of(experiment).schedule.pool
+    return [(each.weights.toarray() > 0) - np.eye(10) for each in pool]
+
+
+def loop(normal, graphs):
     """Each method's last decisions. `normal` gives a round's inputs and noise."""
-    links, is_alike = nx.to_numpy_array(GRAPH), CLUSTERS[:, None] == CLUSTERS
-    own = np.eye(len(links))
-    within, across, everyone = (
-        each / each.sum(axis=1, keepdims=True)
-        for each in (links * is_alike + own, links * ~is_alike, links + own)
-    )
+    is_alike, own = CLUSTERS[:, None] == CLUSTERS, np.eye(10)
+    weights = [
+        [
+            each / each.sum(axis=1, keepdims=True)
+            for each in (links * is_alike + own, links * ~is_alike, links + own)
+        ]
+        for links in graphs
+    ]
     for update in (
-        lambda x, g: within @ (x - STEP * (g - PULL * (across @ x - x))),
-        lambda x, g: x - STEP * g,
-        lambda x, g: everyone @ x - STEP * g,
+        lambda x, g, within, across, _: within @ (x - STEP * (g - PULL * (across @ x - x))),
+        lambda x, g, *_: x - STEP * g,
+        lambda x, g, _, __, everyone: everyone @ x - STEP * g,
     ):
         x, deviations = np.zeros(TRUTH.shape), []
-        for t in range(1, ROUNDS + 1):
+        for t, now in zip(range(1, ROUNDS + 1), cycle(weights)):
             deviations.append(((x - TRUTH) ** 2).sum(axis=1).mean())
             inputs, noise = normal(t)
-            x = update(x, inputs * ((inputs * (x - TRUTH)).sum(axis=1) - NOISE * noise)[:, None])
+            misses = (inputs * (x - TRUTH)).sum(axis=1) - NOISE * noise
+            x = update(x, inputs * misses[:, None], *now)
         yield x
 
 
-def loop_seconds():
-    started = time.perf_counter()
-    for random in map(np.random.default_rng, range(SEEDS)):
-        list(loop(lambda _, normal=random.normal: (normal(size=(10, 2)), normal(size=10))))
+def loop_seconds(graph):
+    by_seed, started = [graphs_of(seed, graph) for seed in range(SEEDS)], time.perf_counter()
+    for seed, graphs in enumerate(by_seed):
+        normal = np.random.default_rng(seed).normal
+        list(loop(lambda _, normal=normal: (normal(size=(10, 2)), normal(size=10)), graphs))
     return time.perf_counter() - started
 
 
-def with_our_draws(seed):
+def with_our_draws(seed, graph=GRAPH):
     problem, everyone = Readings(), np.arange(10)
     vars(problem)["seed"] = seed
-    draw = problem.normal
-    return np.array([*loop(lambda t: (draw("inputs", t, everyone, 2), draw("noise", t, everyone)))])
+
+    def normal(t):
+        return problem.normal("inputs", t, everyone, 2), problem.normal("noise", t, everyone)
+
+    return np.array([*loop(normal, graphs_of(seed, graph))])
 
 
 def decisions(run):
@@ -132,13 +150,14 @@ if __name__ == "__main__":
         said = subprocess.check_output(command, env=released(place, "ee20421"), cwd=folder)
     before, now = float(said.split()[-1]), one_seed()
     print(f"one seed: {now:.2f} s, {before / now:.1f}× as fast as ee20421 (target ≥ 4)")
-    study, seconds = ours(seeds=range(SEEDS))
-    require_same(decisions(study.runs["0077"]), with_our_draws(77), 1e-12)
-    theirs = loop_seconds()
-    print(
-        f"{SEEDS} seeds: {seconds:.1f} s, {theirs / seconds:.2f}× as fast as the loop's "
-        f"{theirs:.1f} s (target ≥ 1)"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = ours(folder, seeds=range(SEEDS))[1]
-    print(f"with a lasting folder and its report: {seconds:.1f} s, {theirs / seconds:.2f}×")
+    for name, graph in (("a fixed graph", GRAPH), ("random graphs", None)):
+        study, seconds = ours(graph=graph, seeds=range(SEEDS))
+        require_same(decisions(study.runs["0077"]), with_our_draws(77, graph), 1e-12)
+        theirs = loop_seconds(graph)
+        print(
+            f"{SEEDS} seeds on {name}: {seconds:.1f} s, {theirs / seconds:.2f}× as fast as the "
+            f"loop's {theirs:.1f} s (target ≥ 1.5)"
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = ours(folder, graph, seeds=range(SEEDS))[1]
+        print(f"with a lasting folder and its report: {seconds:.1f} s, {theirs / seconds:.2f}×")
