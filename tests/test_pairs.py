@@ -229,7 +229,7 @@ def outcome(*settings, step=0.05):
 def _outcome(settings, step):
     workload = workload_of(*experiment_with(settings, algorithms__step=step))
     found = trial(workload)
-    metrics = {name: found.column(name, "own") for name in found.metrics.column_names}
+    metrics = {name: np.asarray(found.metrics[name]) for name in found.metrics.column_names}
     # Rounds 1 and 2 are also tried before the run.
     asked = [each for each in ASKED if each[0] > 2]
     states = [*STATES[-T:], found.states["own"]]

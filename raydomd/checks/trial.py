@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +16,7 @@ from raydomd.runtime.host import Host
 from raydomd.runtime.interrupts import Interrupts
 from raydomd.runtime.recorder import Recorder
 from raydomd.storage.run_folder import RunFolder
+from raydomd.storage.temporary import TemporaryFolder
 
 
 @dataclass(frozen=True)
@@ -35,17 +34,17 @@ def trial(
     """`pause` is a round after which the run is rebuilt from a checkpoint."""
     experiment = workload.experiment.changed({"runtime.actors": 0, "runtime.consensus": consensus})
     plan = make_plan(replace(workload, experiment=experiment), Capacity(1, 1, math.inf))
-    with TemporaryDirectory() as scratch:
-        folder = RunFolder(Path(scratch))
-        host = Host(Interrupts(), print, folder.path, 1, in_process=True)
-        for rounds in filter(None, (pause, experiment.rounds)):
-            part = replace(workload, experiment=experiment.changed({"rounds": rounds}))
-            recorder = Recorder(folder, part, plan.state_bytes, print)
-            host.play([(part, replace(plan, actors=blocks))], recorder)
-        checkpoint = recorder.checkpoint
-        assert checkpoint
-        states = {}
-        for which, algorithm in enumerate(workload.algorithms):
-            saved = checkpoint.arrays(str(which))
-            states[algorithm.label] = {name: np.array(values) for name, values in saved.items()}
-        return Trial(folder.metrics.read(), states)
+    scratch = TemporaryFolder.unsynced()  # which goes with this name
+    folder = RunFolder(scratch.path.parent)
+    host = Host(Interrupts(), print, folder.path, 1, in_process=True)
+    for rounds in filter(None, (pause, experiment.rounds)):
+        part = replace(workload, experiment=experiment.changed({"rounds": rounds}))
+        recorder = Recorder(folder, part, plan.state_bytes, print)
+        host.play([(part, replace(plan, actors=blocks))], recorder)
+    checkpoint = recorder.checkpoint
+    assert checkpoint
+    states = {}
+    for which, algorithm in enumerate(workload.algorithms):
+        saved = checkpoint.arrays(str(which))
+        states[algorithm.label] = {name: np.array(values) for name, values in saved.items()}
+    return Trial(folder.metrics.read(), states)
