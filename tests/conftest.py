@@ -75,5 +75,5 @@ def pages_only_where_they_are_tested(request):
 
 def pytest_collection_modifyitems(items):
     """The files that take longest come first, so that no process idles at the end."""
-    slowest = ("test_clusters.py", "test_own_parts.py", "test_safe_steps.py")
+    slowest = ("test_clusters.py", "test_own_parts.py", "test_safe_steps.py", "test_pairs.py")
     items.sort(key=lambda item: (item.path.name not in slowest, "runtime" not in item.path.parts))

@@ -47,10 +47,12 @@ def test_every_way_of_cutting_the_learners(case, blocks, consensus):
 @pytest.mark.parametrize(
     ("case", "actors", "consensus"),
     [
-        ("logistic-simplex-one-way", "per-learner", "routed"),
-        ("squared-ball", "per-learner", "fused"),
+        pytest.param(
+            "logistic-simplex-one-way", "per-learner", "routed", marks=pytest.mark.deployment
+        ),
+        pytest.param("squared-ball", "per-learner", "fused", marks=pytest.mark.deployment),
         ("softmax-box-ring-and-complete", 3, "routed"),
-        ("one-vs-rest-signed-entropy", 3, "fused"),
+        pytest.param("one-vs-rest-signed-entropy", 3, "fused", marks=pytest.mark.deployment),
         ("single-learner", "auto", "auto"),
     ],
 )

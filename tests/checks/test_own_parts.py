@@ -48,6 +48,7 @@ def test_examples(module, monkeypatch):
     assert check(kind, {"geometry.set": "box"} if module == "stretched" else {}) is None
 
 
+@pytest.mark.deployment
 def test_the_examples_together_on_ray(ray, tmp_path):
     overrides = {"rounds": 6, "runtime.actors": 3}
     run = raydomd.run(OWN / "experiment.toml", tmp_path, overrides=overrides, quiet=True)
@@ -242,6 +243,7 @@ def test_the_smaller_parts_are_sent_to_actors(ray, tmp_path):
 
 
 @pytest.mark.parametrize("placement", [{"runtime": {"actors": 2}}, {"runtime": {}, "seeds": [0]}])
+@pytest.mark.deployment
 def test_prints_and_warnings_in_actors_reach_the_caller(ray, capsys, placement):
     class Talks(raydomd.Algorithm):
         def round(self, state, local, net):
@@ -286,6 +288,7 @@ def test_actors_tell_made_classes_apart_and_name_the_one_that_fails(ray):
         raydomd.resume(run.path, rounds=4, quiet=True)
 
 
+@pytest.mark.deployment
 def test_a_part_that_cannot_be_sent_is_named(ray):
     class Locked(raydomd.Fault):
         def __init__(self):

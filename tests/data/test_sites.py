@@ -121,6 +121,7 @@ def test_libsvm_sites_share_one_numbering_and_a_study_one_survey(tmp_path):
 
 
 @pytest.mark.parametrize("static", [False, True])
+@pytest.mark.deployment
 def test_a_large_file_is_sent_in_pieces_with_the_same_result(frame, ray, monkeypatch, static):
     experiment = with_data(
         changed(BASE, metrics__static_regret=static), path="whole.csv", site="site", shuffle=True

@@ -43,6 +43,7 @@ def test_a_memory_equals_its_closed_form(placement):
     assert len({*column(found.metrics, "messages")}) > 1
 
 
+@pytest.mark.deployment
 def test_a_member_of_a_study_resumes_its_memory_on_actors(ray):
     experiment = changed(RING, network__faults=[Battery], data__moves=19)
     study = raydomd.run(experiment | {"seeds": [1, 0], "rounds": 7}, quiet=True)

@@ -31,6 +31,7 @@ from raydomd.storage.study_folder import StudyFolder
 STUDY = changed(TARGET, data__moves=10, seeds=[3, 4], sweep={"learners": [6, 8]})
 
 
+@pytest.mark.deployment
 def test_members_run_side_by_side_on_lasting_workers_and_equal_single_runs(monkeypatch, tmp_path):
     monkeypatch.setattr(study_runner, "IN_PROCESS_SECONDS", 0)
     seen, ended = set(), threading.Event()
